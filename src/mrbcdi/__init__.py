@@ -1,0 +1,1 @@
+"""Multi-reflection Bragg coherent diffraction imaging."""

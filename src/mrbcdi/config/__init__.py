@@ -1,0 +1,1 @@
+"""The config: one strict model, free of torch, that validates and documents every key."""

@@ -1,0 +1,43 @@
+"""What all sections of the config share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+
+class Section(BaseModel):
+    """A part of the config. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+def _locate(path: Path, info: ValidationInfo) -> Path:
+    folder = (info.context or {}).get("folder", Path.cwd())
+    located = (folder / path.expanduser()).resolve()
+    if not located.exists():
+        raise ValueError(f"{located} does not exist")
+    return located
+
+
+def _three_indices(hkl: object) -> object:
+    if isinstance(hkl, list | tuple) and len(hkl) == 4 and all(isinstance(i, int) for i in hkl):
+        if sum(hkl[:3]):
+            raise ValueError(f"in the Miller-Bravais indices {list(hkl)}, h + k + i must be 0")
+        return (hkl[0], hkl[1], hkl[3])
+    return hkl
+
+
+def _not_zero(hkl: tuple[int, int, int]) -> tuple[int, int, int]:
+    if not any(hkl):
+        raise ValueError("0 0 0 is no Bragg reflection")
+    return hkl
+
+
+InputPath = Annotated[Path, AfterValidator(_locate)]
+"""A file or folder that exists, relative to the config file."""
+
+Hkl = Annotated[tuple[int, int, int], BeforeValidator(_three_indices), AfterValidator(_not_zero)]
+"""Three Miller or four Miller-Bravais indices."""
+
+Vector = tuple[float, float, float]

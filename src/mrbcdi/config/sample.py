@@ -1,0 +1,115 @@
+"""A sample, and the config as a whole."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
+from ..lattice import cell_axes
+from .analysis import Analysis, Report
+from .base import InputPath, Section, Vector
+from .measured import Measured
+from .simulated import Simulated
+from .solver import DEFAULT_PLAN, Plan, Search, Solver
+
+Length = Annotated[float, Field(ge=1, le=1000)]
+Angle = Annotated[float, Field(gt=0, lt=180)]
+
+
+def _encloses_volume(lattice: tuple[float, ...]) -> tuple[float, ...]:
+    cell_axes(lattice)
+    return lattice
+
+
+Lattice = Annotated[tuple[Length, Length, Length, Angle, Angle, Angle], AfterValidator(_encloses_volume)]
+
+
+class Prepared(Section):
+    """Scans in the HDF5 layout of the data published with the paper."""
+
+    path: InputPath
+    """The HDF5 file."""
+    signal: str | None = None
+    """The counts' dataset, where a scan holds several."""
+
+
+class Window(Section):
+    """The part of a simulated or prepared scan that is kept."""
+
+    shape: tuple[PositiveInt, PositiveInt, PositiveInt] = (256, 256, 256)
+    """The most voxels kept around the peak along each axis, before binning."""
+    bin: tuple[PositiveInt, PositiveInt, PositiveInt] = (1, 1, 1)
+    """Voxels summed into one along each axis."""
+
+
+class Grid(Section):
+    """Overrides for what the geometry stage takes from the data."""
+
+    voxel_nm: PositiveFloat | None = None
+    """The fine voxel's edge."""
+    size_nm: PositiveFloat | None = None
+    """The crystal's width, for the first box."""
+
+
+class Settings(Section):
+    """Keys that stand in a sample, or at the top of the config for all samples."""
+
+    seed: NonNegativeInt = 0
+    """Draws the starts and the minibatches."""
+    device: Annotated[str, Field(pattern=r"^(auto|cpu|cuda(:\d+)?)$")] = "auto"
+    """`auto`, `cpu`, `cuda` or `cuda:N`."""
+    crop: Window = Window()
+    grid: Grid = Grid()
+    plan: Plan = DEFAULT_PLAN
+    """The epochs, in order."""
+    search: Search = Search()
+    solver: Solver = Solver()
+    analysis: Analysis = Analysis()
+    report: Report = Report()
+
+
+class Sample(Settings):
+    """One crystal."""
+
+    simulated: Simulated | None = None
+    prepared: Prepared | None = None
+    measured: Measured | None = None
+    lattice: Lattice | None = None
+    """a, b, c in angstrom, then the angles in degrees. A simulated crystal is gold unless this is given."""
+    orientation: Vector | None = None
+    """Rotation vector in degrees, crystal frame to sample frame. For a measured sample, a first guess."""
+    twin: bool = False
+    """Give the other of the two crystals that diffraction cannot tell apart."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(source is not None for source in (self.simulated, self.prepared, self.measured)) != 1:
+            raise ValueError("give exactly one of simulated, prepared and measured")
+        if self.measured and not self.lattice:
+            raise ValueError("a measured sample needs lattice")
+        if self.prepared and (self.lattice or self.orientation):
+            raise ValueError("a prepared sample takes lattice and orientation from its file; leave them out")
+        return self
+
+
+SampleName = Annotated[str, Field(pattern=r"^\w[\w.+-]*$", max_length=100)]
+
+
+class Config(Settings):
+    """The whole config."""
+
+    samples: Annotated[dict[SampleName, Sample], Field(min_length=1)]
+    """The crystals by name. Each gets the folder `results/<name>`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_settings(cls, raw: Any) -> Any:
+        if not isinstance(raw, dict) or not isinstance(raw.get("samples"), dict):
+            return raw
+        shared = {key: raw[key] for key in Settings.model_fields if key in raw}
+        return raw | {"samples": {name: _merged(shared, sample) for name, sample in raw["samples"].items()}}
+
+
+def _merged(shared: Any, own: Any) -> Any:
+    if isinstance(shared, dict) and isinstance(own, dict):
+        return shared | {key: _merged(shared.get(key), value) for key, value in own.items()}
+    return own

@@ -1,0 +1,51 @@
+"""The `simulated` section of a sample."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+
+from .base import Hkl, Section, Vector
+
+WindowSide = Annotated[int, Field(ge=16, le=512)]
+
+
+class Dislocation(Section):
+    """A straight dislocation in an isotropic solid."""
+
+    burgers: Vector
+    """The Burgers vector, in units of the cell's axes."""
+    line: Vector | None = None
+    """The line's direction, in units of the cell's axes. Left out, it is a screw."""
+    through_nm: Vector | None = None
+    """A point on the line, from the crystal's centre in the sample frame. Left out, it is random."""
+
+
+class Simulated(Section):
+    """A continuous crystal, and the scans to take of it."""
+
+    seed: NonNegativeInt = 0
+    """Draws the facets, the field, the noise and, unless the sample gives it, the orientation."""
+    shape: Literal["faceted", "plate", "rod", "concave", "d-shaped"] = "faceted"
+    """The crystal's habit."""
+    size_nm: Annotated[float, Field(ge=10, le=5000)] = 400
+    """The crystal's width; for a plate or rod, the longest."""
+    phase_turns: Annotated[float, Field(ge=0, le=20)] = 0.4
+    """The range of the smooth field's phase over the crystal, in the reflection where it is largest."""
+    strain: Annotated[float, Field(gt=-0.01, lt=0.01)] = 0
+    """A uniform expansion of the lattice."""
+    dislocations: tuple[Dislocation, ...] = ()
+    """Dislocations that cross the crystal."""
+    reflections: Annotated[int, Field(ge=1, le=12)] | Annotated[tuple[Hkl, ...], Field(min_length=1)] = 5
+    """A list of hkl, or how many to choose by mutual orthogonality."""
+    peak_counts: Annotated[float, Field(ge=10, le=1e9)] = 1e5
+    """Expected photons in each scan's brightest voxel."""
+    window: tuple[WindowSide, WindowSide, WindowSide] = (128, 128, 128)
+    """Frames, rows and columns of each scan."""
+    oversampling: Annotated[float, Field(ge=1, le=20)] = 3.5
+    """The field of view over `size_nm`."""
+    energy_kev: Annotated[float, Field(ge=2, le=100)] = 9
+    """The photon energy."""
+    coherence_nm: PositiveFloat | None = None
+    """The separation at which the beam's Gaussian degree of coherence falls to exp(-1/2). Left out, it is full."""
+    background: NonNegativeFloat = 0
+    """Expected flat counts in each voxel."""

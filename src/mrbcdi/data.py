@@ -1,0 +1,127 @@
+"""What passes between the stages.
+
+Vectors are in the sample frame. Lengths are in nm, reciprocal lengths in 1/nm without 2 pi.
+The field names are the names in the stores (see `store`), so they are part of the file format.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The counts around one Bragg peak, and where each was taken.
+
+    Index (i, j, k) samples the scattering vector `peak + steps @ (axes[0][i], axes[1][j], axes[2][k])`.
+    The counts are photons as detected, so that they stay Poisson: flat field, monitor and exposure
+    are in `gain`, and the model of a voxel is `gain` times the diffracted intensity.
+    """
+
+    name: str
+    hkl: np.ndarray
+    g: np.ndarray  # of the reference lattice; the wave is A exp(-2 pi i g.u)
+    peak: np.ndarray  # where `axes` are zero: g if that is known exactly, else the measured centre of mass
+    steps: np.ndarray  # columns: the change of scattering vector for one unit of each axis
+    axes: list[np.ndarray]  # increasing, about one unit apart, not necessarily evenly
+    counts: np.ndarray  # float32, finite and not negative, even where masked
+    gain: np.ndarray  # float32, same shape, about 1
+    mask: np.ndarray  # bool, same shape; True where the count must not be used
+    binning: list[int] = field(default_factory=lambda: [1, 1, 1])  # raw voxels summed into one, by axis
+
+    def take(self, indices: list[np.ndarray]) -> Self:
+        """The part of the scan at these indices along each axis."""
+        grid = np.ix_(*indices)
+        axes = [axis[index] for axis, index in zip(self.axes, indices, strict=True)]
+        return replace(self, axes=axes, counts=self.counts[grid], gain=self.gain[grid], mask=self.mask[grid])
+
+    def along(self, direction: np.ndarray) -> np.ndarray:
+        """`direction . (q - peak)` at every voxel."""
+        a, b, c = (
+            (w * axis).astype(np.float32) for w, axis in zip(direction @ self.steps, self.axes, strict=True)
+        )
+        return a[:, None, None] + b[:, None] + c
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """All scans of one crystal."""
+
+    scans: list[Scan]
+    lattice: list[float]  # angstrom and degrees
+    orientation: np.ndarray  # rotation, crystal frame to sample frame
+    source: str  # "simulated", "prepared" or "measured"
+    warnings: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)  # plain JSON for the report
+
+    @property
+    def g(self) -> np.ndarray:
+        """One row for each scan."""
+        return np.array([scan.g for scan in self.scans])
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How one scan samples the crystal."""
+
+    name: str
+    reciprocal_basis: np.ndarray  # columns
+    real_basis: np.ndarray  # columns
+    mutual_orthogonality: float
+    oversampling: list[float]  # field of view over the crystal's size, by axis
+    photons: float
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """What the scans say about the grid to fit on, before any fit."""
+
+    sampling: list[Sampling]
+    span: list[float]  # singular values of the reflections' unit vectors, largest first
+    ellipsoid: np.ndarray  # E, with the crystal roughly x.E^-1 x < 1, from the autocorrelation
+    size_nm: np.ndarray  # the crystal's extent along x, y, z, from the autocorrelation
+    coarse_voxel_nm: float
+    fine_voxel_nm: float
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The unknowns after an epoch, and how well they explain the counts.
+
+    Voxel m of a box of shape n lies at `(m - (n - 1) / 2) * voxel_nm`.
+    """
+
+    alpha: np.ndarray  # (n1, n2, n3)
+    u: np.ndarray  # (3, n1, n2, n3); patches may be shifted by vectors that change no phase
+    voxel_nm: float
+    offsets: np.ndarray  # (scans, 3): the fitted peak lies at `scan.peak + offset`
+    blur: np.ndarray  # (scans, 3): variance of the blur from partial coherence, in steps squared
+    background: np.ndarray  # (scans,): flat counts in a voxel of gain 1
+    misfit: list[float] = field(default_factory=list)  # by scan: sum (sqrt model - sqrt n)^2 / sum n
+    noise: list[float] = field(default_factory=list)  # by scan: the misfit that counting noise explains
+    losses: list[np.ndarray] = field(default_factory=list)  # by epoch: the relative loss at each iteration
+    attempts: list[float] = field(default_factory=list)  # the search's excess misfits, best first
+    confirmed: bool = False  # whether independent attempts of the search found this same crystal
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def density(self) -> np.ndarray:
+        """The paper's activation, A = (1 + tanh alpha) / 2."""
+        return (1 + np.tanh(self.alpha)) / 2
+
+    @property
+    def excess(self) -> float:
+        """The mean misfit beyond counting noise."""
+        return float(np.mean(self.misfit) - np.mean(self.noise))
+
+
+def voxel_axes(shape: tuple[int, ...], voxel_nm: float) -> list[np.ndarray]:
+    """The voxel centres along each axis of a box."""
+    return [(np.arange(n) - (n - 1) / 2) * voxel_nm for n in shape]
+
+
+def voxel_centres(shape: tuple[int, ...], voxel_nm: float) -> np.ndarray:
+    """The voxel centres of a box, shape (n1, n2, n3, 3)."""
+    return np.stack(np.meshgrid(*voxel_axes(shape, voxel_nm), indexing="ij"), -1)

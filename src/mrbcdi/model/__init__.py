@@ -1,0 +1,1 @@
+"""Linear operators, the misfit and the priors. No files, no plots."""

@@ -1,0 +1,1 @@
+"""From stored scans to what the solver needs: loading, cropping, bases, box and voxel."""

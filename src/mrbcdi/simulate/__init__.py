@@ -1,0 +1,1 @@
+"""Continuous test crystals and their diffraction, computed without the solver's operator."""

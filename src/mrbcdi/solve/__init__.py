@@ -1,0 +1,1 @@
+"""Plans, one epoch, changes of resolution and the search over starts."""

@@ -1,0 +1,92 @@
+"""How the dataclasses lie in Zarr.
+
+A field that holds a large array is a Zarr array, a dataclass or a list of arrays or dataclasses is a
+group, and the rest are attributes. The root also has `format_version`, `kind` and `provenance`.
+"""
+
+import dataclasses
+import shutil
+import typing
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import zarr
+
+from .errors import MrbcdiError
+
+FORMAT_VERSION = 1
+ATTRIBUTE_LIMIT = 64  # arrays up to this size are kept as JSON: each Zarr array costs milliseconds
+
+T = TypeVar("T")
+
+
+@contextmanager
+def create(path: str | Path, kind: str, provenance: dict[str, Any] | None = None) -> Iterator[zarr.Group]:
+    """A new store to fill. It appears at `path` only once it is whole."""
+    path = Path(path)
+    partial = path.with_name(f".{path.name}.partial")
+    header = {"format_version": FORMAT_VERSION, "kind": kind, "provenance": provenance or {}}
+    yield zarr.create_group(partial, overwrite=True, attributes=header)
+    shutil.rmtree(path, ignore_errors=True)
+    partial.rename(path)
+
+
+def open_group(path: str | Path, kind: str) -> zarr.Group:
+    """A store, for reading, after checking what it is."""
+    try:
+        group = zarr.open_group(Path(path), mode="r")
+    except (FileNotFoundError, ValueError) as error:
+        raise MrbcdiError(f"{path}: not a Zarr store") from error
+    version = group.attrs.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise MrbcdiError(
+            f"{path}: format_version is {version}, and this mrbcdi reads up to {FORMAT_VERSION}. Upgrade mrbcdi."
+        )
+    if group.attrs.get("kind") != kind:
+        raise MrbcdiError(f"{path}: holds {group.attrs.get('kind', 'no mrbcdi data')!r}, not {kind!r}")
+    return group
+
+
+def save(path: str | Path, value: Any, provenance: dict[str, Any] | None = None) -> None:
+    """Write a dataclass as a store."""
+    with create(path, type(value).__name__.lower(), provenance) as group:
+        _write(group, vars(value))
+
+
+def load(path: str | Path, cls: type[T]) -> T:
+    """Read back what `save` wrote."""
+    return _read(open_group(path, cls.__name__.lower()), cls)
+
+
+def _write(group: zarr.Group, members: dict[str, Any]) -> None:
+    attributes = {}
+    for name, value in members.items():
+        if dataclasses.is_dataclass(value):
+            _write(group.create_group(name), vars(value))
+        elif isinstance(value, list) and any(
+            isinstance(v, np.ndarray) or dataclasses.is_dataclass(v) for v in value
+        ):
+            items = group.create_group(name, attributes={"length": len(value)})
+            _write(items, {str(i): item for i, item in enumerate(value)})
+        elif isinstance(value, np.ndarray) and (value.size > ATTRIBUTE_LIMIT or value.dtype != np.float64):
+            group.create_array(name, data=value, chunks=tuple(min(max(n, 1), 256) for n in value.shape))
+        else:
+            attributes[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    group.attrs.update(attributes)
+
+
+def _read(group: Any, hint: Any) -> Any:
+    if dataclasses.is_dataclass(hint):
+        return hint(
+            **{name: _member(group, name, kind) for name, kind in typing.get_type_hints(hint).items()}
+        )  # type: ignore[operator]
+    return [_member(group, str(i), typing.get_args(hint)[0]) for i in range(group.attrs["length"])]
+
+
+def _member(group: Any, name: str, hint: Any) -> Any:
+    if name in group.attrs:
+        return np.array(group.attrs[name], float) if hint is np.ndarray else group.attrs[name]
+    return group[name][...] if hint is np.ndarray else _read(group[name], hint)
