@@ -1,0 +1,46 @@
+"""The far field of a continuous crystal: the integral of exp(-2 pi i (g.u + (q - g).x)) over its body.
+
+The integral is a sum over a grid conjugate to the scan's own steps and finer than the scan resolves.
+It shares neither grid nor code with the solver's operator, so it does not hide that one's errors.
+"""
+
+import numpy as np
+
+from .crystal import Crystal
+
+FINER = 2.5
+
+
+def intensity(crystal: Crystal, g: np.ndarray, steps: np.ndarray, axes: list[np.ndarray]) -> np.ndarray:
+    """The squared far field, in nm^6, at q = g + steps @ (axes[0][i], axes[1][j], axes[2][k])."""
+    corners = crystal.corners() @ steps
+    periods = np.maximum([2 * FINER * np.abs(axis).max() for axis in axes], 40 / np.ptp(corners, axis=0))
+    cell = np.linalg.inv(steps).T / periods
+    low, high = np.floor(corners.min(0) * periods), np.ceil(corners.max(0) * periods)
+    indices = [np.arange(a - 1, b + 2) for a, b in zip(low, high, strict=True)]
+    volume = abs(np.linalg.det(cell))
+
+    layer = np.stack(np.meshgrid(*indices[1:], indexing="ij"), -1).reshape(-1, 2) @ cell[:, 1:].T
+    wave = np.zeros((len(indices[0]), len(layer)), np.complex64)
+    for row, index in zip(wave, indices[0], strict=True):
+        x = layer + index * cell[:, 0]
+        filled = np.minimum(
+            crystal.depth(x) / np.cbrt(volume) + 0.5, 1
+        )  # cells that the surface cuts count in part
+        row[filled > 0] = filled[filled > 0] * np.exp(-2j * np.pi * (crystal.u(x[filled > 0]) @ g))
+
+    field = wave.reshape([len(index) for index in indices])
+    for index, axis, period in zip(indices, axes, periods, strict=True):
+        # The sinc undoes the smoothing that comes with counting cells in part.
+        kernel = np.exp(-2j * np.pi * np.outer(index, axis) / period) / np.sinc(axis / period)
+        field = np.tensordot(field, kernel.astype(np.complex64), (0, 0))
+    return (np.abs(field).astype(float) * volume) ** 2
+
+
+def partially_coherent(pattern: np.ndarray, steps: np.ndarray, coherence_nm: float) -> np.ndarray:
+    """An evenly sampled pattern, with its autocorrelation damped by exp(-x^2 / 2 coherence^2)."""
+    fractions = np.meshgrid(*(np.fft.fftfreq(n) for n in pattern.shape), indexing="ij", sparse=True)
+    squared = sum(
+        sum(w * f for w, f in zip(row, fractions, strict=True)) ** 2 for row in np.linalg.inv(steps).T
+    )
+    return np.fft.fftn(np.fft.ifftn(pattern) * np.exp(-squared / (2 * coherence_nm**2))).real.clip(0)

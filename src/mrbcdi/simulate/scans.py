@@ -1,0 +1,35 @@
+"""A simulated experiment: a crystal, and its scans with Poisson noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..config.simulated import Simulated
+from ..data import Experiment, Scan
+from ..lattice import g_sample
+from .crystal import Crystal, make_crystal
+from .diffraction import intensity, partially_coherent
+from .mounting import choose_reflections, scan_steps
+
+
+def simulate(
+    settings: Simulated, lattice: Sequence[float] | None = None, orientation: Sequence[float] | None = None
+) -> tuple[Crystal, Experiment]:
+    """The truth, and what a beamline would have measured of it."""
+    crystal = make_crystal(settings, lattice, orientation)
+    rng = np.random.default_rng([settings.seed, 1])
+    axes = [np.arange(n, dtype=float) - n // 2 for n in settings.window]
+    scans, rocking = [], []
+    for number, hkl in enumerate(choose_reflections(settings, crystal.lattice, crystal.orientation), 1):
+        g = g_sample(crystal.lattice, crystal.orientation, hkl)
+        axis, steps = scan_steps(g, settings)
+        pattern = intensity(crystal, g, steps, axes)
+        if settings.coherence_nm:
+            pattern = partially_coherent(pattern, steps, settings.coherence_nm)
+        counts = rng.poisson(pattern * (settings.peak_counts / pattern.max()) + settings.background)
+        gain, mask = np.ones(counts.shape, np.float32), np.zeros(counts.shape, bool)
+        scans.append(Scan(str(number), hkl, g, g, steps, axes, counts.astype(np.float32), gain, mask))
+        rocking.append({"scan": str(number), "hkl": hkl.astype(int).tolist(), "rocking_axis": axis})
+    return crystal, Experiment(
+        scans, crystal.lattice, crystal.orientation, "simulated", details={"scans": rocking}
+    )
