@@ -1,0 +1,81 @@
+"""Cropping about the peak and binning, with the geometry following."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..config.sample import Window
+from ..data import Experiment, Scan
+from ..errors import MrbcdiError
+
+MIN_SIDE = 4
+MAX_VOXELS = 512**3  # in one scan's window, before binning
+
+
+def crop(experiment: Experiment, window: Window) -> Experiment:
+    """The experiment with each scan cut to the window about its peak, then binned."""
+    scans = []
+    for scan in experiment.scans:
+        centre = [int(np.abs(axis).argmin()) for axis in scan.axes]
+        kept = spans(scan.counts.shape, centre, window.shape, window.bin, f"{scan.name}: crop")
+        scans.append(binned(scan.take([np.array(span) for span in kept]), window.bin))
+    return replace(experiment, scans=scans)
+
+
+def spans(
+    shape: Sequence[int], centre: Sequence[int], most: Sequence[int], factors: Sequence[int], where: str
+) -> list[range]:
+    """The indices of a window about `centre`: cut at the array's edges, and a whole number of bins long."""
+    kept = []
+    for axis, (size, middle, side, factor) in enumerate(zip(shape, centre, most, factors, strict=True)):
+        start, stop = max(middle - side // 2, 0), min(middle - side // 2 + side, size)
+        bins, spare = divmod(stop - start, factor)
+        if bins < MIN_SIDE:
+            raise MrbcdiError(
+                f"{where}: shape {list(most)} and bin {list(factors)} leave {bins} of the {size} voxels "
+                f"along axis {axis}, and at least {MIN_SIDE} are needed"
+            )
+        start += spare if middle - start > stop - middle else 0
+        kept.append(range(start, start + bins * factor))
+    return kept
+
+
+def binned(scan: Scan, factors: Sequence[int]) -> Scan:
+    """The scan with blocks of voxels summed. Each side must be a multiple of its factor.
+
+    A block sums its unmasked voxels, and its gain falls to match. It is masked if it has none.
+    """
+    if max(factors) == 1:
+        return scan
+    blocks = [n for size, f in zip(scan.counts.shape, factors, strict=True) for n in (size // f, f)]
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.where(scan.mask, np.float32(0), values).reshape(blocks).sum((1, 3, 5))
+
+    mask = np.asarray(scan.mask.reshape(blocks).all((1, 3, 5)))
+    return replace(
+        scan,
+        steps=scan.steps * np.asarray(factors),
+        axes=[axis.reshape(-1, f).mean(1) / f for axis, f in zip(scan.axes, factors, strict=True)],
+        counts=total(scan.counts),
+        gain=np.where(mask, np.float32(1), total(scan.gain) / np.float32(np.prod(factors))),
+        mask=mask,
+        binning=[old * f for old, f in zip(scan.binning, factors, strict=True)],
+    )
+
+
+def empty_planes(totals: np.ndarray) -> np.ndarray:
+    """Which planes are padding or lost frames, given the counts in each plane along one axis.
+
+    A run of planes without a photon counts as unmeasured where its neighbours say that it should
+    have held 20 or more. In the far tails of a dim scan, an empty plane is a true zero.
+    """
+    empty = np.zeros(len(totals), bool)
+    edges = np.flatnonzero(np.diff(np.r_[False, totals == 0, False]))
+    for start, stop in edges.reshape(-1, 2):
+        sides = [
+            side.mean() for side in (totals[max(start - 3, 0) : start], totals[stop : stop + 3]) if len(side)
+        ]
+        empty[start:stop] = min(sides, default=0) * min(stop - start, 4) >= 20
+    return empty
