@@ -1,0 +1,1 @@
+"""What the Snakemake workflow needs beyond the science: jobs, reruns, locks and resources."""

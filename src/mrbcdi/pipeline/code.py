@@ -1,0 +1,104 @@
+"""A hash of the code that a script runs, found by following its imports.
+
+A module counts as a whole, together with the data files of its subpackage. There are two exceptions.
+The config's modules all import each other, so only the definitions that are used count. This package
+runs the jobs and changes no result, so it does not count.
+"""
+
+import ast
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from .checksum import checksum, digest
+
+PACKAGE = Path(__file__).parents[1]
+
+Use = tuple[Path, str | None]
+"""A module, and the one name taken from it, if it is only one."""
+
+
+@cache
+def code_hash(script: Path) -> str:
+    return digest(sorted(code_used(script).values()))[:16]
+
+
+def code_used(script: Path) -> dict[Use, str]:
+    """The text of all that the script uses, or for a data file its checksum."""
+    found: dict[Use, str] = {}
+    pending: list[Use] = [(script, None)]
+    while pending:
+        path, name = pending.pop()
+        if path.parent != PACKAGE / "config":
+            name = None
+        if (path, name) not in found and path.parent != PACKAGE / "pipeline":
+            found[path, name], uses = _definition(path, name) if name else _module(path)
+            pending += uses
+    for folder in {path.parent for path, _ in found if PACKAGE in path.parent.parents}:
+        found |= {(file, None): checksum(file) for file in _data_files(folder)}
+    return found
+
+
+@cache
+def _parse(path: Path) -> tuple[str, ast.Module]:
+    text = path.read_text(encoding="utf-8")
+    return text, ast.parse(text, path)
+
+
+@cache
+def _module(path: Path) -> tuple[str, list[Use]]:
+    text, tree = _parse(path)
+    return text, [use for _, use in _imports(path, tree)]
+
+
+@cache
+def _definition(path: Path, name: str) -> tuple[str, list[Use]]:
+    text, tree = _parse(path)
+    lines, source, uses = text.split("\n"), [], []
+    for statement in tree.body:
+        if name in _defined(statement):
+            first = min(node.lineno for node in [statement, *getattr(statement, "decorator_list", [])])
+            source += lines[first - 1 : statement.end_lineno]
+            uses += [use for _, use in _imports(path, statement)]
+            uses += [(path, node.id) for node in ast.walk(statement) if isinstance(node, ast.Name)]
+        elif isinstance(statement, ast.Import | ast.ImportFrom | ast.If):
+            uses += [use for bound, use in _imports(path, statement) if bound == name]
+    return "\n".join(source), uses
+
+
+def _defined(statement: ast.stmt) -> set[str]:
+    if isinstance(statement, ast.ClassDef | ast.FunctionDef):
+        return {statement.name}
+    return {n.id for n in ast.walk(statement) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+
+
+def _imports(path: Path, node: ast.AST) -> Iterator[tuple[str, Use]]:
+    """What is imported from this package at any depth below a node, and under which name."""
+    if isinstance(node, ast.Import):
+        for alias in node.names:
+            if file := _module_file(PACKAGE.parent.joinpath(*alias.name.split("."))):
+                yield alias.asname or PACKAGE.name, (file, None)
+    elif isinstance(node, ast.ImportFrom):
+        base = path.parents[node.level - 1] if node.level else PACKAGE.parent
+        source = base.joinpath(*(node.module or "").split("."))
+        for alias in node.names:
+            if file := _module_file(source / alias.name):
+                yield alias.asname or alias.name, (file, None)
+            elif file := _module_file(source):
+                yield alias.asname or alias.name, (file, None if alias.name == "*" else alias.name)
+    else:
+        for child in ast.iter_child_nodes(node):
+            if not isinstance(child, ast.expr):
+                yield from _imports(path, child)
+
+
+@cache
+def _module_file(stem: Path) -> Path | None:
+    files = (stem / "__init__.py", stem.with_suffix(".py")) if stem.is_relative_to(PACKAGE) else ()
+    # Listing the folder keeps `Scan` apart from scan.py on file systems that ignore case.
+    return next((f for f in files if f.is_file() and f in f.parent.iterdir()), None)
+
+
+def _data_files(folder: Path) -> list[Path]:
+    files = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
+    return [path for path in files if path.suffix != ".py" and "__pycache__" not in path.parts]

@@ -1,0 +1,4 @@
+# Loaded for every run. Code is tracked by a hash in each rule's params, not by the scripts' dates.
+rerun-triggers: [mtime, params, input]
+rerun-incomplete: true
+scheduler: greedy

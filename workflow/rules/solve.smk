@@ -1,0 +1,79 @@
+rule start:
+    input:
+        experiment=STAGES + "/experiment.zarr",
+        geometry=STAGES + "/geometry.zarr",
+    output:
+        fit=directory(STAGES + "/start_{start}.zarr"),
+    log:
+        LOGS + "/start_{start}.log",
+    wildcard_constraints:
+        start=r"[1-9]\d*",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1500, per_megavoxel=40),
+    params:
+        job=job(
+            "start",
+            "solver",
+            "seed",
+            "device",
+            epoch=lambda sample, _: sample.plan[0],
+            attempts=lambda sample, _: sample.search.attempts,
+            start=lambda _, wildcards: int(wildcards.start),
+        ),
+    script:
+        "../scripts/start.py"
+
+
+rule keep_best:
+    input:
+        experiment=STAGES + "/experiment.zarr",
+        fits=lambda wildcards: expand(
+            STAGES + "/start_{start}.zarr",
+            sample=wildcards.sample,
+            start=range(1, SAMPLES[wildcards.sample].search.starts + 1),
+        ),
+    output:
+        fit=directory(STAGES + "/epoch_1.zarr"),
+    log:
+        LOGS + "/keep_best.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(500, per_megavoxel=20),
+        runtime=minutes(5, per_megavoxel=0.05),
+    params:
+        job=job("keep_best", "seed"),
+    script:
+        "../scripts/keep_best.py"
+
+
+rule epoch:
+    input:
+        experiment=STAGES + "/experiment.zarr",
+        geometry=STAGES + "/geometry.zarr",
+        fit=lambda wildcards: STAGES + f"/epoch_{int(wildcards.epoch) - 1}.zarr",
+    output:
+        fit=directory(STAGES + "/epoch_{epoch}.zarr"),
+    log:
+        LOGS + "/epoch_{epoch}.log",
+    wildcard_constraints:
+        epoch=r"[2-9]|[1-9]\d",
+    conda:
+        ENVIRONMENT
+    threads: 8
+    resources:
+        mem_mb=memory(1500, per_megavoxel=60),
+    params:
+        job=job(
+            "epoch",
+            "solver",
+            "seed",
+            "device",
+            epoch=lambda sample, wildcards: sample.plan[int(wildcards.epoch) - 1],
+        ),
+    script:
+        "../scripts/epoch.py"

@@ -1,0 +1,14 @@
+from mrbcdi import store
+from mrbcdi.config.simulated import Simulated
+from mrbcdi.pipeline.job import Job, run
+from mrbcdi.simulate.scans import simulate
+
+
+def main(job: Job) -> None:
+    settings = Simulated(**job.settings["simulated"])
+    crystal, experiment = simulate(settings, job.settings["lattice"], job.settings["orientation"])
+    store.save(job.output.truth, crystal, job.provenance)
+    store.save(job.output.experiment, experiment, job.provenance)
+
+
+run(main, globals()["snakemake"])
