@@ -1,0 +1,21 @@
+rule finish:
+    input:
+        experiment=STAGES + "/experiment.zarr",
+        geometry=STAGES + "/geometry.zarr",
+        fit=last_epoch,
+    output:
+        reconstruction=directory(RECONSTRUCTION),
+    log:
+        LOGS + "/finish.log",
+    group:
+        "finish"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000, per_megavoxel=20),
+        runtime=minutes(10, per_megavoxel=0.05),
+    params:
+        job=job("finish", "twin", "seed"),
+    script:
+        "../scripts/finish.py"

@@ -1,0 +1,1 @@
+"""From a fit to answers: unwrapping, tensors, dislocations, resolution and error bars. No plots."""

@@ -1,0 +1,132 @@
+"""The finished crystal, and the tensors that follow from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..data import voxel_axes
+
+
+@dataclass(frozen=True, repr=False)
+class Reconstruction:
+    """A crystal on a grid of cubic voxels along x, y, z of the sample frame.
+
+    Fields end in the three axes of the grid. They are zero outside `support`, and a component that the
+    reflections do not determine is NaN throughout. The `projected_` fields hold all that is determined.
+    """
+
+    density: np.ndarray
+    """0 to 1, with the body's median at 1."""
+    support: np.ndarray
+    """True in the crystal, dislocation cores included."""
+    voxel_nm: float
+    """The voxel's edge."""
+    directions: np.ndarray
+    """Orthonormal rows along which u is determined; x, y, z if the reflections span space."""
+    projected_displacement: np.ndarray
+    """u along each of `directions`, in nm."""
+    projected_gradient: np.ndarray
+    """The derivatives of `projected_displacement` along x, y, z: (directions, 3, n1, n2, n3)."""
+    projected_mean_gradient: np.ndarray
+    """The crystal's mean of that gradient, against the reference lattice: (directions, 3)."""
+    mean_removed: bool
+    """Whether the fields leave that mean out, as they do when the peak positions were fitted."""
+    hkl: np.ndarray
+    """The reflections, one row for each scan."""
+    g: np.ndarray
+    """Their reciprocal lattice vectors, in 1/nm."""
+    lattice: list[float]
+    """The reference lattice: a, b, c in angstrom, then the angles in degrees."""
+    orientation: np.ndarray
+    """The rotation from the crystal frame to the sample frame."""
+    twin: bool
+    """Whether this is the twin of the crystal that the solver happened on."""
+    converged: bool
+    """Whether the fit explains the counts. If not, the fields are no result."""
+    verdict: str
+    """That finding, as a sentence."""
+    warnings: list[str]
+    """The warnings of every stage."""
+
+    def __repr__(self) -> str:
+        shape = " x ".join(map(str, self.density.shape))
+        return f"<Reconstruction of {shape} voxels of {self.voxel_nm:.3g} nm. {self.verdict}>"
+
+    @property
+    def axes_nm(self) -> list[np.ndarray]:
+        """The voxel centres along x, y and z."""
+        return voxel_axes(self.density.shape, self.voxel_nm)
+
+    @property
+    def complete(self) -> bool:
+        """Whether the reflections determine all three components of u."""
+        return len(self.directions) == 3
+
+    @cached_property
+    def displacement(self) -> np.ndarray:
+        """u in nm, (3, n1, n2, n3); continuous except across the cuts of dislocations."""
+        return self._components(self.projected_displacement, np.eye(3))
+
+    @cached_property
+    def strain(self) -> np.ndarray:
+        """(du_i/dx_j + du_j/dx_i) / 2, positive where the lattice is expanded: (3, 3, n1, n2, n3)."""
+        return _symmetric(self._gradient(self.projected_gradient, np.eye(3)))
+
+    @cached_property
+    def rotation(self) -> np.ndarray:
+        """The lattice's right-handed rotation about x, y, z in radians, curl(u) / 2: (3, n1, n2, n3)."""
+        return _axial(self._gradient(self.projected_gradient, np.eye(3)))
+
+    @property
+    def strain_crystal(self) -> np.ndarray:
+        """`strain` with its components in the crystal frame, on the same grid."""
+        return _symmetric(self._gradient(self.projected_gradient, self.orientation.T))
+
+    @property
+    def rotation_crystal(self) -> np.ndarray:
+        """`rotation` with its components in the crystal frame, on the same grid."""
+        return _axial(self._gradient(self.projected_gradient, self.orientation.T))
+
+    @property
+    def volumetric_strain(self) -> np.ndarray:
+        """The trace of the strain: the relative change of volume."""
+        return np.trace(self.strain)
+
+    @property
+    def von_mises_strain(self) -> np.ndarray:
+        """sqrt(2/3 e:e), with e the strain's traceless part."""
+        traceless = self.strain - np.multiply.outer(np.eye(3, dtype=np.float32), self.volumetric_strain / 3)
+        return np.sqrt(2 / 3 * (traceless**2).sum(axis=(0, 1)))
+
+    @property
+    def projected_strain(self) -> np.ndarray:
+        """The strain between each two of `directions`: (directions, directions, n1, n2, n3)."""
+        return _symmetric(np.einsum("bj,aj...->ab...", self.directions, self.projected_gradient))
+
+    @property
+    def mean_strain(self) -> np.ndarray:
+        """The crystal's mean strain against the reference lattice: (3, 3)."""
+        return _symmetric(self._gradient(self.projected_mean_gradient, np.eye(3)))
+
+    @property
+    def projected_mean_strain(self) -> np.ndarray:
+        """The mean strain between each two of `directions`."""
+        return _symmetric(self.projected_mean_gradient @ self.directions.T)
+
+    def _components(self, projected: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        """Turn a first index over `directions` into one over the rows of `axes`, NaN where undetermined."""
+        cosines = axes @ self.directions.T
+        cosines[np.linalg.norm(cosines, axis=1) < 1 - 1e-9] = np.nan
+        return np.einsum("ia,a...->i...", cosines.astype(projected.dtype), projected)
+
+    def _gradient(self, projected: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        return np.einsum("jk,ik...->ij...", axes.astype(projected.dtype), self._components(projected, axes))
+
+
+def _symmetric(gradient: np.ndarray) -> np.ndarray:
+    return (gradient + gradient.swapaxes(0, 1)) / 2
+
+
+def _axial(gradient: np.ndarray) -> np.ndarray:
+    return np.array([gradient[k, j] - gradient[j, k] for j, k in ((1, 2), (2, 0), (0, 1))]) / 2

@@ -1,0 +1,55 @@
+"""Which voxels are crystal, and which of them are neighbours."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..errors import MrbcdiError
+
+CLOSED_GAP_VOXELS = 2  # dislocation cores and faults reconstruct as hollows up to about twice this wide
+SMALLEST_PIECE = 0.02  # of the largest piece's volume
+
+
+def normalised(density: np.ndarray) -> np.ndarray:
+    """The density with the body's median at 1, clipped to 0..1."""
+    bright = density[density > 0.5 * np.percentile(density, 99.5)]
+    if not bright.size:
+        raise MrbcdiError("the fitted density is empty or not finite, so there is no crystal to finish")
+    return np.clip(density / np.median(bright), 0, 1)
+
+
+def find_support(density: np.ndarray) -> np.ndarray:
+    """Where the density is over a half, without stray specks and with narrow hollows closed."""
+    pieces, _ = ndimage.label(density > 0.5)
+    sizes = np.bincount(pieces.ravel())
+    sizes[0] = 0
+    body = (sizes >= SMALLEST_PIECE * sizes.max())[pieces]
+    margin = CLOSED_GAP_VOXELS
+    closed = ndimage.binary_closing(np.pad(body, margin), iterations=margin)
+    return closed[margin:-margin, margin:-margin, margin:-margin]
+
+
+def depth(support: np.ndarray) -> np.ndarray:
+    """Each voxel's distance, in voxels, from the nearest one outside the support."""
+    return ndimage.distance_transform_edt(np.pad(support, 1))[1:-1, 1:-1, 1:-1]
+
+
+def extended(field: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """A field of shape (..., n1, n2, n3) in which every voxel takes the value of the nearest known one."""
+    i, j, k = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return field[..., i, j, k]
+
+
+def neighbour_pairs(support: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and the upper voxel of each pair along an axis, as positions in `field[support]`."""
+    number = np.full(support.shape, -1)
+    number[support] = np.arange(support.sum())
+    number = np.moveaxis(number, axis, 0)
+    both = (number[:-1] >= 0) & (number[1:] >= 0)
+    return number[:-1][both], number[1:][both]
+
+
+def on_grid(values: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """Values of shape (voxels, ...) as a field of shape (..., n1, n2, n3) that is zero outside."""
+    field = np.zeros(values.shape[1:] + support.shape, values.dtype)
+    field[..., support] = np.moveaxis(values, 0, -1)
+    return field

@@ -1,0 +1,24 @@
+from mrbcdi import store
+from mrbcdi.analysis.files import save_reconstruction
+from mrbcdi.analysis.finish import finish
+from mrbcdi.data import Experiment, Fit, Geometry
+from mrbcdi.pipeline.job import Job, log, run
+
+
+def main(job: Job) -> None:
+    result = finish(
+        store.load(job.input.experiment, Experiment),
+        store.load(job.input.geometry, Geometry),
+        store.load(job.input.fit, Fit),
+        job.settings["twin"],
+    )
+    save_reconstruction(job.output.reconstruction, result, job.provenance)
+    for warning in result.warnings:
+        log.warning("Warning: %s", warning)
+    if result.converged:
+        log.info("%s", result.verdict)
+    else:
+        log.warning("NOT CONVERGED: %s", result.verdict)
+
+
+run(main, globals()["snakemake"])
