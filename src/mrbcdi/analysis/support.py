@@ -22,10 +22,13 @@ def find_support(density: np.ndarray) -> np.ndarray:
     pieces, _ = ndimage.label(density > 0.5)
     sizes = np.bincount(pieces.ravel())
     sizes[0] = 0
-    body = (sizes >= SMALLEST_PIECE * sizes.max())[pieces]
-    margin = CLOSED_GAP_VOXELS
-    closed = ndimage.binary_closing(np.pad(body, margin), iterations=margin)
-    return closed[margin:-margin, margin:-margin, margin:-margin]
+    return closed((sizes >= SMALLEST_PIECE * sizes.max())[pieces], CLOSED_GAP_VOXELS)
+
+
+def closed(body: np.ndarray, radius: int) -> np.ndarray:
+    """The body with hollows of up to about this radius filled."""
+    padded = ndimage.binary_closing(np.pad(body, radius), iterations=radius)
+    return padded[radius:-radius, radius:-radius, radius:-radius]
 
 
 def depth(support: np.ndarray) -> np.ndarray:
