@@ -7,23 +7,52 @@ from pathlib import Path
 
 from .errors import MrbcdiError
 
+RUN_USAGE = "mrbcdi run [CONFIG] [TARGET ...] [snakemake options]"
+RUN_HELP = """\
+Reconstruct the samples of CONFIG, or without it a built-in simulated crystal, into results/<sample>/.
+Only what has changed is made again, and an interrupted run carries on.
+
+targets:
+  reconstruct     reconstruction.zarr for each sample
+  all             that, the figures and the report (the default)
+
+common options (snakemake --help lists the rest):
+  --cores N       use N cores (default: all)
+  --dry-run       show what would run, and why
+  --keep-going    carry on with the other samples when one fails
+  --profile NAME  laptop, workstation, slurm or a folder of your own
+"""
+
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="mrbcdi")
+    parser = argparse.ArgumentParser(
+        prog="mrbcdi", description="Multi-reflection Bragg coherent diffraction imaging."
+    )
     parser.add_argument("--version", action="version", version=f"mrbcdi {metadata.version('mrbcdi')}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("run", help="run the workflow")
-    inspect = commands.add_parser("inspect", help="list the scans in a SPEC or BLISS file")
-    inspect.add_argument("file", type=Path)
+    commands = parser.add_subparsers(dest="command", required=True, prog="mrbcdi")
+    commands.add_parser(
+        "run",
+        help="run the workflow",
+        usage=RUN_USAGE,
+        description=RUN_HELP,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    inspect = commands.add_parser(
+        "inspect", help="list the scans of a file, and print a config to start from"
+    )
+    inspect.add_argument("file", type=Path, help="a SPEC or BLISS file")
+
+    words = sys.argv[1:]
     try:
-        if sys.argv[1:2] == ["run"]:
+        if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
             from .pipeline.launch import launch
 
-            launch(sys.argv[2:])
-        else:
-            arguments = parser.parse_args()
-            from .measured.inspect import describe
+            sys.exit(0 if launch(words[1:]) else 1)
+        file = parser.parse_args(words).file
+        from .measured.inspect import describe
 
-            print(describe(arguments.file))
+        print(describe(file))
     except MrbcdiError as error:
         sys.exit(f"Error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -7,6 +7,7 @@ group, and the rest are attributes. The root also has `format_version`, `kind` a
 import dataclasses
 import shutil
 import typing
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,7 @@ import numpy as np
 import zarr
 
 from .errors import MrbcdiError
+from .provenance import versions
 
 FORMAT_VERSION = 1
 ATTRIBUTE_LIMIT = 64  # arrays up to this size are kept as JSON: each Zarr array costs milliseconds
@@ -28,22 +30,35 @@ def create(path: str | Path, kind: str, provenance: dict[str, Any] | None = None
     """A new store to fill. It appears at `path` only once it is whole."""
     path = Path(path)
     partial = path.with_name(f".{path.name}.partial")
-    header = {"format_version": FORMAT_VERSION, "kind": kind, "provenance": provenance or {}}
-    yield zarr.create_group(partial, overwrite=True, attributes=header)
-    shutil.rmtree(path, ignore_errors=True)
-    partial.rename(path)
+    header = {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "provenance": provenance or {"versions": versions()},
+    }
+    try:
+        yield zarr.create_group(partial, overwrite=True, attributes=header)
+        with warnings.catch_warnings():
+            # One file of metadata opens faster, and spares readers from listing Snakemake's timestamp.
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            zarr.consolidate_metadata(partial)
+        if path.is_dir() and any(path.iterdir()) and not (path / "zarr.json").exists():
+            raise MrbcdiError(f"{path} exists and is not a Zarr store, so it is left as it is")
+        shutil.rmtree(path, ignore_errors=True)
+        partial.rename(path)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
 
 
 def open_group(path: str | Path, kind: str) -> zarr.Group:
     """A store, for reading, after checking what it is."""
     try:
         group = zarr.open_group(Path(path), mode="r")
-    except (FileNotFoundError, ValueError) as error:
+    except (FileNotFoundError, FileExistsError, NotADirectoryError, ValueError) as error:
         raise MrbcdiError(f"{path}: not a Zarr store") from error
     version = group.attrs.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise MrbcdiError(
-            f"{path}: format_version is {version}, and this mrbcdi reads up to {FORMAT_VERSION}. Upgrade mrbcdi."
+            f"{path}: has format version {version}; this mrbcdi reads up to {FORMAT_VERSION}. Upgrade mrbcdi."
         )
     if group.attrs.get("kind") != kind:
         raise MrbcdiError(f"{path}: holds {group.attrs.get('kind', 'no mrbcdi data')!r}, not {kind!r}")
@@ -79,10 +94,10 @@ def _write(group: zarr.Group, members: dict[str, Any]) -> None:
 
 
 def _read(group: Any, hint: Any) -> Any:
-    if dataclasses.is_dataclass(hint):
-        return hint(
-            **{name: _member(group, name, kind) for name, kind in typing.get_type_hints(hint).items()}
-        )  # type: ignore[operator]
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        # A field added since the store was written keeps its default.
+        kinds = {k: v for k, v in typing.get_type_hints(hint).items() if k in group.attrs or k in group}
+        return hint(**{name: _member(group, name, kind) for name, kind in kinds.items()})
     return [_member(group, str(i), typing.get_args(hint)[0]) for i in range(group.attrs["length"])]
 
 

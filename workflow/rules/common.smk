@@ -1,11 +1,14 @@
 from pathlib import Path
 
-from mrbcdi.pipeline.plan import Plan
+from mrbcdi.pipeline.failures import describe_failures
+from mrbcdi.pipeline.planner import Planner
+from mrbcdi.pipeline.resources import Estimates
 
-PLAN = Plan(workflow, config, Path(workflow.current_basedir.join("..").get_path_or_uri(secret_free=True)))
-SAMPLES = PLAN.samples
-job, samples_with = PLAN.job, PLAN.samples_with
-memory, minutes, gpus = PLAN.memory, PLAN.minutes, PLAN.gpus
+PLANNER = Planner(workflow, config, Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent)
+SAMPLES = PLANNER.samples
+ESTIMATES = Estimates(workflow, SAMPLES)
+job, samples_with = PLANNER.job, PLANNER.samples_with
+memory, minutes, gpus = ESTIMATES.scaled, ESTIMATES.scaled, ESTIMATES.gpus
 
 RESULTS = "results/{sample}"
 STAGES = RESULTS + "/stages"

@@ -13,6 +13,8 @@ rule start:
     threads: 1
     resources:
         mem_mb=memory(1500, per_megavoxel=40),
+        runtime=ESTIMATES.search_minutes,
+        gpu=gpus,
     params:
         job=job(
             "start",
@@ -64,9 +66,11 @@ rule epoch:
         epoch=r"[2-9]|[1-9]\d",
     conda:
         ENVIRONMENT
-    threads: 8
+    threads: ESTIMATES.threads
     resources:
         mem_mb=memory(1500, per_megavoxel=60),
+        runtime=ESTIMATES.epoch_minutes,
+        gpu=gpus,
     params:
         job=job(
             "epoch",

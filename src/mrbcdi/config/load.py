@@ -1,21 +1,25 @@
 """From a config file, however an editor saved it, to the validated model or one clear message."""
 
 import codecs
-import difflib
+import json
 import re
-import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from ..errors import MrbcdiError
+from .faults import describe_faults
 from .sample import Config
 
-SIZE_LIMIT = 16 * 2**20  # bytes
+SIZE_LIMIT = 4 * 2**20  # bytes
 FAULTS_SHOWN = 5
+TAG = "tag:yaml.org,2002:"
+
+ORIGINAL = "__original__"
+"""The key under which the copy of a config names the file that it was made from."""
 
 
 def load_config(path: str | Path) -> Config:
@@ -28,7 +32,7 @@ def read_config(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > SIZE_LIMIT:
             raise MrbcdiError(f"{path}: too large for a config (over {SIZE_LIMIT >> 20} MB)")
-        raw = yaml.load(_decode(path.read_bytes()), _Loader)
+        raw = _parse(_decode(path.read_bytes()))
     except OSError as error:
         raise MrbcdiError(f"{path}: {error.strerror}") from error
     except yaml.MarkedYAMLError as error:
@@ -36,7 +40,7 @@ def read_config(path: Path) -> dict[str, Any]:
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise MrbcdiError(f"{path}: not a YAML text file") from error
     if not isinstance(raw, dict):
-        raise MrbcdiError(f"{path}: a config holds keys and values, starting with `samples:`")
+        raise MrbcdiError(f"{path}: a config holds keys with values, such as `samples:`")
     return raw
 
 
@@ -45,7 +49,7 @@ def validate(raw: Mapping[str, Any], file: Path | None = None) -> Config:
     try:
         return Config.model_validate(raw, context={"folder": file.absolute().parent if file else Path.cwd()})
     except ValidationError as error:
-        faults = _faults(error, raw)
+        faults = describe_faults(error, raw)
         lines = faults[:FAULTS_SHOWN]
         if len(faults) > FAULTS_SHOWN:
             lines.append(f"and {len(faults) - FAULTS_SHOWN} more")
@@ -62,24 +66,53 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252")
 
 
-class _Loader(yaml.SafeLoader):
-    """YAML as people mean it: keys are text and unique, 1e5 is a number, and scan 011 is eleven."""
+def _parse(text: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_unique)
+    except ValueError:
+        return yaml.load(text, _Loader)
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        return super().construct_mapping(node, deep)
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("a repeated key, which the YAML reader will name")
+    return dict(pairs)
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML as people mean it: keys are text and unique, 1e5 is a number, 011 is eleven and 1:30 is text."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [
+            (tag, pattern) for tag, pattern in rules if tag.removeprefix(TAG) in ("bool", "null", "merge")
+        ]
+        for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.peek_event()
+        if getattr(event, "tag", None) not in (None, TAG + "str"):
+            raise yaml.MarkedYAMLError(problem="tags are not allowed", problem_mark=event.start_mark)
+        return super().compose_node(parent, index)
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
         seen = set()
         for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode) and key.tag != "tag:yaml.org,2002:merge":
+            if isinstance(key, yaml.ScalarNode) and key.tag != TAG + "merge":
                 if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"{key.value} is given twice", problem_mark=key.start_mark
-                    )
+                    problem = f"{key.value} is given twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
                 seen.add(key.value)
-                key.tag = "tag:yaml.org,2002:str"
+                key.tag = TAG + "str"
         return node
+
+
+_Loader.add_implicit_resolver(TAG + "int", re.compile(r"[-+]?[0-9]+$"), list("-+0123456789"))
+_Loader.add_implicit_resolver(
+    TAG + "float", re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"), list("-+.0123456789")
+)
+_Loader.add_constructor(TAG + "int", lambda _, node: int(node.value))
 
 
 def _syntax_fault(error: yaml.MarkedYAMLError) -> str:
@@ -88,11 +121,7 @@ def _syntax_fault(error: yaml.MarkedYAMLError) -> str:
     if r"'\t'" in problem:
         problem = "indent with spaces, not tabs"
     elif "escape" in problem:
-        problem = "a backslash needs single quotes around its text, not double ones"
+        problem = "text with a backslash needs single quotes, not double ones"
     elif error.context_mark and mark and error.context_mark.line != mark.line:
         problem += f", {error.context} from line {error.context_mark.line + 1}"
     return f"line {mark.line + 1 if mark else 1}: {problem}"
-
-
-def _faults(error: ValidationError, raw: Mapping[str, Any]) -> list[str]:
-    return [".".join(map(str, e["loc"])) + ": " + e["msg"] for e in error.errors()]

@@ -1,18 +1,27 @@
 """What every script runs inside: a log, progress on the terminal, provenance and clear failures."""
 
+import errno
 import logging
-import platform
+import os
+import signal
 import sys
+import threading
+import time
 from collections.abc import Callable
 from functools import cached_property
-from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from ..errors import MrbcdiError
-from .checksum import checksum
+from ..provenance import stored_provenance, versions
+from .checksum import checksum, digest
+from .locks import hold
 
-PACKAGES = ("mrbcdi", "numpy", "scipy", "torch", "xrayutilities", "zarr", "snakemake")
+ERROR = "Error: "
+"""Starts the last entry in the log of a job that failed."""
+
+SNAKEMAKE_PID = "MRBCDI_SNAKEMAKE_PID"
+"""The environment variable that names the process which started the job."""
 
 log = logging.getLogger("mrbcdi")
 
@@ -23,34 +32,84 @@ class Job:
     def __init__(self, snakemake: Any) -> None:
         self.input, self.output, self.wildcards = snakemake.input, snakemake.output, snakemake.wildcards
         self.threads: int = snakemake.threads
-        self.stage: str = snakemake.params.job["stage"]
-        self.code: str = snakemake.params.job["code"]
-        self.settings: dict[str, Any] = snakemake.params.job["settings"]
+        self.gpus: int = snakemake.resources.get("gpu") or 0
+        self.param: dict[str, Any] = snakemake.params.job
+        self.settings: dict[str, Any] = self.param["settings"]
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
         """What made this job's stores. A script adds to `inputs` the checksums of undeclared files."""
-        return {
-            "stage": self.stage,
-            "settings": self.settings,
+        return self.param | {
             "seed": self.settings.get("seed", (self.settings.get("simulated") or {}).get("seed")),
             "inputs": {str(path): checksum(path) for path in self.input},
-            "code": self.code,
             "threads": self.threads,
-            "versions": {"python": platform.python_version()} | {p: metadata.version(p) for p in PACKAGES},
+            "versions": versions(),
         }
 
 
-def run(main: Callable[[Job], None], snakemake: Any) -> None:
-    """Run a script's `main`."""
-    path = Path(snakemake.log[0])
-    terminal, file = logging.StreamHandler(), logging.FileHandler(path, "w", encoding="utf-8")
-    terminal.setFormatter(logging.Formatter(f"[{snakemake.wildcards.sample} {path.stem}] %(message)s"))
-    log.addHandler(terminal)
-    log.addHandler(file)
-    log.setLevel(logging.INFO)
+def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
+    """Run a script's `main`, and end the process."""
+    started, status = time.monotonic(), 1
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    threading.Thread(target=_stop_with_snakemake, daemon=True).start()
     try:
-        main(Job(snakemake))
-    except MrbcdiError as error:
-        log.error("%s", error)
-        sys.exit(1)
+        _start_logging(snakemake.wildcards.sample, Path(snakemake.log[0]))
+        job = Job(snakemake)
+        if "fault" in job.param:
+            raise MrbcdiError(job.param["fault"])
+        if not _made_by_earlier_job(job):
+            main(job)
+        log.info("done in %.1f s", time.monotonic() - started)
+        status = 0
+    except KeyboardInterrupt:
+        log.error("%sinterrupted. The same command carries on from here.", ERROR)
+    except (MrbcdiError, OSError, MemoryError) as error:
+        log.error("%s%s", ERROR, _cause(error))
+    except Exception as error:
+        log.exception("this is a fault in mrbcdi; please report it with these lines")
+        log.error("%s%s: %s", ERROR, type(error).__name__, error)
+    # Everything is written and closed, and tearing down torch would take longer than many a job.
+    logging.shutdown()
+    sys.stdout.flush()
+    os._exit(status)
+
+
+def _start_logging(sample: str, path: Path) -> None:
+    logging.raiseExceptions = False  # a full disk is reported once, by the write that matters
+    log.setLevel(logging.INFO)
+    terminal = logging.StreamHandler()
+    terminal.setFormatter(logging.Formatter(f"[{sample} {path.stem}] %(message)s"))
+    log.addHandler(terminal)
+    file = logging.FileHandler(path, "w", encoding="utf-8", errors="backslashreplace")
+    log.addHandler(file)
+    logging.captureWarnings(True)
+    logging.getLogger("py.warnings").handlers = [terminal, file]
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"out of memory {error}".strip() + ". Crop or bin the scans, or use a coarser plan."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"cannot write: {error.strerror}. Free some space; the same command then carries on."
+    return str(error)
+
+
+def _stop_with_snakemake() -> None:
+    """A job whose Snakemake was killed saves its work and ends, since nothing would record its result."""
+    if SNAKEMAKE_PID in os.environ:
+        try:
+            while True:
+                os.kill(int(os.environ[SNAKEMAKE_PID]), 0)
+                time.sleep(1)
+        except ProcessLookupError:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _made_by_earlier_job(job: Job) -> bool:
+    """A cluster's job can outlive the run that submitted it. Wait for it, and keep what serves."""
+    name = "job-" + digest(str(job.output[0]))[:16]
+    if hold(name):
+        return False
+    log.info("waiting for a job of an earlier run, which is still making %s", job.output[0])
+    hold(name, wait=True)
+    return all(stored_provenance(path) == job.provenance for path in job.output)

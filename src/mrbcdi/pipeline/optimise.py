@@ -1,5 +1,9 @@
-"""What a job that optimises needs: its threads, its device and its checkpoint."""
+"""What a job that optimises needs: its threads, its memory, its device and its checkpoint."""
 
+import ctypes
+import os
+import platform
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,15 +11,47 @@ from pathlib import Path
 import torch
 
 from ..checkpoint import Checkpoint
+from ..errors import MrbcdiError
 from .checksum import digest
+from .gpus import claim_gpu
 from .job import Job
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 @contextmanager
 def optimising(job: Job) -> Iterator[tuple[str, Checkpoint]]:
     """Gives the device and the checkpoint. Write the job's store inside: leaving clears the checkpoint."""
     torch.set_num_threads(job.threads)
-    output = Path(job.output[0])
-    checkpoint = Checkpoint(output.with_suffix(".checkpoint.npz"), digest(job.provenance))
-    yield job.settings["device"], checkpoint
+    _keep_freed_memory()
+    device = job.settings["device"]
+    if job.gpus and device in ("auto", "cuda") and torch.cuda.device_count() > 1:
+        device = claim_gpu(torch.cuda.device_count())
+    path = Path(job.output[0]).with_suffix(".checkpoint.npz")
+    checkpoint = Checkpoint(path, digest(job.provenance), _checkpoint_seconds())
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: checkpoint.stop())
+    try:
+        yield device, checkpoint
+    except torch.OutOfMemoryError as error:
+        raise MemoryError(f"on {device}") from error
+    if checkpoint.stopping:
+        raise KeyboardInterrupt  # Snakemake will not count this store, so the checkpoint must stay
     checkpoint.clear()
+
+
+def _checkpoint_seconds() -> float:
+    text = os.environ.get("MRBCDI_CHECKPOINT_SECONDS", "60")
+    try:
+        return float(text)
+    except ValueError:
+        raise MrbcdiError(f"MRBCDI_CHECKPOINT_SECONDS should be a number, not {text!r}") from None
+
+
+def _keep_freed_memory() -> None:
+    """Each iteration frees large arrays. Handed back to the system, their pages would fault in anew."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_TRIM_THRESHOLD, 2**30)
+        if not mallopt(M_MMAP_THRESHOLD, 2**30):
+            mallopt(M_MMAP_THRESHOLD, 2**25)  # the most that older versions take

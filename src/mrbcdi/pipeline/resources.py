@@ -1,15 +1,82 @@
-"""How large a sample is, known before any of its jobs has run."""
+"""What each job asks of a cluster, estimated from the config before any job has run."""
 
 import math
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
 
 from ..config.sample import Sample
+from ..config.solver import Epoch
+
+MOST_THREADS = 8
+GPU_THREADS = 2
+USUAL_SCAN = 128**3
+MINUTES_PER_MEGAVOXEL = 0.002  # for one scan's loss and gradient on one slow core
+SHARE_OF_VOXELS = {"coarse": 0.2, "medium": 0.5}
 
 
-def megavoxels(sample: Sample) -> float:
-    """Millions of voxels in all scans."""
+class Estimates:
+    """Functions for a rule's `threads` and `resources`. Memory and time grow with each retry."""
+
+    def __init__(self, workflow: Any, samples: dict[str, Sample]) -> None:
+        self.workflow, self.samples = workflow, samples
+
+    def scaled(self, base: float, per_megavoxel: float = 0) -> Callable[[Any, int], int]:
+        """An amount that grows with the voxels of all the sample's scans."""
+
+        def amount(wildcards: Any, attempt: int) -> int:
+            megavoxels = sum(scan_voxels(self.samples[wildcards.sample])) / 1e6
+            return math.ceil(attempt * (base + per_megavoxel * megavoxels))
+
+        return amount
+
+    def gpus(self, wildcards: Any) -> int:
+        """`auto` asks for a GPU when the run was given some, with `--resources gpu=N`."""
+        device = self.samples[wildcards.sample].device
+        offered = self.workflow.global_resources.get("gpu")
+        return int(device.startswith("cuda") or (device == "auto" and bool(offered and offered.value)))
+
+    def threads(self, wildcards: Any) -> int:
+        return GPU_THREADS if self.gpus(wildcards) else MOST_THREADS
+
+    def search_minutes(self, wildcards: Any, attempt: int) -> int:
+        sample = self.samples[wildcards.sample]
+        return math.ceil(attempt * (10 + sample.search.attempts * _minutes(sample, sample.plan[0])))
+
+    def epoch_minutes(self, wildcards: Any, attempt: int) -> int:
+        sample = self.samples[wildcards.sample]
+        return math.ceil(attempt * (10 + _minutes(sample, sample.plan[int(wildcards.epoch) - 1])))
+
+
+def scan_voxels(sample: Sample) -> list[int]:
+    """The most voxels that each scan holds."""
     if simulated := sample.simulated:
-        scans = (
-            simulated.reflections if isinstance(simulated.reflections, int) else len(simulated.reflections)
+        reflections = simulated.reflections
+        return [math.prod(simulated.window)] * (
+            reflections if isinstance(reflections, int) else len(reflections)
         )
-        return scans * math.prod(simulated.window) / 1e6
-    return 6 * 128**3 / 1e6
+    if sample.prepared:
+        return _prepared_voxels(sample.prepared.path)
+    return [USUAL_SCAN] * 6
+
+
+def _minutes(sample: Sample, epoch: Epoch) -> float:
+    voxels = scan_voxels(sample)
+    scans = len(voxels) if epoch.scans_per_minibatch == "all" else min(epoch.scans_per_minibatch, len(voxels))
+    megavoxels = max(voxels) / 1e6 * SHARE_OF_VOXELS.get(str(epoch.resolution), 1)
+    return epoch.minibatches * epoch.iterations * scans * megavoxels * MINUTES_PER_MEGAVOXEL
+
+
+@cache
+def _prepared_voxels(path: Path) -> list[int]:
+    import h5py
+
+    def largest(node: Any) -> int:
+        return node.size if isinstance(node, h5py.Dataset) else max(map(largest, node.values()), default=0)
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return [largest(scan) for scan in file["scans"].values()] or [USUAL_SCAN]
+    except (OSError, KeyError, AttributeError, TypeError, RecursionError):
+        return [USUAL_SCAN]  # the job that loads the file says what is wrong with it

@@ -1,0 +1,28 @@
+"""One job to a GPU on a machine with several."""
+
+import os
+import socket
+import subprocess
+
+from .locks import hold
+
+
+def count_gpus() -> int:
+    """The GPUs that jobs can see, found without importing torch."""
+    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        return sum(name.strip() not in ("", "-1") for name in visible.split(","))
+    try:
+        listing = subprocess.run(["nvidia-smi", "--list-gpus"], capture_output=True, text=True).stdout
+    except OSError:
+        return 0
+    return sum(line.startswith("GPU ") for line in listing.splitlines())
+
+
+def claim_gpu(count: int) -> str:
+    """A device that no other job of this folder is using. If all are taken, wait for one."""
+    names = [f"gpu-{socket.gethostname()}-{index}" for index in range(count)]
+    index = next((i for i, name in enumerate(names) if hold(name)), None)
+    if index is None:
+        index = os.getpid() % count
+        hold(names[index], wait=True)
+    return f"cuda:{index}"

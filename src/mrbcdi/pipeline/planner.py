@@ -1,0 +1,113 @@
+"""What the rules ask of the config: the samples, and each job's settings."""
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+from snakemake.logging import logger
+from snakemake.settings.enums import RerunTrigger
+from snakemake.utils import update_config
+
+from ..config.load import ORIGINAL, read_config, validate
+from ..config.sample import Sample
+from ..errors import MrbcdiError
+from ..provenance import stored_provenance
+from .code import code_hash
+from .job import SNAKEMAKE_PID
+from .locks import join_runs
+
+
+class Planner:
+    """The validated config, as the rules see it. `folder` holds the Snakefile."""
+
+    def __init__(self, workflow: Any, config: dict[str, Any], folder: Path) -> None:
+        self.workflow, self.folder = workflow, folder.resolve()
+        try:
+            self.samples = self._read_samples(config)
+        except MrbcdiError as error:
+            sys.exit(f"Error: {error}")
+        os.environ[SNAKEMAKE_PID] = str(os.getpid())
+        if Path(sys.executable).exists():
+            sys.executable = shlex.quote(sys.executable)  # Snakemake puts it in each job's command as it is
+        if workflow.is_main_process and join_runs():
+            logger.warning("Another run is at work in this folder. Its lock holds: do not use --unlock.")
+
+    def _read_samples(self, config: dict[str, Any]) -> dict[str, Sample]:
+        given = self.workflow.config_settings
+        files = [Path(file) for file in self.workflow.configfiles]
+        origin = files[-1] if files else None
+        if config == given.overwrite_config:
+            # All of it is from the command line. Snakemake's reader lets mistakes through, so read it again.
+            config = {}
+            for file in given.configfiles:
+                content = read_config(Path(file))
+                original = Path(content.pop(ORIGINAL, file))
+                if "samples" in content or "samples" not in config:
+                    origin = original
+                update_config(config, content)
+            update_config(config, given.config or {})
+        if "samples" not in config:
+            config = read_config(self.folder.parent / "config" / "config.yaml") | config
+        return validate(config, origin).samples
+
+    def samples_with(self, *sources: str) -> str:
+        """A wildcard constraint for the samples that have one of these sections."""
+        names = [name for name, sample in self.samples.items() if any(getattr(sample, s) for s in sources)]
+        return "|".join(map(re.escape, names)) or "(?!)"
+
+    def job(
+        self, script: str, *keys: str, **derived: Callable[[Sample, Any], Any]
+    ) -> Callable[[Any], dict[str, Any]]:
+        """A rule's one param. The job reruns when it changes, and its script sees no other settings.
+
+        It holds a hash of the script's code, the sample's `keys`, and what each function in `derived`
+        makes of the sample and the wildcards.
+        """
+
+        def param(wildcards: Any) -> dict[str, Any]:
+            sample = self.samples[wildcards.sample]
+            settings = {key: getattr(sample, key) for key in keys}
+            try:
+                settings |= {key: function(sample, wildcards) for key, function in derived.items()}
+            except MrbcdiError as error:
+                return self._fault(wildcards.sample, error)
+            code = code_hash(self.folder / "scripts" / f"{script}.py")
+            return {"stage": script, "code": code, "settings": to_jsonable_python(settings)}
+
+        return param
+
+    def _fault(self, sample: str, error: MrbcdiError) -> dict[str, Any]:
+        """Bad input stops the run before any job, or with --keep-going fails only the job that needs it."""
+        execution = self.workflow.execution_settings
+        if self.workflow.is_main_process and not (execution and execution.keep_going):
+            sys.exit(f"Error: {sample}: {error}")
+        return {"fault": str(error), "settings": {}}
+
+    def check_unrecorded_stores(self) -> None:
+        """Judge a store by its own provenance where Snakemake has no record of it. Call after the last rule.
+
+        There is no record once results are copied elsewhere, or when a cluster's job outlived its run.
+        Snakemake would take such a store as up to date whatever the config says.
+        """
+        for rule in self.workflow.rules:
+            if "job" in rule.params.keys() and self.workflow.is_main_process:  # noqa: SIM118
+                rule.set_input(partial(self._force_if_stale, rule))
+
+    def _force_if_stale(self, rule: Any, wildcards: Any) -> list[str]:
+        """An input function that adds no input, so that it runs for just the jobs that the targets need."""
+        if RerunTrigger.PARAMS not in self.workflow.rerun_triggers:
+            return []
+        param = rule.params.job(wildcards)
+        for output in rule.expand_output(dict(wildcards.items()))[0]:
+            stored = stored_provenance(output)
+            if stored and any(stored.get(key) != value for key, value in param.items()):
+                record = self.workflow.persistence.metadata(output)
+                if not record or record.endtime < Path(output, "zarr.json").stat().st_mtime:
+                    self.workflow.dag.forcefiles.add(output)
+        return []
