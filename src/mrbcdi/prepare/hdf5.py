@@ -14,9 +14,10 @@ from ..config.sample import Prepared
 from ..data import Experiment, Scan
 from ..errors import MrbcdiError
 from ..lattice import cell_axes, g_sample
-from .window import MAX_VOXELS, MIN_SIDE, empty_planes
+from .window import MIN_SIDE, empty_planes
 
 MAX_SCANS = 64
+MAX_VOXELS = 512**3  # in one scan
 
 log = logging.getLogger("mrbcdi")
 
@@ -46,14 +47,14 @@ def _experiment(file: h5py.File, signal: str | None) -> Experiment:
     numbers = _numbers(listing, "successful_scans", (-1,))
     if not 1 <= len(numbers) <= MAX_SCANS or len(set(numbers)) < len(numbers) or (numbers % 1).any():
         raise _fault(listing, f"successful_scans must list 1 to {MAX_SCANS} different whole numbers")
-    scans = [_scan(_member(listing, f"dataset_{n:.0f}"), f"scan {n:.0f}", signal) for n in numbers]
+    scans = [_scan(_member(listing, f"dataset_{n:.0f}"), f"{n:.0f}", signal) for n in numbers]
     warnings = []
     for scan in scans:
         off = np.linalg.norm(scan.g - g_sample(lattice, orientation, scan.hkl)) / np.linalg.norm(scan.g)
         if off > 0.02:
             warnings.append(
-                f"{scan.name}: peak differs by {off:.1%} from what Rcryst, lattice_parms and miller_idx give. "
-                "It is used as it stands; results in the crystal frame may be wrong."
+                f"Scan {scan.name}: peak differs by {off:.1%} from what Rcryst, lattice_parms and miller_idx "
+                "give. It is used as it stands; results in the crystal frame may be wrong."
             )
     return Experiment(scans, lattice, orientation, "prepared", warnings)
 

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..config.sample import Window
+from ..config.window import Window
 from ..data import Experiment, Scan
 from ..errors import MrbcdiError
 
 MIN_SIDE = 4
-MAX_VOXELS = 512**3  # in one scan's window, before binning
 
 
 def crop(experiment: Experiment, window: Window) -> Experiment:
@@ -18,7 +17,7 @@ def crop(experiment: Experiment, window: Window) -> Experiment:
     scans = []
     for scan in experiment.scans:
         centre = [int(np.abs(axis).argmin()) for axis in scan.axes]
-        kept = spans(scan.counts.shape, centre, window.shape, window.bin, f"{scan.name}: crop")
+        kept = spans(scan.counts.shape, centre, window.shape, window.bin, f"scan {scan.name}: crop")
         scans.append(binned(scan.take([np.array(span) for span in kept]), window.bin))
     return replace(experiment, scans=scans)
 

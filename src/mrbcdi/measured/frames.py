@@ -1,0 +1,93 @@
+"""A scan's frames as counts and gain, with everything known to be bad at zero gain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..config.measured import RawScan
+from ..errors import MrbcdiError
+from .chip import Region, efficiency, inclusive
+from .stack import Stack
+
+EVERYTHING = (slice(None), slice(None))
+
+
+@dataclass(frozen=True)
+class Frames:
+    stack: Stack
+    region: Region
+    scan: RawScan
+    efficiency: np.ndarray  # by pixel
+    flux: np.ndarray  # by frame
+    masks: list[Stack]  # those that differ from frame to frame
+    saturation: float
+
+    def corrected(
+        self, index: int, raw: np.ndarray, part: tuple[slice, slice] = EVERYTHING
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Counts and gain of a part of one frame. Both are zero where the count must not be used."""
+        # Detectors flag a pixel with the largest value of its type.
+        flag = np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.finfo(np.float32).max
+        good = (raw >= 0) & (raw < min(flag, self.saturation))
+        for box in self.scan.aliens:
+            if box.frames is None or box.frames[0] <= index <= box.frames[1]:
+                good[inclusive(box.rows), inclusive(box.columns)] = False
+        for mask in self.masks:
+            good &= self.region.cut(mask.frame(index), mask.where) == 0
+        gain = self.efficiency[part] * good[part] * np.float32(self.flux[index])
+        return np.where(gain > 0, raw[part], 0).astype(np.float32), gain
+
+    def window(self, spans: Sequence[range]) -> tuple[np.ndarray, np.ndarray]:
+        """Counts and gain at these frames, and these positions of rows and columns. Seams have no gain."""
+        counts, gain = (np.zeros([len(span) for span in spans], np.float32) for _ in range(2))
+        part, places = [], []
+        for axis, span in enumerate(spans[1:]):
+            positions = self.region.positions(axis)
+            part.append(slice(*np.searchsorted(positions, (span.start, span.stop))))
+            places.append(positions[part[-1]] - span.start)
+        grid = np.ix_(*places)
+        for slot, index in enumerate(spans[0]):
+            if self.flux[index]:
+                frame = self.corrected(index, self.stack.frame(index), (part[0], part[1]))
+                counts[slot][grid], gain[slot][grid] = frame
+        return counts, gain
+
+
+def prepare_frames(
+    scan: RawScan,
+    stack: Stack,
+    region: Region,
+    flux: np.ndarray,
+    mask: Stack | None,
+    saturation: float | None,
+) -> Frames:
+    """Gather the corrections, and check the scan's indices against its frames."""
+    shape = (len(flux), *region.shape)
+    corners = [
+        ("aliens", [span[0] if span else 0 for span in (b.frames, b.rows, b.columns)]) for b in scan.aliens
+    ]
+    corners += [("skip_frames", [index, 0, 0]) for index in scan.skip_frames]
+    for key, corner in [*corners, ("peak", list(scan.peak or (0, 0, 0)))]:
+        if np.greater_equal(corner, shape).any():
+            raise MrbcdiError(
+                f"{stack.where}: {key} at {corner} lies outside the frames, rows and columns {shape}"
+            )
+    pixels, flux, varying = efficiency(region, scan), flux.copy(), []
+    flux[list(scan.skip_frames)] = 0
+    for each in filter(None, (mask, stack.mask)):
+        if each.shape[0] == 1:
+            bad = region.cut(each.frame(0), each.where) != 0
+            if bad.mean() > 0.9:
+                raise MrbcdiError(
+                    f"{each.where}: masks {bad.mean():.0%} of the pixels. A mask is 0 where they are good."
+                )
+            pixels[bad] = 0
+        elif each.shape[0] == stack.shape[0]:
+            varying.append(each)
+        else:
+            raise MrbcdiError(
+                f"{each.where}: the mask has {each.shape[0]} frames, and the scan {stack.shape[0]}"
+            )
+    limit = min(saturation or np.inf, region.detector.saturation or np.inf)
+    return Frames(stack, region, scan, pixels, flux, varying, limit)

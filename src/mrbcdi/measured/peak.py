@@ -1,0 +1,120 @@
+"""Finding the Bragg peak: roughly in a whole scan, then its centre of mass in the window."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+SURVEY_VOXELS = 2**23
+REACH = 5  # the centre of mass is taken within this many standard deviations of itself
+
+
+@dataclass(frozen=True)
+class Peak:
+    """In units of the axes that it was measured on."""
+
+    centre: np.ndarray
+    sd: np.ndarray
+    significance: float  # the counts above the background, over their noise
+    masked: float  # the share of the peak that had to be interpolated
+
+
+def block_side(shape: tuple[int, ...]) -> int:
+    """The pixels along each side of a block in the survey of a scan of this shape."""
+    side = max(4, math.ceil(math.sqrt(math.prod(shape) / SURVEY_VOXELS)))
+    return max(min(side, min(shape[1:]) // 4), 1)
+
+
+def survey_frame(counts: np.ndarray, side: int) -> np.ndarray:
+    """A frame's block sums, without whatever is only one pixel wide."""
+    eroded = counts.copy()
+    np.minimum(counts[:-1], counts[1:], out=eroded[:-1])
+    np.minimum(counts[-1], counts[-2], out=eroded[-1])
+    eroded = np.minimum(eroded, np.c_[eroded[:, 1:], eroded[:, -2]])
+    for axis in (1, 0):
+        eroded = np.add.reduceat(eroded, np.arange(0, counts.shape[axis], side), axis)
+    return eroded
+
+
+def strongest(survey: np.ndarray) -> tuple[Peak, np.ndarray | None]:
+    """The reflection with the most counts in a survey, and the place of a rival if it has one."""
+    # What every frame holds is background or a patch of hot pixels. What one frame alone holds is a flash.
+    survey = np.maximum(survey - np.quantile(survey, 0.25, axis=0, method="lower"), 0)
+    padded = np.pad(survey, ((1, 1), (0, 0), (0, 0)))
+    survey = np.minimum(survey, 10 * np.maximum(padded[:-2], padded[2:]))
+    smooth = survey
+    for axis, radius in enumerate((4, 2, 2)):
+        smooth = _running_sum(_running_sum(smooth, axis, radius), axis, 1)
+    axes = [np.arange(n, dtype=float) for n in survey.shape]
+    start = np.array(np.unravel_index(smooth.argmax(), smooth.shape))
+    peak = centre_of_mass(survey, np.ones_like(survey), axes, start, (4, 2, 2))
+
+    height, floor = smooth.max(), np.median(smooth)
+    reach = REACH * peak.sd + (6, 4, 4)
+    smooth[np.ix_(*(abs(axis - c) < r for axis, c, r in zip(axes, peak.centre, reach, strict=True)))] = 0
+    rival = np.array(np.unravel_index(smooth.argmax(), smooth.shape))
+    return peak, rival if smooth.max() - floor > 0.2 * (height - floor) else None
+
+
+def centre_of_mass(
+    counts: np.ndarray, gain: np.ndarray, axes: list[np.ndarray], start: np.ndarray, least: tuple[int, ...]
+) -> Peak:
+    """Of the peak at `start`, within a box that moves with the centre and grows with the peak's width.
+
+    So all lobes of a strained or dislocated crystal count, and a reflection that lies apart does not.
+    """
+    line_gain = gain.sum(2)
+    background = np.median(counts.sum(2)[line_gain > 0] / line_gain[line_gain > 0]) if line_gain.any() else 0
+    centre, reach = np.asarray(start, float), np.asarray(least, float)
+    widths = [np.gradient(axis) for axis in axes]
+    peak = Peak(centre, reach, 0, 0)
+    for _ in range(40):
+        # Voxels on the box's faces count in part, so that the result is continuous in the centre.
+        shares = [
+            ((r - abs(a - c)) / w + 0.5).clip(0, 1)
+            for a, w, c, r in zip(axes, widths, centre, reach, strict=True)
+        ]
+        if not all(share.any() for share in shares):
+            break
+        box = tuple(slice(index[0], index[-1] + 1) for index in map(np.flatnonzero, shares))
+        a, b, c = (
+            (share * width)[part].astype(np.float32)
+            for share, width, part in zip(shares, widths, box, strict=True)
+        )
+        mass = _filled(counts[box], gain[box], background) * a[:, None, None] * b[:, None] * c
+        if (total := mass.sum(dtype=float)) <= 0:
+            break
+        profiles = [mass.sum(others, dtype=float) / total for others in ((1, 2), (0, 2), (0, 1))]
+        offsets = [axis[part] - middle for axis, part, middle in zip(axes, box, centre, strict=True)]
+        shift, square = (np.array([p @ x**k for p, x in zip(profiles, offsets, strict=True)]) for k in (1, 2))
+        sd = np.sqrt(np.maximum(square - shift**2, 0))
+        centre, before, reach = centre + shift, reach, np.maximum(REACH * sd, least)
+        noise = np.sqrt(counts[box].sum(dtype=float) + 1)
+        peak = Peak(centre, sd, float(total / noise), float(mass[gain[box] == 0].sum() / total))
+        if abs(shift).max() < 1e-3 and abs(reach - before).max() < 0.05:
+            break
+    return peak
+
+
+def _filled(counts: np.ndarray, gain: np.ndarray, background: float, depth: int = 4) -> np.ndarray:
+    """Intensity above the background, carried this deep into masked regions from their edges."""
+    known = np.pad(gain > 0, 1)
+    values = np.pad(np.where(gain > 0, counts / np.maximum(gain, 1e-9) - np.float32(background), 0), 1)
+    holes = np.flatnonzero(np.pad(gain == 0, 1))
+    strides = np.array(known.strides)
+    for _ in range(depth):
+        around = holes + np.r_[strides, -strides][:, None]
+        sources = known.flat[around].sum(0)
+        values.flat[holes] = values.flat[around].sum(0) / np.maximum(sources, 1)
+        known.flat[holes] = sources > 0
+        holes = holes[sources == 0]
+    return values[1:-1, 1:-1, 1:-1]
+
+
+def _running_sum(values: np.ndarray, axis: int, radius: int) -> np.ndarray:
+    values = np.moveaxis(values, axis, 0)
+    total = values.copy()
+    for shift in range(1, radius + 1):
+        total[shift:] += values[:-shift]
+        total[:-shift] += values[shift:]
+    return np.moveaxis(total, 0, axis)
