@@ -73,7 +73,11 @@ def save(path: str | Path, value: Any, provenance: dict[str, Any] | None = None)
 
 def load(path: str | Path, cls: type[T]) -> T:
     """Read back what `save` wrote."""
-    return _read(open_group(path, cls.__name__.lower()), cls)
+    group = open_group(path, cls.__name__.lower())
+    try:
+        return _read(group, cls)
+    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise MrbcdiError(f"{path} is damaged ({error}). Delete it, and run again.") from error
 
 
 def _write(group: zarr.Group, members: dict[str, Any]) -> None:

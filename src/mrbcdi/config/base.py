@@ -14,10 +14,20 @@ class Section(BaseModel):
 
 def _locate(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path.cwd())
-    located = (folder / path.expanduser()).resolve()
-    if not located.exists():
-        raise ValueError(f"{located} does not exist")
+    try:
+        located = (folder / path.expanduser()).resolve()
+        located.stat()
+    except FileNotFoundError:
+        raise ValueError(f"{located} does not exist") from None
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"cannot reach {path}: {getattr(error, 'strerror', error)}") from None
     return located
+
+
+def _not_empty(path: object) -> object:
+    if path == "":
+        raise ValueError("the path is empty")
+    return path
 
 
 def _three_indices(hkl: object) -> object:
@@ -34,7 +44,7 @@ def _not_zero(hkl: tuple[int, int, int]) -> tuple[int, int, int]:
     return hkl
 
 
-InputPath = Annotated[Path, AfterValidator(_locate)]
+InputPath = Annotated[Path, BeforeValidator(_not_empty), AfterValidator(_locate)]
 """A file or folder that exists, relative to the config file."""
 
 Hkl = Annotated[tuple[int, int, int], BeforeValidator(_three_indices), AfterValidator(_not_zero)]

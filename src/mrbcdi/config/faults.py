@@ -11,6 +11,9 @@ from pydantic_core import ErrorDetails
 
 from .sample import Config, Sample
 
+NO_VALUE = "has no value. Give one ({} for all defaults), or leave the key out"
+SOURCES = ("simulated", "prepared", "measured")
+
 Place = tuple[str | int, ...]
 
 
@@ -69,11 +72,14 @@ def _reason(place: Place, errors: list[ErrorDetails]) -> str:
             return "this key is required"
         return f"needs {max(int(e['loc'][-1]) for e in errors if e['type'] == 'missing') + 1} values"
     if first["type"] == "value_error":
-        return first["msg"].removeprefix("Value error, ")
+        # `simulated:` with nothing after it reads as no section at all.
+        given = first["input"] if isinstance(first["input"], Mapping) else {}
+        empty = [key for key in SOURCES if key in given and given[key] is None]
+        return f"{empty[0]} {NO_VALUE}" if empty else first["msg"].removeprefix("Value error, ")
     if first["loc"][-1:] == ("[key]",) and place[0] == "samples":
         return "a sample's name holds up to 100 letters, digits and _ . + -, and does not start with . + -"
     if first["input"] is None:
-        return "has no value. Give one ({} for all defaults), or leave the key out"
+        return NO_VALUE
     wanted = " or ".join(dict.fromkeys(_wanted(place, e) for e in errors))
     return f"should {wanted.replace(' or be ', ' or ')}, not {reprlib.repr(first['input'])}"
 

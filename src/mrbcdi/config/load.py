@@ -70,7 +70,8 @@ def _parse(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_unique)
     except ValueError:
-        return yaml.load(text, _Loader)
+        # The round trip refuses an anchor that holds itself, and unties the others.
+        return json.loads(json.dumps(yaml.load(text, _Loader)))
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -88,7 +88,7 @@ def _default(field: FieldInfo) -> str:
     if default is None or isinstance(default, BaseModel):
         return ""
     if isinstance(default, tuple) and default and isinstance(default[0], BaseModel):
-        return " ".join(_code(item.model_dump(exclude_defaults=True)) for item in default)
+        return " ".join(_code(item) for item in default)
     return _code(default)
 
 
