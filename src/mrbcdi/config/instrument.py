@@ -84,13 +84,13 @@ class Instrument(Section):
     sample_circles: Annotated[tuple[Circle, ...], Field(min_length=1)]
     """From the outermost to the innermost."""
     detector_circles: tuple[Circle, ...]
-    """From the outermost to the innermost. A circle that carries both sample and detector is in both lists."""
+    """From the outermost to the innermost. A circle that also carries the sample is in both lists."""
     offsets: dict[str, float] = Field(default_factory=dict)
     """Degrees added to each motor's reading, by motor name."""
     detectors: Annotated[dict[str, Detector], Field(min_length=1)]
     """The detectors, under the names that the files use."""
     energy_motors: tuple[str, ...] = ()
-    """Names of the photon energy in the files. The first that is found is used, here and in the next three."""
+    """Names of the photon energy in the files. In each such list, the first that is found is used."""
     distance_motors: tuple[str, ...] = ()
     """Names of the detector's distance in mm."""
     monitors: tuple[str, ...] = ()

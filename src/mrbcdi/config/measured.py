@@ -26,7 +26,7 @@ def in_mm(distance: float) -> float:
 
 
 class Box(Patch):
-    """A block of a scan, in the indices of its saved frames. They count from 0, and both ends are included."""
+    """A block of a scan, in the indices of its saved frames, from 0 and with both ends included."""
 
     frames: Span | None = None
     """The first and last frame. Left out, all frames."""
@@ -74,11 +74,9 @@ class Setup(Section):
     """The counter that measures the incident beam, if not the beamline's usual one. `false`: use none."""
 
 
-class RawScan(Setup):
-    """One rocking curve."""
+class ScanSettings(Setup):
+    """What it takes to read and crop one rocking curve."""
 
-    hkl: Hkl
-    """Its three Miller or four Miller-Bravais indices."""
     number: NonNegativeInt | None = None
     """Its number in the SPEC or BLISS file."""
     occurrence: PositiveInt | None = None
@@ -103,6 +101,13 @@ class RawScan(Setup):
         if self.number is None and self.stack:
             return re.sub(r"[^\w.+-]+|^\W", "_", self.stack.stem)
         return f"{self.number}.{self.occurrence}" if (self.occurrence or 1) > 1 else str(self.number)
+
+
+class RawScan(ScanSettings):
+    """One rocking curve."""
+
+    hkl: Hkl
+    """Its three Miller or four Miller-Bravais indices."""
 
 
 class Refine(Section):
@@ -136,11 +141,15 @@ class Measured(Setup):
             raise ValueError(f"{count} scans are called {label}; list each once, or give each a name")
         return self
 
+    def labelled(self, label: str) -> RawScan:
+        return next(scan for scan in self.scans if scan.label == label)
+
     def completed(self, scan: RawScan, window: Window | None = None) -> RawScan:
         """The scan with the shared keys, and the sample's `crop`, filled in."""
         shared = {key: getattr(self, key) for key in Setup.model_fields if getattr(scan, key) is None}
         angles = self.beamline.by_motor(self.angles) | self.beamline.by_motor(scan.angles)
-        crop = (window or Window()).model_copy(update=scan.crop and scan.crop.model_dump(exclude_unset=True))
+        own = scan.crop.model_dump(exclude_unset=True) if scan.crop else {}
+        crop = (window or Window()).model_copy(update=own)
         return scan.model_copy(update=shared | {"angles": angles, "crop": crop})
 
 

@@ -23,7 +23,8 @@ def find_scan(file: h5py.File, number: int) -> h5py.Group:
         raise MrbcdiError(f"{file.filename}: has no scan {number}; it holds {listed(numbers.values())}")
     if len(names) > 1:
         raise MrbcdiError(
-            f"{file.filename}: scan {number} occurs as {' and '.join(names)}. Set bliss to the file of one dataset."
+            f"{file.filename}: scan {number} occurs as {' and '.join(names)}. "
+            "Set bliss to the file of one dataset."
         )
     if (group := file.get(names[0])) is None:
         raise MrbcdiError(f"{file.filename}, scan {number}: links to a file that is missing")
@@ -42,7 +43,7 @@ def parse(
         *instrument.monitors,
         *instrument.exposures,
     ]
-    readings = {}
+    readings: dict[str, np.ndarray] = {}
     for folder in ("instrument/monochromator", "instrument/positioners", "measurement"):
         readings |= _readings(group.get(folder), [*names, monitor] if monitor else names)
     present = [name for name in instrument.detectors if name in group.get("measurement", ())]

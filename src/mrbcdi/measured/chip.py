@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..config.instrument import Detector, Instrument
-from ..config.measured import RawScan
+from ..config.measured import ScanSettings
 from ..errors import MrbcdiError
 from .header import Header
 from .stack import read_image
@@ -45,7 +45,9 @@ class Region:
         return image[tuple(slice(start, start + n) for start, n in zip(self.origin, self.shape, strict=True))]
 
 
-def saved_region(scan: RawScan, instrument: Instrument, header: Header, shape: tuple[int, ...]) -> Region:
+def saved_region(
+    scan: ScanSettings, instrument: Instrument, header: Header, shape: tuple[int, ...]
+) -> Region:
     known = instrument.detectors
     name = scan.detector or header.detector or (next(iter(known)) if len(known) == 1 else None)
     if name is None or name not in known:
@@ -72,7 +74,7 @@ def saved_region(scan: RawScan, instrument: Instrument, header: Header, shape: t
     return Region(name, detector, chip, origin, shape)
 
 
-def efficiency(region: Region, scan: RawScan) -> np.ndarray:
+def efficiency(region: Region, scan: ScanSettings) -> np.ndarray:
     """Each saved pixel's efficiency, about 1, and zero for the bad ones."""
     chip = np.ones(region.chip, np.float32)
     for patch in region.detector.bad:

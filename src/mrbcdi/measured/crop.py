@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..config.instrument import Instrument
-from ..config.measured import RawScan
+from ..config.measured import ScanSettings
 from ..config.window import Window
 from ..data import Scan
 from ..errors import MrbcdiError
@@ -43,7 +43,7 @@ class Cropped:
     checksums: dict[str, str]  # SHA-256 of what was read, by source
 
 
-def crop_scan(scan: RawScan, instrument: Instrument) -> Cropped:
+def crop_scan(scan: ScanSettings, instrument: Instrument) -> Cropped:
     """`scan` holds all its own keys, as `Measured.completed` gives it."""
     warnings: list[str] = []
     window = scan.crop or Window()
@@ -99,7 +99,7 @@ def _locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[i
     measured = np.flatnonzero(frames.flux)
     for index in measured:
         raw = frames.stack.frame(int(index))
-        digest.update(np.ascontiguousarray(raw))
+        digest.update(np.ascontiguousarray(raw).data)
         counts = frames.corrected(int(index), raw)[0]
         survey[index], totals[index] = survey_frame(counts, side) / frames.flux[index], counts.sum()
         if (index + 1) % 200 == 0 and raw.size > 2**19:
@@ -152,8 +152,8 @@ def _judge(
     for name, axis, centre, sd in zip(("frames", "rows", "columns"), axes, peak.centre, peak.sd, strict=True):
         if (margin := min(centre - axis[0], axis[-1] - centre)) < 3 * sd + 2:
             warnings.append(
-                f"the peak lies {margin:.0f} {name} from the edge of the data. Part of the pattern is cut off, "
-                "which shifts the peak's centre and lowers the resolution."
+                f"the peak lies {margin:.0f} {name} from the edge of the data. Part of the pattern "
+                "is cut off, which shifts the peak's centre and lowers the resolution."
             )
     if outliers["clipped"]:
         warnings.append(f"the detector saturated in {outliers['clipped']} voxels, which are masked.")
@@ -168,7 +168,7 @@ def _pose(rocking: Rocking, steps: float, detector: str, from_beam: list[float])
     )
 
 
-def _checksums(scan: RawScan, header: Header) -> dict[str, str]:
+def _checksums(scan: ScanSettings, header: Header) -> dict[str, str]:
     checksums = {}
     for path in filter(None, (scan.dark, scan.whitefield, scan.mask)):
         with path.open("rb") as file:

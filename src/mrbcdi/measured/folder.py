@@ -1,5 +1,6 @@
 """A folder with one TIFF for each frame."""
 
+import os
 import re
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -10,16 +11,16 @@ from ..errors import MrbcdiError
 from .header import listed
 from .stack import TIFF_SUFFIXES, Stack, reading
 
-_NUMBERED = re.compile(r"(.*?)(\d+)")
+_NUMBERED = re.compile(r"(.*\D|)(\d+)")
 
 
 def scan_folders(frames: Path) -> dict[int, list[str]]:
     """The names in `frames`, by the number that ends them."""
     found = defaultdict(list)
     with reading(frames, "a folder"):
-        for path in frames.iterdir():
-            if (match := _NUMBERED.fullmatch(path.name)) and not path.name.startswith("."):
-                found[int(match[2])].append(path.name)
+        for name in _visible(frames):
+            if match := _NUMBERED.fullmatch(name):
+                found[int(match[2])].append(name)
     return found
 
 
@@ -46,13 +47,9 @@ def frame_names(folder: Path) -> dict[int, str]:
     """The longest series of TIFFs that differ only in a final number, by that number. Others are strays."""
     series: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
     with reading(folder, "a folder"):
-        for name in sorted(path.name for path in folder.iterdir()):
+        for name in _visible(folder):
             stem, dot, suffix = name.rpartition(".")
-            if (
-                (dot + suffix).lower() in TIFF_SUFFIXES
-                and name[0] != "."
-                and (match := _NUMBERED.fullmatch(stem))
-            ):
+            if (dot + suffix).lower() in TIFF_SUFFIXES and (match := _NUMBERED.fullmatch(stem)):
                 series[match[1]][int(match[2])].append(name)
     if not series:
         raise MrbcdiError(f"{folder}: holds no numbered TIFF files")
@@ -96,3 +93,8 @@ def folder_stack(folder: Path, points: int, skipped: tuple[int, ...]) -> Stack:
     if not shapes:
         raise MrbcdiError(f"{folder}: its frames cannot be read as TIFF, or all are in skip_frames")
     return Stack(str(folder), (count, *shapes.most_common(1)[0][0]), read)
+
+
+def _visible(folder: Path) -> list[str]:
+    with os.scandir(folder) as entries:
+        return sorted(entry.name for entry in entries if not entry.name.startswith("."))

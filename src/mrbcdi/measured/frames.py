@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..config.measured import RawScan
+from ..config.measured import ScanSettings
 from ..errors import MrbcdiError
 from .chip import Region, efficiency, inclusive
 from .stack import Stack
@@ -17,7 +17,7 @@ EVERYTHING = (slice(None), slice(None))
 class Frames:
     stack: Stack
     region: Region
-    scan: RawScan
+    scan: ScanSettings
     efficiency: np.ndarray  # by pixel
     flux: np.ndarray  # by frame
     masks: list[Stack]  # those that differ from frame to frame
@@ -55,7 +55,7 @@ class Frames:
 
 
 def prepare_frames(
-    scan: RawScan,
+    scan: ScanSettings,
     stack: Stack,
     region: Region,
     flux: np.ndarray,

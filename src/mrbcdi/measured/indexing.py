@@ -54,15 +54,17 @@ def check_indices(
     scale = np.median(np.linalg.norm(vectors, axis=1) / np.linalg.norm(peaks, axis=1))
     if len(names) > 1 and fit(vectors / scale):
         raise MrbcdiError(
-            f"All scans have spacings {scale:.3f} times those of their hkl. Check lattice (in angstrom) and energy."
+            f"All scans have spacings {scale:.3f} times those of their hkl. "
+            "Check lattice (in angstrom) and energy."
         )
     orientation, trusted = _consensus(vectors, peaks, guess)
     anchors = list(np.flatnonzero(trusted))
     lines = []
     for i in np.flatnonzero(~trusted):
         line = (
-            f"Scan {names[i]}: hkl {_text(hkl[i])} does not fit. Its spacing is {10 / np.linalg.norm(vectors[i]):.4f} "
-            f"angstrom, and the peak's is {10 / np.linalg.norm(peaks[i]):.4f}"
+            f"Scan {names[i]}: hkl {_text(hkl[i])} does not fit. "
+            f"Its spacing is {10 / np.linalg.norm(vectors[i]):.4f} angstrom, "
+            f"and the peak's is {10 / np.linalg.norm(peaks[i]):.4f}"
         )
         if anchors:
             expected, found = (degrees_between(v[i], v[anchors[0]]) for v in (vectors, peaks))

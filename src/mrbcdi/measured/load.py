@@ -15,7 +15,7 @@ def load_measured(
     orientation: Sequence[float] | None = None,
     window: Window | None = None,
 ) -> Experiment:
-    """Crop every scan and fit the orientation. The last three are the sample's `lattice`, `orientation` and `crop`."""
+    """Crop every scan and fit the orientation. `window` is the sample's `crop`."""
     crops = [crop_scan(measured.completed(scan, window), measured.beamline) for scan in measured.scans]
     indices = [scan.hkl for scan in measured.scans]
     return orient(crops, indices, measured.beamline, measured.refine, lattice, orientation)

@@ -105,14 +105,15 @@ def _warnings(rows: list[dict[str, Any]], summary: dict[str, Any]) -> list[str]:
     for row in rows:
         if abs(error := row["spacing_error_percent"]) > WARN_PERCENT:
             warnings.append(
-                f"Scan {row['scan']}: the spacing of {row['hkl']} is {abs(error):.1f}% {'above' if error > 0 else 'below'} "
-                "the lattice's. This is more likely calibration (energy, direct_beam, detector angles) than "
-                "strain, so do not trust the mean strain."
+                f"Scan {row['scan']}: the spacing of {row['hkl']} is {abs(error):.1f}% "
+                f"{'above' if error > 0 else 'below'} the lattice's. This is more likely calibration "
+                "(energy, direct_beam, detector angles) than strain, so do not trust the mean strain."
             )
         if row["residual_deg"] > WARN_DEGREES:
             warnings.append(
                 f"Scan {row['scan']}: the peak lies {row['residual_deg']:.2f} degrees from where the fitted "
-                "orientation puts it. Check direct_beam and the motors' offsets, and that the crystal did not turn."
+                "orientation puts it. Check direct_beam and the motors' offsets, "
+                "and that the crystal did not turn."
             )
     if summary.get("from_guess_deg", 0) > GUESS_DEGREES:
         warnings.append(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..config.instrument import Instrument
-from ..config.measured import RawScan, Sweep, in_kev, in_mm
+from ..config.measured import ScanSettings, Sweep, in_kev, in_mm
 from ..errors import MrbcdiError
 from .header import Header, listed
 
@@ -31,7 +31,7 @@ class Rocking:
 
 
 def rocking_curve(
-    scan: RawScan, instrument: Instrument, header: Header, frames: int, warnings: list[str]
+    scan: ScanSettings, instrument: Instrument, header: Header, frames: int, warnings: list[str]
 ) -> Rocking:
     """The readings for a stack of this many frames. An aborted scan may use fewer."""
     points = _points(header, frames, warnings)
@@ -54,7 +54,7 @@ def rocking_curve(
 
 
 def motor_angles(
-    instrument: Instrument, header: Header, points: int, scan: RawScan | None = None
+    instrument: Instrument, header: Header, points: int, scan: ScanSettings | None = None
 ) -> dict[str, np.ndarray]:
     """Each circle's reading at each point."""
     angles = {}
@@ -92,7 +92,8 @@ def rocking_motor(instrument: Instrument, header: Header, angles: dict[str, np.n
     circles = [circle.motor for circle in instrument.sample_circles]
     if len(moving) != 1 or moving[0] not in circles:
         raise MrbcdiError(
-            f"{refusal}: exactly one of {', '.join(circles)} must move, and here it is {' and '.join(moving) or 'none'}"
+            f"{refusal}: exactly one of {', '.join(circles)} must move, "
+            f"and here it is {' and '.join(moving) or 'none'}"
         )
     steps = np.diff(angles[moving[0]])
     if len(wrong := np.flatnonzero(steps * np.median(steps) <= 0) + 1):
@@ -134,7 +135,7 @@ def _fixed(header: Header, names: tuple[str, ...], key: str) -> float:
 
 
 def _flux(
-    scan: RawScan, instrument: Instrument, header: Header, points: int, warnings: list[str]
+    scan: ScanSettings, instrument: Instrument, header: Header, points: int, warnings: list[str]
 ) -> np.ndarray:
     """A monitor integrates over the exposure, so the exposure time is used only without one."""
     if scan.monitor and header.reading([scan.monitor]) is None:

@@ -1,10 +1,11 @@
 """From a scan's entry in the config to its header and frames."""
 
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..config.instrument import Instrument
-from ..config.measured import RawScan
+from ..config.measured import ScanSettings
 from ..errors import MrbcdiError
 from . import spec
 from .folder import folder_stack, scan_folder
@@ -12,12 +13,10 @@ from .header import Header
 from .stack import Stack, dataset_stack, open_hdf5, open_stack, reading
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     import h5py
 
 
-def open_scan(files: ExitStack, scan: RawScan, instrument: Instrument) -> tuple[Header, Stack]:
+def open_scan(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> tuple[Header, Stack]:
     """The header, and the frames, which can be read as long as `files` is open."""
     if scan.number is None:
         header = Header(f"{scan.stack}, scan {scan.label}")
@@ -34,7 +33,7 @@ def open_scan(files: ExitStack, scan: RawScan, instrument: Instrument) -> tuple[
     return header, open_stack(files, path, scan.dataset)
 
 
-def frames_path(scan: RawScan) -> "Path":
+def frames_path(scan: ScanSettings) -> Path:
     """The file or folder that holds the frames, unless they are in a BLISS file."""
     if scan.stack:
         return scan.stack
@@ -42,7 +41,7 @@ def frames_path(scan: RawScan) -> "Path":
     return scan_folder(scan.frames, scan.number, scan.spec)
 
 
-def open_bliss(files: ExitStack, scan: RawScan, instrument: Instrument) -> tuple[Header, "h5py.Group"]:
+def open_bliss(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> tuple[Header, "h5py.Group"]:
     from . import bliss
 
     assert scan.bliss and scan.number is not None
@@ -54,7 +53,8 @@ def open_bliss(files: ExitStack, scan: RawScan, instrument: Instrument) -> tuple
 def bliss_frames(group: "h5py.Group", header: Header, instrument: Instrument) -> "h5py.Dataset":
     if header.detector is None:
         raise MrbcdiError(
-            f"{header.where}: does not hold frames of exactly one of {', '.join(instrument.detectors)}. Set detector."
+            f"{header.where}: does not hold frames of exactly one of {', '.join(instrument.detectors)}. "
+            "Set detector."
         )
     if (frames := group.get(f"measurement/{header.detector}")) is None:
         raise MrbcdiError(

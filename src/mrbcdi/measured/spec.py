@@ -77,7 +77,8 @@ def parse(block: Block, instrument: Instrument | None = None) -> Header:
         elif line:
             rows[number] = line.split()
 
-    motors, mnemonics = {}, {}
+    motors: dict[str, float] = {}
+    mnemonics: dict[str, str] = {}
     for tag in (tag for tag in block.names if tag[0] == "O" and f"P{tag[1:]}" in tags):
         values = [_number(word, f"{where}, #P{tag[1:]}") for word in tags[f"P{tag[1:]}"].split()]
         names = _labels(block.names[tag], len(values))

@@ -4,7 +4,7 @@ import math
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -30,6 +30,7 @@ class Stack:
     shape: tuple[int, ...]
     read: Callable[[int], np.ndarray]
     mask: "Stack | None" = None  # the one that the file itself holds
+    linked: list[Path] = field(default_factory=list)  # other files that hold its frames
 
     def __post_init__(self) -> None:
         if len(self.shape) != 3 or not min(self.shape):
@@ -121,14 +122,15 @@ def linked_files(dataset: "h5py.Dataset") -> list[Path]:
 
 
 def dataset_stack(dataset: "h5py.Dataset", mask: "h5py.Dataset | None" = None) -> Stack:
+    linked = linked_files(dataset)
     with ExitStack() as files:
-        for path in linked_files(dataset):
+        for path in linked:
             open_hdf5(files, path)
     where = f"{dataset.file.filename}, {dataset.name}"
     if dataset.ndim == 2:
         return Stack(where, (1, *dataset.shape), lambda _: dataset[()])
     has_mask = mask is not None and mask.ndim in (2, 3) and mask.size
-    return Stack(where, dataset.shape, dataset.__getitem__, dataset_stack(mask) if has_mask else None)
+    return Stack(where, dataset.shape, dataset.__getitem__, dataset_stack(mask) if has_mask else None, linked)
 
 
 def _hdf5(file: "h5py.File", name: str | None) -> Stack:
@@ -139,7 +141,8 @@ def _hdf5(file: "h5py.File", name: str | None) -> Stack:
         file.visititems(lambda path, member: ranks.update({path: getattr(member, "ndim", 0)}))
         stacks, images = ([path for path in ranks if ranks[path] == rank] for rank in (3, 2))
         name = _choose(file.filename, stacks or images, name)
-    return dataset_stack(file[name], file.get(f"{CXI_DETECTOR}/mask"))
+    stack = dataset_stack(file[name], file.get(f"{CXI_DETECTOR}/mask"))
+    return replace(stack, linked=[*stack.linked, Path(file[name].file.filename)])
 
 
 def _npz(files: ExitStack, path: Path, name: str | None) -> Stack:

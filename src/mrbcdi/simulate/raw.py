@@ -1,0 +1,187 @@
+"""A simulated crystal as the raw files of APS 34-ID-C: SPEC, TIFF frames, dark and whitefield.
+
+The geometry is xrayutilities', not the reader's, so reading the files back tests the reader. They have
+the usual flaws: peaks off centre, motor errors, hot pixels, uneven efficiency and a decaying beam.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+import xrayutilities as xu
+from scipy.spatial.transform import Rotation
+
+from ..config.simulated import Simulated
+from ..errors import MrbcdiError
+from ..lattice import HC_KEV_NM, g_sample, mutual_orthogonality
+from .crystal import Crystal, make_crystal
+from .diffraction import intensity, partially_coherent
+from .mounting import choose_reflections
+
+PIXEL_MM = 0.055
+CHIP = (512, 512)
+SEAM_AT, SEAM_WIDTHS = 256, (5, 4)
+HOT_PIXELS, HOT_COUNTS = 100, 5000
+MOTORS = ("Theta", "Chi", "Phi", "Delta", "Gamma")
+MNEMONICS = ("th", "chi", "phi", "del", "gam")
+THETA, PHI = 0, 2
+
+
+def write_raw(
+    folder: Path,
+    settings: Simulated,
+    lattice: Sequence[float] | None = None,
+    orientation: Sequence[float] | None = None,
+    *,
+    peak_counts: Sequence[float] | None = None,
+    motor_error_deg: float = 0.005,
+    origin: tuple[int, int] = (0, 0),
+) -> dict[str, Any]:
+    """Write the files into `folder`, and return the sample's config, with absolute paths.
+
+    The crystal is `make_crystal(settings, lattice, orientation)`. The frames are `settings.window` large and
+    begin at `origin` on the chip. `peak_counts` may give each reflection its own.
+    """
+    folder = folder.absolute()
+    crystal, rng = make_crystal(settings, lattice, orientation), np.random.default_rng([settings.seed, 2])
+    reflections = choose_reflections(settings, crystal.lattice, crystal.orientation)
+    frames, rows, columns = settings.window
+    saved = (slice(origin[0], origin[0] + rows), slice(origin[1], origin[1] + columns))
+    if origin[0] + rows > CHIP[0] or origin[1] + columns > CHIP[1]:
+        raise MrbcdiError(f"simulated.window: frames of {rows} x {columns} from {origin} overrun the chip")
+    beam = [origin[0] + rows // 2, origin[1] + columns // 2]
+    wavelength = HC_KEV_NM / settings.energy_kev
+    distance = round(PIXEL_MM * settings.oversampling * settings.size_nm / wavelength, 3)
+
+    folder.mkdir(parents=True, exist_ok=True)
+    dark, white = np.zeros(CHIP, np.int32), rng.lognormal(0, 0.1, CHIP).astype(np.float32)
+    dark[tuple(rng.integers(0, CHIP[0], (2, HOT_PIXELS)))] = HOT_COUNTS
+    tifffile.imwrite(folder / "dark.tif", dark)
+    tifffile.imwrite(folder / "whitefield.tif", 15000 * white)
+
+    lines = ["#F simulated.spec", "#E 0", "#C sixc", ""]
+    lines += ["#O0 " + "  ".join([*MOTORS, "camdist", "Energy"]), f"#o0 {' '.join(MNEMONICS)} cam en", ""]
+    peaks = peak_counts or [settings.peak_counts] * len(reflections)
+    for number, (hkl, peak) in enumerate(zip(reflections, peaks, strict=True), 1):
+        g = g_sample(crystal.lattice, crystal.orientation, hkl)
+        angles, motor, step, steps = _mount(g, hkl, settings, distance)
+        centre = np.array([frames // 2, *beam]) + rng.uniform(-0.04, 0.04, 3) * settings.window
+        angles = _aimed(angles, motor, g - steps @ (centre - [frames // 2, *beam]), settings.energy_kev)
+        pattern = _pattern(crystal, g, angles, motor, step, settings, distance, origin, beam)
+        monitor = np.round(1e5 * np.linspace(1.05, 0.95, frames))
+        pattern *= peak / pattern.max()
+        counts = rng.poisson((pattern + settings.background) * white[saved] * monitor[:, None, None] / 1e5)
+
+        name = f"simulated_S{number:04d}"
+        (folder / "frames" / name).mkdir(parents=True, exist_ok=True)
+        for index, frame in enumerate(counts.astype(np.int32) + dark[saved]):
+            tifffile.imwrite(folder / "frames" / name / f"{name}_{index:05d}.tif", frame)
+        readings = angles + rng.normal(0, motor_error_deg, 5) * (1, 0, 0, 1, 1)
+        positions = readings[motor] + step * (np.arange(frames) - frames // 2)
+        lines += [
+            f"#S {number}  ascan  {MNEMONICS[motor]} {positions[0]:.6f} {positions[-1]:.6f}  {frames - 1} 1",
+            "#P0 " + " ".join(f"{value:.7f}" for value in [*readings, distance, settings.energy_kev]),
+            "#UIMDET 34idcTIM2:",
+            f"#UIMR5  {origin[1]} {columns} {origin[0]} {rows} 1",
+            "#N 3",
+            f"#L {MOTORS[motor]}  Seconds  Monitor",
+            *(f"{position:.7f} 1 {flux:.0f}" for position, flux in zip(positions, monitor, strict=True)),
+            "",
+        ]
+    (folder / "simulated.spec").write_text("\n".join(lines), encoding="utf-8")
+
+    files = {"spec": "simulated.spec", "frames": "frames", "dark": "dark.tif", "whitefield": "whitefield.tif"}
+    rough = Rotation.from_rotvec(rng.normal(0, 1, 3), degrees=True) * Rotation.from_matrix(
+        crystal.orientation
+    )
+    return {
+        "lattice": crystal.lattice,
+        "orientation": rough.as_rotvec(degrees=True).round(2).tolist(),
+        "measured": {
+            "beamline": "aps-34idc",
+            **{key: str(folder / name) for key, name in files.items()},
+            "direct_beam": beam,
+            "scans": [{"number": n, "hkl": hkl.astype(int).tolist()} for n, hkl in enumerate(reflections, 1)],
+        },
+    }
+
+
+def _q(angles: np.ndarray, energy_kev: float) -> np.ndarray:
+    """The scattering vector at the direct beam's pixel, in 1/nm without 2 pi."""
+    conversion = xu.QConversion(["y+", "z-", "y+"], ["y+", "x-"], (0, 0, 1), wl=10 * HC_KEV_NM / energy_kev)
+    return np.ravel(conversion.point(*angles)) * 10 / (2 * np.pi)
+
+
+def _per_degree(angles: np.ndarray, motors: list[int], energy_kev: float) -> np.ndarray:
+    changes = 1e-3 * np.eye(5)[motors]
+    return np.column_stack([_q(angles + h, energy_kev) - _q(angles - h, energy_kev) for h in changes]) / 2e-3
+
+
+def _steps(angles: np.ndarray, motor: int, step: float, energy_kev: float, distance: float) -> np.ndarray:
+    """For a frame, a row (downwards: against gamma) and a column (outboard: with delta)."""
+    pixel = np.degrees(PIXEL_MM / distance)
+    return _per_degree(angles, [motor, 4, 3], energy_kev) * (
+        step,
+        -pixel,
+        pixel / np.cos(np.radians(angles[4])),
+    )
+
+
+def _mount(
+    g: np.ndarray, hkl: np.ndarray, settings: Simulated, distance: float
+) -> tuple[np.ndarray, int, float, np.ndarray]:
+    """The angles, rocking motor, its step and the reciprocal steps that sample `g` most orthogonally."""
+    k, options = settings.energy_kev / HC_KEV_NM, []
+    for phi in range(-180, 180, 30):
+        inner = Rotation.from_euler("ZY", [-90, phi], degrees=True).apply(g)
+        cosine = -g @ g / (2 * k * max(np.hypot(inner[0], inner[2]), 1e-12))
+        if cosine <= -0.99:
+            continue
+        theta = np.arccos(cosine) - np.arctan2(inner[0], inner[2])
+        outgoing = Rotation.from_euler("Y", theta).apply(inner) / k + (0, 0, 1)
+        arm = np.degrees([np.arctan2(outgoing[0], outgoing[2]), np.arcsin(outgoing[1])])
+        angles = np.array([np.degrees(theta), 90, phi, *arm])
+        for motor in (THETA, PHI):
+            steps = _steps(angles, motor, 1, settings.energy_kev, distance)
+            step = np.linalg.norm(steps[:, 1]) / (np.linalg.norm(steps[:, 0]) + 1e-12)
+            options.append((angles, motor, float(step), steps * (step, 1, 1)))
+    if not options:
+        raise MrbcdiError(
+            f"simulated.reflections: {hkl.tolist()} cannot be reached at {settings.energy_kev} keV"
+        )
+    return max(options, key=lambda option: abs(mutual_orthogonality(option[3])))
+
+
+def _aimed(angles: np.ndarray, motor: int, q: np.ndarray, energy_kev: float) -> np.ndarray:
+    """The angles, with the rocking motor and the arm moved a little to point at `q`."""
+    angles, moved = angles.copy(), [motor, 3, 4]
+    angles[moved] += np.linalg.solve(_per_degree(angles, moved, energy_kev), q - _q(angles, energy_kev))
+    return angles
+
+
+def _pattern(
+    crystal: Crystal,
+    g: np.ndarray,
+    angles: np.ndarray,
+    motor: int,
+    step: float,
+    settings: Simulated,
+    distance: float,
+    origin: tuple[int, int],
+    beam: list[int],
+) -> np.ndarray:
+    """The intensity on the saved pixels, with the middle frame's direct-beam pixel at `angles`."""
+    steps = _steps(angles, motor, step, settings.energy_kev, distance)
+    places = [np.arange(settings.window[0]) - settings.window[0] // 2]
+    for start, size, centre, width in zip(origin, settings.window[1:], beam, SEAM_WIDTHS, strict=True):
+        index = np.arange(start, start + size)
+        places.append(index + width * (index >= SEAM_AT) - centre - width * (centre >= SEAM_AT))
+    shift = np.linalg.solve(steps, _q(angles, settings.energy_kev) - g)
+    pattern = intensity(
+        crystal, g, steps, [np.arange(p[0], p[-1] + 1) + s for p, s in zip(places, shift, strict=True)]
+    )
+    if settings.coherence_nm:
+        pattern = partially_coherent(pattern, steps, settings.coherence_nm)
+    return pattern[np.ix_(*(place - place[0] for place in places))]

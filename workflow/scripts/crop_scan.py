@@ -1,0 +1,14 @@
+from mrbcdi import store
+from mrbcdi.config.instrument import Instrument
+from mrbcdi.config.measured import ScanSettings
+from mrbcdi.measured.crop import crop_scan
+from mrbcdi.pipeline.job import Job, run
+
+
+def main(job: Job) -> None:
+    cropped = crop_scan(ScanSettings(**job.settings["scan"]), Instrument(**job.settings["beamline"]))
+    job.provenance["inputs"] |= cropped.checksums
+    store.save(job.output.crop, cropped, job.provenance)
+
+
+run(main, globals()["snakemake"])

@@ -1,0 +1,22 @@
+from mrbcdi import store
+from mrbcdi.config.instrument import Instrument
+from mrbcdi.config.measured import Refine
+from mrbcdi.measured.crop import Cropped
+from mrbcdi.measured.orient import orient
+from mrbcdi.pipeline.job import Job, run
+
+
+def main(job: Job) -> None:
+    settings = job.settings
+    experiment = orient(
+        [store.load(path, Cropped) for path in job.input.crops],
+        [hkl for _, hkl in settings["hkl"]],
+        Instrument(**settings["beamline"]),
+        Refine(**settings["refine"]),
+        settings["lattice"],
+        settings["orientation"],
+    )
+    store.save(job.output.experiment, experiment, job.provenance)
+
+
+run(main, globals()["snakemake"])
