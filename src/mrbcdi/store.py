@@ -91,10 +91,20 @@ def _write(group: zarr.Group, members: dict[str, Any]) -> None:
             items = group.create_group(name, attributes={"length": len(value)})
             _write(items, {str(i): item for i, item in enumerate(value)})
         elif isinstance(value, np.ndarray) and (value.size > ATTRIBUTE_LIMIT or value.dtype != np.float64):
-            group.create_array(name, data=value, chunks=tuple(min(max(n, 1), 256) for n in value.shape))
+            _write_array(group, name, value)
         else:
             attributes[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     group.attrs.update(attributes)
+
+
+def _write_array(group: zarr.Group, name: str, value: np.ndarray) -> None:
+    chunks = tuple(min(max(n, 1), 256) for n in value.shape)
+    if value.size and value.min() == value.max():
+        group.create_array(
+            name, shape=value.shape, dtype=value.dtype, chunks=chunks, fill_value=value.flat[0]
+        )
+    else:  # Zarr's own search for empty chunks takes longer than writing them
+        group.create_array(name, data=value, chunks=chunks, config={"write_empty_chunks": True})
 
 
 def _read(group: Any, hint: Any) -> Any:

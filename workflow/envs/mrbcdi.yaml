@@ -12,11 +12,13 @@ dependencies:
       - jinja2==3.1.6
       - matplotlib==3.11.2
       - numpy==2.4.6
+      - psutil==7.2.2
       - pydantic==2.14.4
       - pyyaml==6.0.5
       - scikit-image==0.26.0
       - scipy==1.17.1
       - snakemake[reports]==9.27.2
+      - threadpoolctl==3.8.0
       - tifffile==2026.3.3
       - torch==2.13.0
       - xrayutilities==1.8.0

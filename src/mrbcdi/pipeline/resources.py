@@ -58,7 +58,11 @@ def scan_voxels(sample: Sample) -> list[int]:
         )
     if sample.prepared:
         return _prepared_voxels(sample.prepared.path)
-    return [USUAL_SCAN] * 6
+    assert sample.measured
+    windows = [
+        sample.measured.completed(scan, sample.crop).crop or sample.crop for scan in sample.measured.scans
+    ]
+    return [math.prod(window.shape) // math.prod(window.bin) for window in windows]
 
 
 def _minutes(sample: Sample, epoch: Epoch) -> float:

@@ -1,0 +1,52 @@
+"""Local jobs as forks of one process that has imported the large libraries already.
+
+A new interpreter spends one to three seconds on imports, which is more than most stages need for their
+work. Forked or not, a job is a process of its own that runs the same script with the same threads.
+"""
+
+import multiprocessing
+import os
+import runpy
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing import forkserver
+from typing import Any
+
+from snakemake.script import PythonScript
+
+
+@contextmanager
+def forked_jobs() -> Iterator[None]:
+    """While this is open, Snakemake forks its Python scripts unless they need an environment of their own."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([f"{__package__}.preload"])
+    execute_anew = PythonScript.execute_script
+
+    def execute(script: Any, fname: str, edit: bool = False) -> None:
+        if script.conda_env or script.container_img or script.env_modules or script.bench_record:
+            return execute_anew(script, fname, edit)
+        process = context.Process(target=_run, args=(fname, script.threads, dict(os.environ)))
+        try:
+            process.start()
+        except (OSError, EOFError):  # no socket could be made, or the server was killed
+            return execute_anew(script, fname, edit)
+        process.join()
+        if process.exitcode:
+            raise subprocess.CalledProcessError(process.exitcode, fname)
+
+    PythonScript.execute_script = execute  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        PythonScript.execute_script = execute_anew  # type: ignore[method-assign]
+        # Waiting for the server makes the jobs' time and memory count as this command's.
+        forkserver._forkserver._stop()  # type: ignore[attr-defined]
+
+
+def _run(script: str, threads: int, environment: dict[str, str]) -> None:
+    from .preload import use_threads
+
+    os.environ.update(environment)
+    use_threads(threads)
+    runpy.run_path(script, run_name="__main__")
