@@ -1,6 +1,6 @@
 """The cropping stage: one raw scan to a corrected window about its peak.
 
-The frames are read twice, one at a time: all of them to find the peak, then those of the window.
+Frames are gone through twice, one at a time: all of them to find the peak, then those of the window.
 """
 
 import hashlib

@@ -1,7 +1,9 @@
 """A scan's frames as counts and gain, with everything known to be bad at zero gain."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from ..errors import MrbcdiError
 from .chip import Region, efficiency, inclusive
 from .stack import Stack
 
+KEPT_VOXELS = 2**25  # the frames of a scan up to this size stay in memory once read
 EVERYTHING = (slice(None), slice(None))
 
 
@@ -46,7 +49,8 @@ class Frames:
             positions = self.region.positions(axis)
             part.append(slice(*np.searchsorted(positions, (span.start, span.stop))))
             places.append(positions[part[-1]] - span.start)
-        grid = np.ix_(*places)
+        seamless = [len(place) for place in places] == list(counts.shape[1:])
+        grid = EVERYTHING if seamless else np.ix_(*places)
         for slot, index in enumerate(spans[0]):
             if self.flux[index]:
                 frame = self.corrected(index, self.stack.frame(index), (part[0], part[1]))
@@ -89,5 +93,7 @@ def prepare_frames(
             raise MrbcdiError(
                 f"{each.where}: the mask has {each.shape[0]} frames, and the scan {stack.shape[0]}"
             )
+    if math.prod(shape) <= KEPT_VOXELS:
+        stack = replace(stack, read=cache(stack.read))
     limit = min(saturation or np.inf, region.detector.saturation or np.inf)
     return Frames(stack, region, scan, pixels, flux, varying, limit)

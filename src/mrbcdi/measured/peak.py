@@ -63,8 +63,7 @@ def centre_of_mass(
 
     So all lobes of a strained or dislocated crystal count, and a reflection that lies apart does not.
     """
-    line_gain = gain.sum(2)
-    background = np.median(counts.sum(2)[line_gain > 0] / line_gain[line_gain > 0]) if line_gain.any() else 0
+    background = _background(counts, gain)
     centre, reach = np.asarray(start, float), np.asarray(least, float)
     widths = [np.gradient(axis) for axis in axes]
     peak = Peak(centre, reach, 0, 0)
@@ -88,12 +87,23 @@ def centre_of_mass(
         offsets = [axis[part] - middle for axis, part, middle in zip(axes, box, centre, strict=True)]
         shift, square = (np.array([p @ x**k for p, x in zip(profiles, offsets, strict=True)]) for k in (1, 2))
         sd = np.sqrt(np.maximum(square - shift**2, 0))
-        centre, before, reach = centre + shift, reach, np.maximum(REACH * sd, least)
+        centre, before = centre + shift, reach
+        # A box that overhangs the data on one side would pull the centre to the other.
+        room = [min(x - axis[0], axis[-1] - x) + 0.5 for axis, x in zip(axes, centre, strict=True)]
+        reach = np.maximum(np.clip(room, REACH * sd / 2, REACH * sd), least)
         noise = np.sqrt(counts[box].sum(dtype=float) + 1)
         peak = Peak(centre, sd, float(total / noise), float(mass[gain[box] == 0].sum() / total))
         if abs(shift).max() < 1e-3 and abs(reach - before).max() < 0.05:
             break
     return peak
+
+
+def _background(counts: np.ndarray, gain: np.ndarray) -> float:
+    """The median intensity of 4 x 4 x 4 parts. The median voxel would be zero wherever photons are sparse."""
+    for axis in (2, 1, 0):
+        starts = np.unique(np.arange(4) * counts.shape[axis] // 4)
+        counts, gain = np.add.reduceat(counts, starts, axis), np.add.reduceat(gain, starts, axis)
+    return float(np.median(counts[gain > 0] / gain[gain > 0])) if gain.any() else 0
 
 
 def _filled(counts: np.ndarray, gain: np.ndarray, background: float, depth: int = 4) -> np.ndarray:

@@ -6,7 +6,7 @@ frame with the wrong angle. It also fails on byte-order marks and on comments in
 
 import codecs
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -30,6 +30,7 @@ class Block:
     line: int
     text: str
     names: dict[str, str]  # the #O and #o lines by their tag
+    unended: bool  # it is the last, and the file stops within a line
 
     @property
     def command(self) -> str:
@@ -88,7 +89,7 @@ def parse(block: Block, instrument: Instrument | None = None) -> Header:
             )
         motors |= dict(zip(names, values, strict=True))
         mnemonics |= dict(zip(block.names.get(tag.lower(), "").split(), names, strict=False))
-    columns = _columns(rows, tags.get("L"), where)
+    columns = _columns(rows, tags.get("L"), where, block.unended)
     columns = {short: columns[name] for short, name in mnemonics.items() if name in columns} | columns
     motors = {short: motors[name] for short, name in mnemonics.items()} | motors
 
@@ -108,17 +109,18 @@ def _split(path: Path, size: int, modified: int) -> list[Block]:
     )
     found: list[Block] = []
     names: dict[str, str] = {}
-    line = 0
-    for index, piece in enumerate(re.split(r"\n#S[ \t]+", text)):
+    line, pieces = 0, re.split(r"\n#S[ \t]+", text)
+    for index, piece in enumerate(pieces):
         if index:
             number = re.match(r"\d{1,9}", piece)
             if not number:
                 raise MrbcdiError(f"{path}, line {line}: #S is not followed by a scan number")
-            found.append(Block(path, int(number[0]), line, piece, names))
+            unended = index == len(pieces) - 1 and not piece[-1].isspace()
+            found.append(Block(path, int(number[0]), line, piece, names, unended))
         if "\n#O0" in piece:
             names = {kind + row: rest.strip() for kind, row, rest in _NAMES.findall(piece)}
             if index and not re.search(r"\n#[FE]\s", piece) and piece.find("\n#O0") < piece.find("\n#L"):
-                found[-1] = Block(path, found[-1].number, line, piece, names)
+                found[-1] = replace(found[-1], names=names)
         line += piece.count("\n") + 1
     if not found:
         raise MrbcdiError(f"{path}: not a SPEC file, or one without scans: no line starts with #S")
@@ -140,14 +142,18 @@ def _labels(line: str, expected: int) -> list[str]:
     return words if len(words) == expected else [name for name in re.split(r"\s{2,}|\t", line) if name]
 
 
-def _columns(rows: dict[int, list[str]], labels: str | None, where: str) -> dict[str, np.ndarray]:
+def _columns(
+    rows: dict[int, list[str]], labels: str | None, where: str, unended: bool
+) -> dict[str, np.ndarray]:
     if not rows:
         return {}
     if labels is None:
         raise MrbcdiError(f"{where}: has no #L line to name its columns")
     names = _labels(labels, len(rows[min(rows)]))
-    if len(rows) > 1 and len(rows[max(rows)]) < len(names):
-        del rows[max(rows)]  # the file was copied, or SPEC stopped, in the middle of this row
+    if len(rows) > 1:
+        *_, previous, last = rows.values()
+        if len(last) < len(names) or (unended and len(last[-1]) < len(previous[-1])):
+            rows.popitem()  # the file was copied, or SPEC stopped, in the middle of this row
     table = []
     for line, words in rows.items():
         if len(words) != len(names):

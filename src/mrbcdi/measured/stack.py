@@ -197,5 +197,9 @@ def _npy(file: IO[bytes], where: str) -> Stack:
 def _tiff(files: ExitStack, path: Path) -> Stack:
     import tifffile
 
-    pages = files.enter_context(tifffile.TiffFile(path)).pages
+    file = files.enter_context(tifffile.TiffFile(path))
+    pages = file.pages
+    file.filehandle.seek(pages.next_page_offset)
+    if file.filehandle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
+        raise ValueError(f"it is truncated: frame {len(pages)} is announced but missing")
     return Stack(str(path), (len(pages), *pages.first.shape), lambda index: pages[index].asarray())
