@@ -93,7 +93,7 @@ def lost_frame(counts):
     [
         (hot_pixel, 24),
         (hot_pixel_beside_the_peak, 24),
-        (hot_patch, None),
+        (hot_patch, 24 * 36),
         (cosmic_ray, 1),
         (dead_pixel_in_the_peak, 24),
         (background, 0),
@@ -108,7 +108,7 @@ def test_the_peak_stays_where_it_is_and_only_the_damage_is_masked(tmp_path, spoi
     spoil(counts)
     crop = cropped_array(tmp_path, counts)
     np.testing.assert_allclose(place(crop), CENTRE, atol=0.06)
-    assert masked is None or crop.scan.mask.sum() == masked
+    assert crop.scan.mask.sum() == masked
 
 
 def test_a_barely_oversampled_peak_is_no_hot_pixel(tmp_path):
@@ -208,6 +208,11 @@ def test_a_scans_crop_replaces_only_the_keys_that_it_gives(tmp_path):
         (pattern(), {"peak": (3, 60, 3)}, r"peak at \[3, 60, 3\] lies outside"),
         (pattern(), {"aliens": [{"frames": (30, 40)}]}, "aliens at"),
         (pattern(), {"origin": (500, 0)}, "overrun 34idcTIM2"),
+        (
+            pattern(),
+            {"angles": {"th": {"start": 0, "step": 0.01}, "chi": 90, "phi": 0, "del": 0, "gam": 30}},
+            "turning Theta does not",
+        ),
         (pattern().astype(complex), {}, "not counts"),
     ],
 )

@@ -170,6 +170,7 @@ def test_the_config_overrides_the_header_and_energy_may_be_in_ev(folder, section
         ("#L Theta", "#L Lab_X", "no rocking curve.*here it is none"),
         ("#L Theta", "#L Delta", "no rocking curve.*here it is Delta"),
         ("10.04 3", "10.02 3", "Theta stops or turns back at point 4"),
+        ("10.04 3 0.5 1000\n", "", "Theta jumps after point 3"),
         ("10.04 3", "nan 3", "Theta has no value at point 4"),
         (
             "camdist  Energy\n#o0 del th chi phi\n#o1 gam st cam en",

@@ -70,12 +70,18 @@ def crop_scan(scan: ScanSettings, instrument: Instrument) -> Cropped:
 
     from_beam = [float(peak.centre[1 + axis] - region.position(axis, beam[axis])) for axis in (0, 1)]
     pose = _pose(rocking, peak.centre[0], region.name, from_beam)
-    q, masked = scattering_vector(instrument, pose), gain == 0
+    q, steps, masked = scattering_vector(instrument, pose), reciprocal_steps(instrument, pose), gain == 0
+    across = np.cross(steps[:, 1], steps[:, 2])
+    if abs(steps[:, 0] @ across) <= 0.01 * np.linalg.norm(across) * np.linalg.norm(q) * np.radians(
+        abs(pose.step_deg)
+    ):
+        raise MrbcdiError(
+            f"{header.where}: at these angles, turning {pose.motor} does not move the peak through the "
+            "detector. Check the angles and the beamline's axes."
+        )
     gain[masked] = 1
     axes = [axis - centre for axis, centre in zip(axes, peak.centre, strict=True)]
-    whole = Scan(
-        scan.label, np.zeros(3), q, q, reciprocal_steps(instrument, pose), axes, counts, gain, masked
-    )
+    whole = Scan(scan.label, np.zeros(3), q, q, steps, axes, counts, gain, masked)
 
     saved = [along, region.positions(0), region.positions(1)]
     place = [

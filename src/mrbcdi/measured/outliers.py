@@ -16,6 +16,7 @@ def mask_outliers(counts: np.ndarray, gain: np.ndarray) -> dict[str, int]:
     total, expected = _against_neighbours(counts.sum(0), gain.sum(0))
     faint_total, faint_expected = _against_neighbours(counts[clear].sum(0), gain[clear].sum(0))
     hot = (faint_total > FACTOR * faint_expected + FLOOR) & ((counts > 0).sum(0) > len(counts) // 4)
+    hot |= _steady(counts, gain, faint_total / len(clear))
     dead = (total == 0) & (expected > FLOOR)
     counts[:, hot | dead] = gain[:, hot | dead] = 0
     found = {"hot_pixels": int(hot.sum()), "dead_pixels": int(dead.sum())}
@@ -35,6 +36,14 @@ def _against_neighbours(total: np.ndarray, gain: np.ndarray) -> tuple[np.ndarray
     around = np.sort(np.delete(around, 4, -1))  # NaN goes last
     middle = np.isfinite(around).sum(-1, keepdims=True) // 2
     return total, np.take_along_axis(around, middle, -1)[..., 0] * gain
+
+
+def _steady(counts: np.ndarray, gain: np.ndarray, faint: np.ndarray) -> np.ndarray:
+    """Patches that are as bright in every frame. Diffraction from the crystal changes as it rocks."""
+    steady = (faint > FACTOR * np.median(faint) + FLOOR) & (len(counts) >= 16)
+    series = np.ma.array(counts[:, steady], mask=gain[:, steady] == 0)
+    steady[steady] = np.ma.filled(series.std(0) < 0.2 * series.mean(0), False)
+    return steady
 
 
 def _spikes(counts: np.ndarray, gain: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -37,6 +37,12 @@ def rocking_curve(
     points = _points(header, frames, warnings)
     angles = motor_angles(instrument, header, points, scan)
     motor = rocking_motor(instrument, header, angles)
+    steps = abs(np.diff(angles[motor]))
+    if frames > points and steps.max() > 1.5 * np.median(steps):
+        raise MrbcdiError(
+            f"{header.where}: has {frames} frames for {points} rows, and {motor} jumps after point "
+            f"{steps.argmax()}. A row seems to be lost, so the frames cannot be paired with their angles."
+        )
     energy = scan.energy or _fixed(header, instrument.energy_motors, "energy")
     distance = (
         scan.distance_mm or header.distance_mm or _fixed(header, instrument.distance_motors, "distance_mm")

@@ -104,9 +104,9 @@ def parse(block: Block, instrument: Instrument | None = None) -> Header:
 
 @lru_cache(maxsize=8)
 def _split(path: Path, size: int, modified: int) -> list[Block]:
-    text = "\n" + _decoded(path.read_bytes()).replace("\r\r\n", "\n").replace("\r\n", "\n").replace(
-        "\r", "\n"
-    )
+    text = "\n" + _decoded(path.read_bytes())
+    for old, new in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\N{NO-BREAK SPACE}", " ")):
+        text = text.replace(old, new)
     found: list[Block] = []
     names: dict[str, str] = {}
     line, pieces = 0, re.split(r"\n#S[ \t]+", text)
