@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
 from ..lattice import cell_axes
 from .analysis import Analysis, Report
@@ -10,6 +10,7 @@ from .base import InputPath, Section, Vector
 from .measured import Measured
 from .simulated import Simulated
 from .solver import DEFAULT_PLAN, Plan, Search, Solver
+from .window import Window
 
 Length = Annotated[float, Field(ge=1, le=1000)]
 Angle = Annotated[float, Field(gt=0, lt=180)]
@@ -30,15 +31,6 @@ class Prepared(Section):
     """The HDF5 file."""
     signal: str | None = None
     """The counts' dataset, where a scan holds several."""
-
-
-class Window(Section):
-    """The part of a simulated or prepared scan that is kept."""
-
-    shape: tuple[PositiveInt, PositiveInt, PositiveInt] = (256, 256, 256)
-    """The most voxels kept around the peak along each axis, before binning."""
-    bin: tuple[PositiveInt, PositiveInt, PositiveInt] = (1, 1, 1)
-    """Voxels summed into one along each axis."""
 
 
 class Grid(Section):
