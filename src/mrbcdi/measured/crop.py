@@ -106,7 +106,7 @@ def _locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[i
     for index in measured:
         raw = frames.stack.frame(int(index))
         digest.update(np.ascontiguousarray(raw).data)
-        counts = frames.corrected(int(index), raw)[0]
+        counts = frames.cleaned(int(index), raw)[0]
         survey[index], totals[index] = survey_frame(counts, side) / frames.flux[index], counts.sum()
         if (index + 1) % 200 == 0 and raw.size > 2**19:
             log.info("read %d of %d frames", index + 1, len(totals))
@@ -120,7 +120,7 @@ def _locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[i
         raise MrbcdiError(f"{header.where}: only frame {listed(measured)} can be used")
 
     def saved(place: np.ndarray) -> list[int]:
-        pixel = np.clip((place[1:] + 0.5) * side - 0.5, 0, np.array(frames.region.shape) - 1)
+        pixel = np.clip((place[1:] + 0.5) * side, 0, np.array(frames.region.shape) - 1)
         return [int(measured[np.clip(round(place[0]), 0, len(measured) - 1)]), *map(round, pixel.tolist())]
 
     if frames.scan.peak:

@@ -6,9 +6,10 @@ name, size and date. A SPEC or BLISS file grows all through a beamtime, so only 
 
 import hashlib
 import os
+import zlib
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..config.instrument import Instrument
 from ..config.measured import ScanSettings
@@ -17,6 +18,9 @@ from .folder import frame_names
 from .source import bliss_frames, frames_path, open_bliss
 from .spec import find_block
 from .stack import file_kind, linked_files, open_stack
+
+if TYPE_CHECKING:
+    import h5py
 
 
 def fingerprint(scan: ScanSettings, instrument: Instrument) -> str:
@@ -48,13 +52,19 @@ def _contents(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> l
             if frames.file != group.file:
                 return [*parts, _stamp(Path(frames.file.filename))]
             # The file's date says nothing about frames that lie in the BLISS file itself.
-            middle = hashlib.sha256(frames[len(frames) // 2]).hexdigest() if len(frames) else None
-            return [*parts, frames.shape, frames.id.get_storage_size(), middle]
+            return [*parts, frames.shape, frames.id.get_storage_size(), zlib.crc32(_middle(frames))]
     path = frames_path(scan)
     if path.is_dir():
         return [*parts, path.name, *((name, _stamp(f"{path}/{name}")) for name in frame_names(path).values())]
     linked = open_stack(files, path, scan.dataset).linked if file_kind(path) == "HDF5" else []
     return [*parts, *map(_stamp, [path, *linked])]
+
+
+def _middle(frames: "h5py.Dataset") -> bytes:
+    """The middle frame, or as stored the middle chunk."""
+    if frames.chunks and (chunks := frames.id.get_num_chunks()):
+        return frames.id.read_direct_chunk(frames.id.get_chunk_info(chunks // 2).chunk_offset)[1]
+    return frames[len(frames) // 2 : len(frames) // 2 + 1].tobytes()
 
 
 def _stamp(path: Path | str) -> Any:

@@ -13,7 +13,6 @@ from .chip import Region, efficiency, inclusive
 from .stack import Stack
 
 KEPT_VOXELS = 2**25  # the frames of a scan up to this size stay in memory once read
-EVERYTHING = (slice(None), slice(None))
 
 
 @dataclass(frozen=True)
@@ -26,20 +25,19 @@ class Frames:
     masks: list[Stack]  # those that differ from frame to frame
     saturation: float
 
-    def corrected(
-        self, index: int, raw: np.ndarray, part: tuple[slice, slice] = EVERYTHING
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Counts and gain of a part of one frame. Both are zero where the count must not be used."""
+    def cleaned(self, index: int, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One frame's counts, zero where they must not be used, and which pixels are good."""
         # Detectors flag a pixel with the largest value of its type.
         flag = np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.finfo(np.float32).max
-        good = (raw >= 0) & (raw < min(flag, self.saturation))
+        counts = raw.astype(np.float32)
+        good = (counts >= 0) & (counts < np.float32(min(flag, self.saturation))) & (self.efficiency > 0)
         for box in self.scan.aliens:
             if box.frames is None or box.frames[0] <= index <= box.frames[1]:
                 good[inclusive(box.rows), inclusive(box.columns)] = False
         for mask in self.masks:
             good &= self.region.cut(mask.frame(index), mask.where) == 0
-        gain = self.efficiency[part] * good[part] * np.float32(self.flux[index])
-        return np.where(gain > 0, raw[part], 0).astype(np.float32), gain
+        counts[~good] = 0
+        return counts, good
 
     def window(self, spans: Sequence[range]) -> tuple[np.ndarray, np.ndarray]:
         """Counts and gain at these frames, and these positions of rows and columns. Seams have no gain."""
@@ -50,11 +48,12 @@ class Frames:
             part.append(slice(*np.searchsorted(positions, (span.start, span.stop))))
             places.append(positions[part[-1]] - span.start)
         seamless = [len(place) for place in places] == list(counts.shape[1:])
-        grid = EVERYTHING if seamless else np.ix_(*places)
+        grid = ... if seamless else np.ix_(*places)
         for slot, index in enumerate(spans[0]):
             if self.flux[index]:
-                frame = self.corrected(index, self.stack.frame(index), (part[0], part[1]))
-                counts[slot][grid], gain[slot][grid] = frame
+                frame, good = self.cleaned(index, self.stack.frame(index))
+                counts[slot][grid] = frame[*part]
+                gain[slot][grid] = self.efficiency[*part] * good[*part] * np.float32(self.flux[index])
         return counts, gain
 
 

@@ -27,13 +27,10 @@ def block_side(shape: tuple[int, ...]) -> int:
 
 def survey_frame(counts: np.ndarray, side: int) -> np.ndarray:
     """A frame's block sums, without whatever is only one pixel wide."""
-    eroded = counts.copy()
-    np.minimum(counts[:-1], counts[1:], out=eroded[:-1])
-    np.minimum(counts[-1], counts[-2], out=eroded[-1])
-    eroded = np.minimum(eroded, np.c_[eroded[:, 1:], eroded[:, -2]])
-    for axis in (1, 0):
-        eroded = np.add.reduceat(eroded, np.arange(0, counts.shape[axis], side), axis)
-    return eroded
+    rows, columns = (-(-n // side) for n in counts.shape)
+    eroded, pairs = np.zeros((rows * side, columns * side), np.float32), np.minimum(counts[:-1], counts[1:])
+    np.minimum(pairs[:, :-1], pairs[:, 1:], out=eroded[: len(pairs), : counts.shape[1] - 1])
+    return eroded.reshape(rows, side, -1).sum(1).reshape(rows, columns, side).sum(2)
 
 
 def strongest(survey: np.ndarray) -> tuple[Peak, np.ndarray | None]:

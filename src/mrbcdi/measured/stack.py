@@ -103,9 +103,7 @@ def open_hdf5(files: ExitStack, path: Path) -> "h5py.File":
     import hdf5plugin  # noqa: F401  (registers the compression filters)
 
     with reading(path, "HDF5"):
-        return files.enter_context(
-            h5py.File(path, "r", locking=False, rdcc_nbytes=2**28, rdcc_nslots=100_003)
-        )
+        return files.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=2**28, rdcc_nslots=4001))
 
 
 def linked_files(dataset: "h5py.Dataset") -> list[Path]:
@@ -114,7 +112,8 @@ def linked_files(dataset: "h5py.Dataset") -> list[Path]:
     sources = dataset.virtual_sources() if dataset.is_virtual else []
     paths = []
     for name in sorted({source.file_name for source in sources} - {"."}):
-        options = (home.parent / name, home.parent / Path(name).name)
+        # Like HDF5, look beside the file for one whose absolute path is gone.
+        options = [home.parent / name, *([home.parent / Path(name).name] if Path(name).is_absolute() else [])]
         if not (path := next((path for path in options if path.is_file()), None)):
             raise MrbcdiError(f"{home}, {dataset.name}: the frames are in {options[0]}, which is missing")
         paths.append(path)
