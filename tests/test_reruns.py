@@ -68,7 +68,7 @@ def jobs(project, sample, but=()):
 
 
 def plots(sample):
-    return {f"{sample}/figures", f"{sample}/report"}
+    return {f"{sample}/figures", f"{sample}/page"}
 
 
 def test_no_change_reruns_nothing_with_either_command(project):

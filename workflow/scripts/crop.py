@@ -1,5 +1,5 @@
 from mrbcdi import store
-from mrbcdi.config.sample import Window
+from mrbcdi.config.window import Window
 from mrbcdi.data import Experiment
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.prepare.window import crop

@@ -55,8 +55,6 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     try:
         _start_logging(snakemake.wildcards.sample, Path(snakemake.log[0]))
         job = Job(snakemake)
-        if "fault" in job.param:
-            raise MrbcdiError(job.param["fault"])
         if not _made_by_earlier_job(job):
             main(job)
         log.info("done in %.1f s", time.monotonic() - started)

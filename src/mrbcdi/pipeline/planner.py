@@ -73,21 +73,11 @@ class Planner:
         def param(wildcards: Any) -> dict[str, Any]:
             sample = self.samples[wildcards.sample]
             settings = {key: getattr(sample, key) for key in keys}
-            try:
-                settings |= {key: function(sample, wildcards) for key, function in derived.items()}
-            except MrbcdiError as error:
-                return self._fault(wildcards.sample, error)
+            settings |= {key: function(sample, wildcards) for key, function in derived.items()}
             code = code_hash(self.folder / "scripts" / f"{script}.py")
             return {"stage": script, "code": code, "settings": to_jsonable_python(settings)}
 
         return param
-
-    def _fault(self, sample: str, error: MrbcdiError) -> dict[str, Any]:
-        """Bad input stops the run before any job, or with --keep-going fails only the job that needs it."""
-        execution = self.workflow.execution_settings
-        if self.workflow.is_main_process and not (execution and execution.keep_going):
-            sys.exit(f"Error: {sample}: {error}")
-        return {"fault": str(error), "settings": {}}
 
     def check_unrecorded_stores(self) -> None:
         """Judge a store by its own provenance where Snakemake has no record of it. Call after the last rule.
@@ -103,11 +93,10 @@ class Planner:
         """An input function that adds no input, so that it runs for just the jobs that the targets need."""
         if RerunTrigger.PARAMS not in self.workflow.rerun_triggers:
             return []
-        param = rule.params.job(wildcards)
         for output in rule.expand_output(dict(wildcards.items()))[0]:
-            stored = stored_provenance(output)
-            if stored and any(stored.get(key) != value for key, value in param.items()):
+            if stored := stored_provenance(output):
                 record = self.workflow.persistence.metadata(output)
-                if not record or record.endtime < Path(output, "zarr.json").stat().st_mtime:
+                recorded = record and record.endtime >= Path(output, "zarr.json").stat().st_mtime
+                if not recorded and stored != stored | rule.params.job(wildcards):
                     self.workflow.dag.forcefiles.add(output)
         return []
