@@ -30,9 +30,10 @@ def empty_experiment(crystal, reflections=FCC):
 
 def exact_fit(crystal, scans, side=36, voxel_nm=12.0):
     """The crystal on a grid, with nonsense for u outside it."""
-    x = voxel_centres((side,) * 3, voxel_nm).reshape(-1, 3)
-    density = np.clip(crystal.depth(x) / voxel_nm + 0.5, 1e-4, 1 - 1e-4).reshape((side,) * 3)
-    u = crystal.u(x).T.reshape(3, side, side, side)
+    shape = tuple(np.broadcast_to(side, 3))
+    x = voxel_centres(shape, voxel_nm).reshape(-1, 3)
+    density = np.clip(crystal.depth(x) / voxel_nm + 0.5, 1e-4, 1 - 1e-4).reshape(shape)
+    u = crystal.u(x).T.reshape(3, *shape)
     u = np.where(density > 0.3, u, np.random.default_rng(0).normal(size=u.shape))
     zeros, misfit = np.zeros((scans, 3)), [0.003] * scans
     alpha = np.arctanh(2 * density - 1)

@@ -1,1 +1,43 @@
-"""Multi-reflection Bragg coherent diffraction imaging."""
+"""Multi-reflection Bragg coherent diffraction imaging.
+
+The names in `__all__` are the public interface. They load on first use, so importing the package is free.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import MrbcdiError
+
+if TYPE_CHECKING:
+    from .api import (
+        Dislocation,
+        Reconstruction,
+        find_dislocations,
+        load_scans,
+        open_result,
+        plot_slices,
+        reconstruct,
+        save_result,
+    )
+
+__all__ = [
+    "Dislocation",
+    "MrbcdiError",
+    "Reconstruction",
+    "find_dislocations",
+    "load_scans",
+    "open_result",
+    "plot_slices",
+    "reconstruct",
+    "save_result",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(".api", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -15,10 +15,7 @@ def main(job: Job) -> None:
     save_reconstruction(job.output.reconstruction, result, job.provenance)
     for warning in result.warnings:
         log.warning("Warning: %s", warning)
-    if result.converged:
-        log.info("%s", result.verdict)
-    else:
-        log.warning("NOT CONVERGED: %s", result.verdict)
+    (log.info if result.converged else log.warning)("%s", result.verdict)
 
 
 run(main, globals()["snakemake"])

@@ -1,11 +1,9 @@
 """`reconstruction.zarr`, laid out so that xarray opens it with named axes."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from .. import store
 from .fields import GRID, attributes, stored_fields
@@ -32,9 +30,6 @@ def save_reconstruction(
                 dimension_names=field.indices + GRID,
                 attributes=field.attributes,
             )
-        with warnings.catch_warnings():  # xarray warns without this index, and zarr warns with it
-            warnings.filterwarnings("ignore", "Consolidated metadata")
-            zarr.consolidate_metadata(group.store)
 
 
 def load_reconstruction(path: str | Path) -> Reconstruction:

@@ -1,0 +1,95 @@
+"""Figures that show how good a fit is: its patterns, its convergence and its resolution."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+from scipy.special import ndtr
+
+from ..analysis.edge import FWHM_OVER_SIGMA
+from ..analysis.patterns import Patterns
+from ..analysis.resolution import PRTF_THRESHOLD, Resolution
+from ..data import Fit
+from .style import COUNTS, OUTSIDE, WIDTH_INCHES, bare, literal, new_figure, scale_bar
+
+GUIDE: dict = {"color": "0.45", "linestyle": "--", "linewidth": 1}
+
+
+def patterns_figure(patterns: Patterns, labels: list[str]) -> Figure:
+    """A row for each scan: measured and fitted counts in the three planes of its window through the peak."""
+    rows, panel = len(patterns.scans), (WIDTH_INCHES - 0.5) / 6
+    figure = new_figure(rows * panel + 1.15)
+    grid = figure.subplots(rows, 6, squeeze=False)
+    norm = SymLogNorm(1, linscale=0.5, vmin=0, vmax=max(np.nanmax(scan.fitted[0]) for scan in patterns.scans))
+    half = max(max(scan.half_widths) for scan in patterns.scans)
+    for row, scan, label in zip(grid, patterns.scans, labels, strict=True):
+        for across, pair in enumerate(row.reshape(3, 2)):
+            up, right = np.delete(scan.half_widths, across)
+            for axes, cuts in zip(pair, (scan.measured, scan.fitted), strict=True):
+                image = axes.imshow(cuts[across], COUNTS, norm, extent=(-right, right, -up, up))
+                axes.set(xlim=(-half, half), ylim=(-half, half), facecolor=OUTSIDE)
+                bare(axes)
+        row[0].set_ylabel(literal(label))
+    for index, axes in enumerate(grid[0]):
+        axes.set_title(f"{('measured', 'fitted')[index % 2]}\nacross axis {index // 2}", size=10)
+    scale_bar(grid[-1, 0], 2 * half, "/nm", "#35b779")
+    figure.colorbar(
+        image, ax=grid, location="bottom", label="photons", pad=0.05 / rows, shrink=0.6, aspect=45
+    )
+    return figure
+
+
+def convergence_figure(fit: Fit, labels: list[str]) -> Figure:
+    figure = new_figure(3.1)
+    loss, search, scans = figure.subplots(1, 3, width_ratios=(2, 1, 1.3))
+    done = 0
+    for number, values in enumerate(fit.losses, 1):
+        loss.semilogy(done + np.arange(len(values)), values, linewidth=1, label=f"epoch {number}")
+        done += len(values)
+    loss.set(title="Loss", xlabel="iteration", ylabel="relative loss")
+    if fit.losses:
+        loss.legend(ncols=1 + len(fit.losses) // 8)
+
+    search.plot(np.arange(len(fit.attempts)) + 1, fit.attempts, "o")
+    search.axhline(0, **GUIDE)
+    search.set(title="Search", xlabel="attempt, best first", ylabel="misfit beyond noise")
+    search.set_xlim(0.5, max(len(fit.attempts), 1) + 0.5)
+    search.locator_params("x", integer=True, min_n_ticks=1)
+
+    positions = np.arange(len(labels))
+    scans.barh(positions, fit.misfit, 0.6, color="#9dbfdc", label="fit")
+    scans.plot(fit.noise, positions, "k|", markersize=12, label="counting noise")
+    scans.set_yticks(positions, [literal(label) for label in labels])
+    scans.set(title="Scans", xlabel="misfit", ylim=(len(labels) - 0.5, -1 - 0.15 * len(labels)))
+    scans.locator_params("x", nbins=3)
+    scans.legend(ncols=2, loc="upper center", columnspacing=0.6, handlelength=0.8, handletextpad=0.4)
+    return figure
+
+
+def resolution_figure(resolution: Resolution, labels: list[str]) -> Figure:
+    figure = new_figure(3.3)
+    fsc, prtf, edge = figure.subplots(1, 3)
+    fsc.plot(resolution.q, resolution.fsc, label="halves")
+    fsc.plot(resolution.q, resolution.half_bit, label="half bit", **GUIDE)
+    _finish_curves(fsc, "Fourier shell correlation", resolution.fsc_nm, resolution.limit_nm)
+
+    for curve, label in zip(resolution.prtf, labels, strict=True):
+        prtf.plot(resolution.q, curve, linewidth=1, label=literal(label))
+    prtf.axhline(PRTF_THRESHOLD, **GUIDE)
+    _finish_curves(prtf, "Transfer function", float(np.median(resolution.prtf_nm)), resolution.limit_nm)
+
+    profile, reach = resolution.edge, 1.5 * resolution.limit_nm
+    depth = np.linspace(-reach, reach, 200)
+    edge.plot(profile.depth_nm, profile.density, ".", markersize=2, alpha=0.15, markeredgewidth=0)
+    edge.plot(depth, ndtr(depth * FWHM_OVER_SIGMA / profile.fwhm_nm), "k", linewidth=1)
+    edge.set(xlim=(-reach, reach), ylim=(-0.05, 1.2), xlabel="depth (nm)", ylabel="density")
+    edge.set_title(f"Edge\nFWHM {profile.fwhm_nm:.0f} nm")
+    return figure
+
+
+def _finish_curves(axes: Axes, title: str, period_nm: float, limit_nm: float) -> None:
+    note = ", the grid's limit" if period_nm <= limit_nm else ""
+    axes.set(
+        title=f"{title}\n{period_nm:.0f} nm{note}", xlabel="q (1/nm)", xlim=(0, 1 / limit_nm), ylim=(0, 1.2)
+    )
+    axes.legend(loc="lower left", ncols=2, fontsize=8, columnspacing=0.8, handlelength=1.2)

@@ -1,0 +1,147 @@
+"""Three orthogonal slices through each field."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from matplotlib.colors import Colormap, Normalize
+from matplotlib.figure import Figure
+
+from ..analysis.errors import Errors
+from ..analysis.reconstruction import Reconstruction
+from ..config.analysis import Report
+from .style import (
+    OUTSIDE,
+    POSITIVE,
+    SIGNED,
+    WIDTH_INCHES,
+    bare,
+    colour_limit,
+    direction_names,
+    new_figure,
+    scale_bar,
+)
+
+PLANES = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # the axes to the right, upward and across
+STRAIN_UNIT, STRAIN_LABEL = 1e-4, "$10^{-4}$"
+TALLEST_PANEL_INCHES = 2.4
+
+
+@dataclass(frozen=True)
+class Group:
+    """Fields that share a colour bar, by their titles."""
+
+    fields: dict[str, np.ndarray]
+    label: str
+    colours: Colormap
+    limit: float | None = None
+    masked: bool = True
+
+
+def displacement_figure(result: Reconstruction, settings: Report) -> Figure:
+    components = zip(direction_names(result), 1e3 * result.projected_displacement, strict=True)
+    groups = [
+        Group({"density": result.density}, "density", POSITIVE, 1, masked=False),
+        Group(
+            {f"$u_{i}$": u for i, u in components},
+            "displacement (pm)",
+            SIGNED,
+            settings.displacement_limit_pm,
+        ),
+    ]
+    return _sheet(result, groups, settings)
+
+
+def strain_figure(result: Reconstruction, settings: Report) -> Figure:
+    in_crystal = result.complete and settings.frame == "crystal"
+    strain, names = result.strain_crystal if in_crystal else result.projected_strain, direction_names(result)
+    pairs = [(i, i) for i in range(len(names))] + list(combinations(range(len(names)), 2))
+    fields = {rf"$\epsilon_{{{names[i]}{names[j]}}}$": strain[i, j] / STRAIN_UNIT for i, j in pairs}
+    label = f"strain{', crystal frame' * in_crystal} ({STRAIN_LABEL})"
+    return _sheet(result, [Group(fields, label, SIGNED, _strain_limit(settings))], settings)
+
+
+def rotation_figure(result: Reconstruction, settings: Report) -> Figure:
+    """Rotation and the strain's invariants. Where those are undetermined, the derivatives that are known."""
+    limit = _strain_limit(settings)
+    if not result.complete:
+        fields = {
+            rf"$\partial u_{name}/\partial {axis}$": slope / STRAIN_UNIT
+            for name, row in zip(direction_names(result), result.projected_gradient, strict=True)
+            for axis, slope in zip("xyz", row, strict=True)
+        }
+        return _sheet(result, [Group(fields, f"gradient ({STRAIN_LABEL})", SIGNED, limit)], settings)
+    in_crystal = settings.frame == "crystal"
+    rotation = (result.rotation_crystal if in_crystal else result.rotation) / STRAIN_UNIT
+    fields = {rf"$\omega_{axis}$": field for axis, field in zip("xyz", rotation, strict=True)}
+    groups = [
+        Group(fields, f"rotation{', crystal frame' * in_crystal} ({STRAIN_LABEL} rad)", SIGNED, limit),
+        Group(
+            {"volumetric": result.volumetric_strain / STRAIN_UNIT}, f"strain ({STRAIN_LABEL})", SIGNED, limit
+        ),
+        Group(
+            {"von Mises": result.von_mises_strain / STRAIN_UNIT}, f"strain ({STRAIN_LABEL})", POSITIVE, limit
+        ),
+    ]
+    return _sheet(result, groups, settings)
+
+
+def errors_figure(
+    result: Reconstruction, errors: Errors, true_error_nm: np.ndarray | None, settings: Report
+) -> Figure:
+    """The standard errors, rms over the components, and for a simulated crystal the true error of u."""
+    u = {"standard error of u": 1e3 * np.sqrt((errors.displacement_sd**2).mean(0))}
+    if true_error_nm is not None:
+        true = 1e3 * np.sqrt((true_error_nm**2).sum(0) / len(result.directions))
+        u["true error of u"] = np.where(true > 0, true, np.nan)
+    strain = {"standard error of strain": np.sqrt((errors.strain_sd**2).mean((0, 1))) / STRAIN_UNIT}
+    groups = [Group(u, "error (pm)", POSITIVE), Group(strain, f"error ({STRAIN_LABEL})", POSITIVE)]
+    return _sheet(result, groups, settings)
+
+
+def _strain_limit(settings: Report) -> float | None:
+    return settings.strain_limit and settings.strain_limit / STRAIN_UNIT
+
+
+def _sheet(result: Reconstruction, groups: list[Group], settings: Report) -> Figure:
+    """A row for each plane and a column for each field, all on one scale."""
+    axes_nm, voxel = result.axes_nm, result.voxel_nm
+    inside = np.argwhere(result.support) * voxel + [axis[0] for axis in axes_nm]
+    half = 0.58 * (np.ptp(inside, axis=0).max() + 2 * voxel)
+    view = np.add.outer((inside.min(0) + inside.max(0)) / 2, [-half, half])
+    box = np.outer(result.support.shape, [-voxel / 2, voxel / 2])
+    through = settings.slices_through_nm or inside.mean(0)
+    indices = [int(np.abs(axis - at).argmin()) for axis, at in zip(axes_nm, through, strict=True)]
+
+    count = sum(len(group.fields) for group in groups)
+    panel = min((WIDTH_INCHES - 0.55) / count, TALLEST_PANEL_INCHES)
+    figure = new_figure(3 * panel + 0.95, count * panel + 0.55)
+    grid, column = figure.subplots(3, count, squeeze=False), 0
+    for group in groups:
+        shown = np.where(result.support | (not group.masked), list(group.fields.values()), np.nan)
+        limit = group.limit or colour_limit(shown)
+        norm = Normalize(-limit if group.colours is SIGNED else 0, limit)
+        panels = grid[:, column : column + len(shown)]
+        for (row, position), axes in np.ndenumerate(panels):
+            right, up, across = PLANES[row]
+            values = shown[position].take(indices[across], across).T
+            image = axes.imshow(values, group.colours, norm, origin="lower", extent=(*box[right], *box[up]))
+            axes.set(xlim=view[right], ylim=view[up], facecolor=OUTSIDE if group.masked else group.colours(0))
+            bare(axes)
+        for axes, title in zip(panels[0], group.fields, strict=True):
+            axes.set_title(title)
+        figure.colorbar(
+            image,
+            ax=panels,
+            location="bottom",
+            label=group.label,
+            pad=0.015,
+            shrink=0.85,
+            aspect=8 * panel * len(shown),
+        )
+        column += len(shown)
+    for axes, (right, up, across) in zip(grid[:, 0], PLANES, strict=True):
+        at = round(axes_nm[across][indices[across]])
+        axes.set_ylabel(f"{'xyz'[across]} = {at} nm\n{'xyz'[right]} right, {'xyz'[up]} up")
+        scale_bar(axes, 2 * half, colour="black" if groups[0].masked else "white")
+    return figure

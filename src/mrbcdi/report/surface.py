@@ -1,0 +1,99 @@
+"""The crystal's surface, coloured by displacement, with the dislocation lines."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import TriMesh
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+from skimage.measure import marching_cubes
+
+from ..analysis.reconstruction import Reconstruction
+from ..analysis.support import extended
+from ..config.analysis import Report
+from .style import HALO, SIGNED, WIDTH_INCHES, bare, colour_limit, direction_names, new_figure, scale_bar
+
+FRONT = Rotation.from_euler("yx", [-35, 22], degrees=True).as_matrix()  # rows: right, up, toward the viewer
+VIEWS = {"front": FRONT, "back": np.diag([-1, 1, -1]) @ FRONT}
+LIGHT = np.array([-0.45, 0.55, 0.7])
+SMOOTHING_VOXELS = 0.6
+PLAIN = np.array([0.86, 0.87, 0.9])
+
+
+def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings: Report) -> Figure:
+    """Two opposite views of the bare shape and of each component of u. Lines show through the crystal."""
+    indices, faces, normals = _mesh(result)
+    points = indices * result.voxel_nm + [axis[0] for axis in result.axes_nm]
+    centre = (points.min(0) + points.max(0)) / 2
+    half = 1.15 * np.abs((points - centre) @ FRONT[:2].T).max()
+    u = 1e3 * extended(result.projected_displacement, result.support)
+    values = np.array([ndimage.map_coordinates(field, indices.T, order=1, mode="nearest") for field in u])
+    limit = settings.displacement_limit_pm or colour_limit(values)
+    scale = ScalarMappable(Normalize(-limit, limit), SIGNED)
+    coats = {"shape": PLAIN} | {
+        f"$u_{name}$": scale.to_rgba(value)[:, :3]
+        for name, value in zip(direction_names(result), values, strict=True)
+    }
+
+    panel = min((WIDTH_INCHES - 0.4) / len(coats), 3.2)
+    figure = new_figure(2 * panel + 0.95, len(coats) * panel + 0.4)
+    grid = figure.subplots(2, len(coats))
+    for row, (side, view) in zip(grid, VIEWS.items(), strict=True):
+        for axes, coat in zip(row, coats.values(), strict=True):
+            _draw_mesh(axes, (points - centre) @ view.T, faces, normals @ view.T, coat)
+            for number, line in enumerate(lines_nm, 1):
+                x, y, _ = view @ (line - centre).T
+                axes.plot(x, y, color="black", linewidth=1.4, path_effects=HALO, solid_capstyle="round")
+                axes.annotate(
+                    str(number), (x[-1], y[-1]), (4, 4), textcoords="offset points", path_effects=HALO
+                )
+            axes.set(xlim=(-half, half), ylim=(-half, half), aspect="equal")
+            bare(axes)
+        row[0].set_ylabel(side)
+        scale_bar(row[0], 2 * half)
+        _draw_triad(row[0], view)
+    for axes, title in zip(grid[0], coats, strict=True):
+        axes.set_title(title)
+    figure.colorbar(
+        scale,
+        ax=grid[:, 1:],
+        location="bottom",
+        label="displacement (pm)",
+        pad=0.01,
+        shrink=0.85,
+        aspect=20 * len(values),
+    )
+    return figure
+
+
+def _mesh(result: Reconstruction) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The vertices in voxel indices, the triangles and the outward normals, at half the body's density."""
+    near = ndimage.binary_dilation(result.support, iterations=2)
+    solid = np.where(ndimage.binary_erosion(result.support), 1, result.density * near)
+    solid = ndimage.gaussian_filter(np.pad(solid, 3), SMOOTHING_VOXELS)
+    vertices, faces, normals, _ = marching_cubes(solid, solid.max() / 2)
+    return vertices - 3, faces, normals
+
+
+def _draw_mesh(
+    axes: Axes, points: np.ndarray, faces: np.ndarray, normals: np.ndarray, coat: np.ndarray
+) -> None:
+    """Shaded triangles, the furthest first."""
+    faces = faces[normals[faces, 2].max(axis=1) > -0.3]
+    faces = faces[np.argsort(points[faces, 2].mean(axis=1))]
+    shade = 0.55 + 0.45 * (normals @ LIGHT).clip(0, 1)
+    mesh = TriMesh(Triangulation(points[:, 0], points[:, 1], faces), facecolors=shade[:, None] * coat)
+    axes.add_collection(mesh, autolim=False)
+
+
+def _draw_triad(axes: Axes, view: np.ndarray) -> None:
+    origin = np.array([0.87, 0.1])
+    for name, direction in zip("xyz", view[:2].T, strict=True):
+        axes.plot(
+            *np.transpose([origin, origin + 0.08 * direction]), "k", linewidth=0.8, transform=axes.transAxes
+        )
+        x, y = origin + 0.08 * direction + 0.03 * direction / np.linalg.norm(direction)
+        axes.text(x, y, name, size=8, ha="center", va="center", transform=axes.transAxes)

@@ -1,0 +1,18 @@
+import numpy as np
+
+from mrbcdi import store
+from mrbcdi.analysis.files import load_reconstruction
+from mrbcdi.pipeline.job import Job, log, run
+from mrbcdi.simulate.compare import compare
+from mrbcdi.simulate.crystal import Crystal
+
+
+def main(job: Job) -> None:
+    crystal, result = store.load(job.input.truth, Crystal), load_reconstruction(job.input.reconstruction)
+    determined = np.tensordot(result.directions.T, result.projected_displacement, 1)
+    comparison = compare(crystal, result.g, result.density, determined, result.strain, result.voxel_nm)
+    log.info("against the truth: overlap %.3f, error of u %.2f pm", comparison.overlap, comparison.u_pm)
+    store.save(job.output.comparison, comparison, job.provenance)
+
+
+run(main, globals()["snakemake"])

@@ -1,0 +1,18 @@
+from mrbcdi import store
+from mrbcdi.analysis.files import load_reconstruction
+from mrbcdi.analysis.patterns import Patterns
+from mrbcdi.analysis.uncertainty import measure_uncertainty
+from mrbcdi.data import Fit
+from mrbcdi.pipeline.job import Job, run
+
+
+def main(job: Job) -> None:
+    uncertainty = measure_uncertainty(
+        load_reconstruction(job.input.reconstruction),
+        [store.load(path, Fit) for path in job.input.halves],
+        store.load(job.input.patterns, Patterns),
+    )
+    store.save(job.output.uncertainty, uncertainty, job.provenance)
+
+
+run(main, globals()["snakemake"])
