@@ -108,7 +108,7 @@ def test_oversized_and_pickled_stacks_are_refused(tmp_path):
 
 
 def test_a_large_scan_is_never_held_whole(tmp_path):
-    shape = (40, 1000, 1000)
+    shape = (40, 960, 960)
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("data", shape, "i4", chunks=(1, 100, 100))[8:32, 700:748, 300:356] = COUNTS
     section = typed(tmp_path / "a.h5") | {"detector": "big", "origin": None}

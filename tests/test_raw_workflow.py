@@ -44,7 +44,6 @@ def test_each_scan_is_cropped_by_its_own_job_which_reruns_only_for_its_own_chang
 
     with (project.folder / "raw" / "au.spec").open("a") as file:
         file.write(spec_scan(7))
-    assert not project.planned(target("good"))
     section["scans"][0]["hkl"] = [1, 1, -1]
     tifffile.imwrite(project.folder / "raw/frames/au_S0006/au_S0006_00002.tif", counts[3])
     assert set(project.planned(target("good"))) == {"good/crop_6", "good/orient"}

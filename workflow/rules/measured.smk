@@ -7,6 +7,11 @@ def raw_scan(sample, wildcards):
     return sample.measured.completed(sample.measured.labelled(wildcards.scan), sample.crop)
 
 
+def crop_memory(wildcards, attempt):
+    window = raw_scan(SAMPLES[wildcards.sample], wildcards).crop
+    return attempt * (1000 + 30 * math.prod(window.shape) // 10**6)
+
+
 rule crop_scan:
     output:
         crop=directory(STAGES + "/crops/{scan}.zarr"),
@@ -19,8 +24,7 @@ rule crop_scan:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: attempt
-        * (1000 + 30 * math.prod(raw_scan(SAMPLES[wildcards.sample], wildcards).crop.shape) // 10**6),
+        mem_mb=crop_memory,
         runtime=minutes(15),
     params:
         job=job(

@@ -70,15 +70,8 @@ def crop_scan(scan: ScanSettings, instrument: Instrument) -> Cropped:
 
     from_beam = [float(peak.centre[1 + axis] - region.position(axis, beam[axis])) for axis in (0, 1)]
     pose = _pose(rocking, peak.centre[0], region.name, from_beam)
-    q, steps, masked = scattering_vector(instrument, pose), reciprocal_steps(instrument, pose), gain == 0
-    across = np.cross(steps[:, 1], steps[:, 2])
-    if abs(steps[:, 0] @ across) <= 0.01 * np.linalg.norm(across) * np.linalg.norm(q) * np.radians(
-        abs(pose.step_deg)
-    ):
-        raise MrbcdiError(
-            f"{header.where}: at these angles, turning {pose.motor} does not move the peak through the "
-            "detector. Check the angles and the beamline's axes."
-        )
+    q, steps = _basis(instrument, pose, header)
+    masked = gain == 0
     gain[masked] = 1
     axes = [axis - centre for axis, centre in zip(axes, peak.centre, strict=True)]
     whole = Scan(scan.label, np.zeros(3), q, q, steps, axes, counts, gain, masked)
@@ -172,6 +165,18 @@ def _pose(rocking: Rocking, steps: float, detector: str, from_beam: list[float])
     return Pose(
         angles, rocking.motor, rocking.step, rocking.energy_kev, rocking.distance_mm, detector, from_beam
     )
+
+
+def _basis(instrument: Instrument, pose: Pose, header: Header) -> tuple[np.ndarray, np.ndarray]:
+    """The scattering vector and the steps, if those span three directions."""
+    q, steps = scattering_vector(instrument, pose), reciprocal_steps(instrument, pose)
+    fullest = np.linalg.norm(q) * np.radians(abs(pose.step_deg)) * np.linalg.norm(steps[:, 1]) ** 2
+    if not q.any() or abs(np.linalg.det(steps)) <= 0.01 * fullest:
+        raise MrbcdiError(
+            f"{header.where}: at these angles, turning {pose.motor} does not move the peak through the "
+            "detector. Check the angles and the beamline's axes."
+        )
+    return q, steps
 
 
 def _checksums(scan: ScanSettings, header: Header) -> dict[str, str]:

@@ -198,7 +198,7 @@ def _tiff(files: ExitStack, path: Path) -> Stack:
 
     file = files.enter_context(tifffile.TiffFile(path))
     pages = file.pages
-    file.filehandle.seek(pages.next_page_offset)
+    file.filehandle.seek(pages.next_page_offset or 0)
     if file.filehandle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
         raise ValueError(f"it is truncated: frame {len(pages)} is announced but missing")
     return Stack(str(path), (len(pages), *pages.first.shape), lambda index: pages[index].asarray())
