@@ -43,6 +43,17 @@ class Scan:
         )
         return a[:, None, None] + b[:, None] + c
 
+    def distance(self) -> np.ndarray:
+        """`|q - peak|` at every voxel."""
+        return np.sqrt(sum(self.along(direction) ** 2 for direction in np.eye(3)))
+
+    def within(self, radius: float) -> Self:
+        """The smallest part of the scan that holds all its voxels within `radius` of the peak."""
+        limits = radius * np.linalg.norm(np.linalg.inv(self.steps), axis=1)
+        return self.take(
+            [np.flatnonzero(abs(axis) <= limit) for axis, limit in zip(self.axes, limits, strict=True)]
+        )
+
 
 @dataclass(frozen=True)
 class Experiment:

@@ -25,8 +25,8 @@ class Epoch(Section):
 
 
 DEFAULT_PLAN = (
-    Epoch(resolution="coarse", minibatches=100, scans_per_minibatch=2, iterations=6, step_phase=0.4),
-    Epoch(resolution="medium", iterations=80),
+    Epoch(resolution="coarse", minibatches=20, scans_per_minibatch=3, iterations=3, step_phase=0.08),
+    Epoch(resolution="medium", iterations=50, step_phase=0.06),
     Epoch(resolution="fine", iterations=40),
 )
 

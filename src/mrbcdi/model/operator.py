@@ -1,0 +1,198 @@
+"""The fast operator, from a wave on the box to its far field on a scan's own voxels:
+
+    F[n] = sum_m wave[m] exp(-2 pi i m . P a(n))
+
+Here m counts voxels from the box's centre, a(n) are the scan's axes, and P = voxel x steps. With the
+axes suitably ordered P = V W, V unit lower and W upper triangular, and k = W a(n) gives the phase
+
+    k1 (m1 + V21 m2 + V31 m3)  +  k2 (m2 + V32 m3)  +  k3 m3.
+
+So the sum is exact, one axis at a time, on a small grid of nodes in k1 and k2 and at the scan's own
+k3. Band-limited interpolation then takes k2 and k1 to the scan's values. Every large step is a real
+matrix product, and the last two run slab by slab, so that a slab's misfit is taken while it is in cache.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import permutations, product
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..data import voxel_axes
+from .bandlimited import interpolation, node_count
+
+SLAB_VOXELS = 2**17
+
+Region = tuple[slice, slice, slice]
+
+
+@dataclass(frozen=True)
+class _Factors:
+    """P = V W for one order of the box's axes and the window's."""
+
+    box_order: tuple[int, ...]
+    window_order: tuple[int, ...]
+    v: np.ndarray
+    w: np.ndarray
+    bands: np.ndarray  # the largest |k1| and |k2|
+    extents: np.ndarray  # the largest factors of k1 and k2 in the phase
+
+
+def _factorise(p: np.ndarray, envelope: np.ndarray, axes: list[np.ndarray], valid: np.ndarray) -> _Factors:
+    """The factors that need the fewest multiplications."""
+    box, window = envelope.shape, valid.shape
+    m, a = _outline(voxel_axes(box, 1), envelope), _outline(axes, valid)
+    options = []
+    for box_order, window_order in product(permutations(range(3)), repeat=2):
+        v, w = np.eye(3), p[np.ix_(box_order, window_order)]
+        for row, pivot in ((1, 0), (2, 0), (2, 1)):
+            v[row, pivot] = w[row, pivot] / (w[pivot, pivot] or 1e-30)
+            w[row] -= v[row, pivot] * w[pivot]
+        if np.abs(v).max() > 10:
+            continue
+        extents = np.abs(v.T[:2, np.argsort(box_order)] @ m).max(1)
+        bands = np.abs(w[:2, np.argsort(window_order)] @ a).max(1).clip(1e-3)
+        r1, r2 = node_count(bands[0], extents[0]), node_count(bands[1], extents[1])
+        n1, n2, n3 = (window[axis] for axis in window_order)
+        work = r1 * (n3 * n2 * (n1 + r2) + r2 * box[box_order[2]] * (n3 + r1 + 2 * box[box_order[1]]))
+        options.append((work, _Factors(box_order, window_order, v, w, bands, extents)))
+    return min(options, key=lambda option: option[0])[1]
+
+
+class FastOperator:
+    """One scan's operator. The wave must vanish outside `envelope`, a mask on the box, and the far
+    field is meaningless outside `valid`, a mask on the window. The tighter both are, the less is computed.
+
+    A slab's field is a real tensor: the real and the imaginary part, then the window's axes in the order
+    `order`. The slabs cover the window's `regions`, also in that order.
+    """
+
+    def __init__(
+        self,
+        p: np.ndarray,
+        envelope: np.ndarray,
+        axes: list[np.ndarray],
+        valid: np.ndarray,
+        device: torch.device,
+        slab_voxels: int | None = SLAB_VOXELS,
+    ) -> None:
+        factors = _factorise(p, envelope, axes, valid)
+        v, w = factors.v, factors.w
+        self.box_order = factors.box_order[::-1]
+        self.box_back = np.argsort(self.box_order).tolist()
+        self.order = factors.window_order[::-1]
+        self.shape = tuple(valid.shape[axis] for axis in self.order)
+        self.regions = _regions(valid.transpose(self.order), slab_voxels)
+
+        m1, m2, m3 = (voxel_axes(envelope.shape, 1)[axis] for axis in factors.box_order)
+        a1, a2, a3 = (axes[axis] for axis in factors.window_order)
+        first, second = (interpolation(factors.bands[i], factors.extents[i]) for i in range(2))
+
+        def tensor(array: np.ndarray) -> Tensor:
+            single = np.complex64 if np.iscomplexobj(array) else np.float32
+            return torch.from_numpy(np.ascontiguousarray(array, single)).to(device)
+
+        def phase(m: np.ndarray, k: np.ndarray) -> np.ndarray:
+            return np.exp(-2j * np.pi * np.multiply.outer(m, k))
+
+        self.sum_1 = tensor(phase(m1, first.nodes) * (1 - 1j) / 2)  # the factor belongs to the fold
+        self.shear = tensor(phase(v[2, 0] * m3[:, None] + v[1, 0] * m2, first.nodes))
+        self.sum_2 = tensor(phase(v[2, 1] * m3, second.nodes))[..., None] * tensor(phase(second.nodes, m2))
+        self.back_1, self.unshear, self.back_2 = (
+            x.resolve_conj().contiguous() for x in (self.sum_1.mH, self.shear.conj(), self.sum_2.mH)
+        )
+        self.to_series = tensor(first.coefficients.T)
+        self.fold = tensor(np.array([-1, 1])).view(2, 1, 1, 1)
+        hartley = phase(w[2, 2] * a3, m3)
+        self.sum_3 = tensor(np.stack([hartley.real - hartley.imag] * 2))
+
+        at_k2 = tensor(second.phasors(w[1, 2] * a3))[:, None] * tensor(second.phasors(w[1, 1] * a2))
+        to_k2 = torch.view_as_real(at_k2).flatten(2) @ tensor(second.coefficients)
+        shift = tensor(first.phasors(-w[0, 2] * a3))[:, None] * tensor(first.phasors(-w[0, 1] * a2))
+        to_k1 = tensor(first.phasors(w[0, 0] * a1).view(float))
+        self.slabs = [_Slab(region, to_k2, shift, to_k1) for region in self.regions]
+
+    def forward(self, wave: Tensor) -> Tensor:
+        """The complex far field on the whole window."""
+        lines, field = self._to_lines(wave), self.sum_3.new_zeros(2, *self.shape)
+        for slab in self.slabs:
+            field[:, *slab.region] = slab.forward(lines)
+        return torch.complex(*field).permute(*np.argsort(self.order))
+
+    def adjoint(self, field: Tensor) -> Tensor:
+        field = torch.stack([field.real, field.imag]).permute(0, *(1 + axis for axis in self.order))
+        lines = field.new_empty(2, self.shape[0], self.sum_2.shape[1], len(self.to_series))
+        for slab in self.slabs:
+            slab.adjoint(field[:, *slab.region].contiguous(), lines)
+        return self._from_lines(lines)
+
+    def round_trip(self, wave: Tensor, change: Callable[[int, Tensor], None]) -> Tensor:
+        """Forward, then `change(index, field)` in place on each slab, then the adjoint."""
+        lines = self._to_lines(wave)
+        for index, slab in enumerate(self.slabs):
+            field = slab.forward(lines)
+            change(index, field)
+            slab.adjoint(field, lines)
+        return self._from_lines(lines)
+
+    def _to_lines(self, wave: Tensor) -> Tensor:
+        """To (part, n3, node of k2, term of the series in k1)."""
+        x = (wave.permute(self.box_order).contiguous() @ self.sum_1).mul_(self.shear)
+        x = torch.view_as_real(torch.bmm(self.sum_2, x)).permute(3, 0, 1, 2).contiguous() @ self.to_series
+        x.addcmul_(x.flip(0, 1), self.fold)  # x[m3] + i x[-m3], whose sum over m3 is real (Hartley)
+        return torch.bmm(self.sum_3, x.flatten(2)).view(2, -1, *x.shape[2:])
+
+    def _from_lines(self, lines: Tensor) -> Tensor:
+        x = torch.bmm(self.sum_3.mT, lines.flatten(2)).view(2, -1, *lines.shape[2:])
+        x = x.addcmul_(x.flip(0, 1), self.fold, value=-1) @ self.to_series.T
+        x = torch.bmm(self.back_2, torch.complex(x[0], x[1])).mul_(self.unshear) @ self.back_1
+        return x.permute(self.box_back)
+
+
+class _Slab:
+    """The last two steps, for some planes of the window."""
+
+    def __init__(self, region: Region, to_k2: Tensor, shift: Tensor, to_k1: Tensor) -> None:
+        self.region = region
+        self.to_k2, self.to_k1 = to_k2[region[:2]].contiguous(), to_k1[region[2]]
+        self.shift = shift[region[:2]].contiguous()
+        self.unshift = self.shift.conj().resolve_conj()
+
+    def forward(self, lines: Tensor) -> Tensor:
+        x = lines.new_empty(2, *self.shift.shape, 2)
+        for part in range(2):
+            torch.bmm(self.to_k2, lines[part, self.region[0]], out=x[part].flatten(2))
+        torch.view_as_complex(x).mul_(self.shift)
+        return x.flatten(3) @ self.to_k1.T
+
+    def adjoint(self, field: Tensor, lines: Tensor) -> None:
+        x = field @ self.to_k1
+        torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.unshift)
+        for part in range(2):
+            torch.bmm(self.to_k2.mT, x[part], out=lines[part, self.region[0]])
+
+
+def _outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
+    """Coordinates, as columns, of both ends of every line's valid part. A linear function is largest at one of them."""
+    i, j = np.nonzero(valid.any(2))
+    ends = valid.argmax(2)[i, j], valid.shape[2] - 1 - valid[..., ::-1].argmax(2)[i, j]
+    return np.hstack([[axes[0][i], axes[1][j], axes[2][k]] for k in ends])
+
+
+def _regions(valid: np.ndarray, slab_voxels: int | None) -> list[Region]:
+    """Slabs that cover every plane, each trimmed to its valid part."""
+    count = 1 if slab_voxels is None else int(np.clip(round(valid.size / slab_voxels), 1, len(valid)))
+    regions = []
+    for planes in np.array_split(np.arange(len(valid)), count):
+        used = valid[planes].any(0)
+        rows, columns = (np.flatnonzero(used.any(axis)) if used.any() else [0] for axis in (1, 0))
+        regions.append(
+            (
+                slice(planes[0], planes[-1] + 1),
+                slice(rows[0], rows[-1] + 1),
+                slice(columns[0], columns[-1] + 1),
+            )
+        )
+    return regions

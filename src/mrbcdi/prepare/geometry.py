@@ -1,0 +1,104 @@
+"""The geometry stage: each scan's bases, and the box and voxels that the data call for."""
+
+import logging
+
+import numpy as np
+
+from ..config.sample import Grid
+from ..data import Experiment, Geometry, Sampling, Scan
+from ..errors import MrbcdiError
+from ..lattice import mutual_orthogonality, spanned_directions
+from .signal import Profile, autocorrelation_support, radial_profile
+
+log = logging.getLogger("mrbcdi")
+
+COARSE_SHARE = 0.957  # of the photons lie within the coarse voxel's band
+FAINTEST_SPECKLE = 0.2  # photons in the mean speckle at the edge of the fine voxel's band
+MOST_VOXELS_ACROSS = 96  # for the automatic voxel; in the mean over the three axes
+MOST_VOXELS = 256**3  # for any voxel
+
+
+def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
+    scans = experiment.scans
+    profiles = [_profile(scan) for scan in scans]
+    bands = [profile.radius_holding(COARSE_SHARE) for profile in profiles]
+    supports = [
+        autocorrelation_support(s, 2 * b, p.background)
+        for s, b, p in zip(scans, bands, profiles, strict=True)
+    ]
+    # Strain hides long separations, so the scan that shows the most of them is the best witness.
+    support = max(supports, key=lambda points: np.linalg.det(points.T @ points / len(points)))
+    ellipsoid = 5 / 4 * support.T @ support / len(support)  # a solid ellipsoid of half these separations
+    size = np.abs(support).max(0)
+    if grid.size_nm:
+        ellipsoid, size = np.eye(3) * (grid.size_nm / 2) ** 2, np.full(3, grid.size_nm)
+
+    volume = 4 / 3 * np.pi * np.sqrt(np.linalg.det(ellipsoid))
+    coarse = 0.5 / max(bands)
+    reach = np.median([_reach(s, p, volume) for s, p in zip(scans, profiles, strict=True)])
+    fine = grid.voxel_nm or max(min(0.5 / reach, coarse / 1.5), np.cbrt(size.prod()) / MOST_VOXELS_ACROSS)
+    if size.prod() / fine**3 > MOST_VOXELS:
+        raise MrbcdiError(
+            f"grid.voxel_nm: {fine} nm cuts a crystal of {size.round()} nm into more than 256^3 voxels"
+        )
+
+    units = experiment.g / np.linalg.norm(experiment.g, axis=1, keepdims=True)
+    span = np.pad(np.linalg.svd(units, compute_uv=False), (0, 3))[:3].tolist()
+    sampling = [_sampling(scan, support * size / np.abs(support).max(0)) for scan in scans]
+    warnings = _warnings(sampling, span, len(spanned_directions(experiment.g)))
+    for warning in warnings:
+        log.warning(warning)
+    log.info(
+        "crystal about %.0f x %.0f x %.0f nm; voxels of %.1f nm, then %.1f nm", *size, max(coarse, fine), fine
+    )
+    return Geometry(sampling, span, ellipsoid, size, float(max(coarse, fine)), float(fine), warnings)
+
+
+def _profile(scan: Scan) -> Profile:
+    if not scan.mask.all():
+        profile = radial_profile(scan)
+        if (profile.photons > 10 * profile.noise).any():
+            return profile
+    raise MrbcdiError(f"scan {scan.name}: no Bragg peak stands above the background of its unmasked voxels")
+
+
+def _reach(scan: Scan, profile: Profile, crystal_volume: float) -> float:
+    """Where the signal fades, or the window ends in half of all directions."""
+    edges = np.concatenate([[0], profile.radius])
+    covered = profile.volume / (4 / 3 * np.pi * np.diff(edges**3))
+    photons, noise, volume = (
+        np.convolve(a, np.ones(5), "same") for a in (profile.photons, profile.noise**2, profile.volume)
+    )
+    useful = (photons > FAINTEST_SPECKLE * volume * crystal_volume) & (photons > 5 * np.sqrt(noise))
+    useful &= covered > 0.75
+    return float(profile.radius[useful].max(initial=profile.radius_holding(COARSE_SHARE)))
+
+
+def _sampling(scan: Scan, separations: np.ndarray) -> Sampling:
+    widest_step = np.array([np.diff(axis).max(initial=0) or 1 for axis in scan.axes])
+    return Sampling(
+        name=scan.name,
+        reciprocal_basis=scan.steps,
+        real_basis=np.linalg.inv(scan.steps).T / scan.counts.shape,
+        mutual_orthogonality=mutual_orthogonality(scan.steps),
+        oversampling=(1 / (np.abs(separations @ scan.steps).max(0) * widest_step)).tolist(),
+        photons=float(scan.counts[~scan.mask].sum(dtype=float)),
+    )
+
+
+def _warnings(sampling: list[Sampling], span: list[float], directions: int) -> list[str]:
+    warnings = [
+        f"Scan {scan.name} is undersampled: its oversampling along axis {np.argmin(scan.oversampling)} is "
+        "about 2 or less, so fringes may be lost and the crystal may be larger than it seems."
+        for scan in sampling
+        if min(scan.oversampling) < 2.05
+    ]
+    if directions < 3:
+        warnings.append(
+            f"The reflections span {directions} of 3 directions; u is undetermined along the rest."
+        )
+    elif span[2] < 0.25:
+        warnings.append(
+            f"The reflections are nearly coplanar: u is {span[0] / span[2]:.0f} times noisier across that plane."
+        )
+    return warnings

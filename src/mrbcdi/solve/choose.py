@@ -1,0 +1,43 @@
+"""Keeping the best of several fits, and noting whether another found the same crystal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..data import Experiment, Fit, voxel_centres
+
+SAME = 0.95  # the `likeness` above which two fits show one crystal
+UPSAMPLING = 4
+
+
+def keep_best(experiment: Experiment, fits: list[Fit]) -> Fit:
+    best, *others = sorted(fits, key=lambda fit: fit.excess)
+    confirmed = best.confirmed or any(likeness(best, other, experiment.g) > SAME for other in others[:3])
+    attempts = sorted(excess for fit in fits for excess in fit.attempts or [fit.excess])
+    return replace(best, attempts=attempts, confirmed=confirmed)
+
+
+def likeness(first: Fit, second: Fit, g: np.ndarray) -> float:
+    """The correlation of the two fits' waves in their least alike reflection, at the best shift and twin."""
+    shape = np.maximum(first.alpha.shape, second.alpha.shape) + 2
+    ours, theirs = (np.fft.fftn(_waves(fit, g), shape, (1, 2, 3)) for fit in (first, second))
+    return max(_aligned(ours * other) for other in (theirs.conj(), theirs))
+
+
+def _waves(fit: Fit, g: np.ndarray) -> np.ndarray:
+    turns = np.tensordot(g, fit.u, 1) - np.tensordot(
+        fit.offsets, voxel_centres(fit.alpha.shape, fit.voxel_nm), (1, 3)
+    )
+    return fit.density / np.linalg.norm(fit.density) * np.exp(-2j * np.pi * turns)
+
+
+def _aligned(spectra: np.ndarray) -> float:
+    """The least correlation at the sub-voxel shift where their sum is largest."""
+    whole = np.abs(np.fft.ifftn(spectra, axes=(1, 2, 3))).sum(0)
+    for shift, size in zip(np.unravel_index(whole.argmax(), whole.shape), whole.shape, strict=True):
+        shifts = shift + np.linspace(-0.5, 0.5, UPSAMPLING + 1)
+        spectra = np.tensordot(
+            spectra, np.exp(2j * np.pi * np.outer(np.fft.fftfreq(size), shifts)) / size, (1, 0)
+        )
+    correlations = np.abs(spectra).reshape(len(spectra), -1)
+    return float(correlations[:, correlations.sum(0).argmax()].min())

@@ -1,0 +1,126 @@
+"""Boxes, and moving a fit from one voxel size to another.
+
+A fit lives inside its envelope: the voxels whose alpha is above `OUTSIDE`. The envelope follows the
+crystal's shape with a margin, which keeps the operator small, and leaves the box's faces empty.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..config.solver import Epoch
+from ..data import Fit, Geometry, voxel_axes, voxel_centres
+from ..errors import MrbcdiError
+from .lift import displacement_for
+
+OUTSIDE = -12.0
+LARGEST_BOX = 320
+TOUCHING = 0.03  # the `contact` at which a crystal needs more room
+ALPHA_RESET = 2.0  # a new epoch starts with |alpha| below this, so that the surface can still move
+
+
+def voxel_for(epoch: Epoch, geometry: Geometry) -> float:
+    coarse, fine = geometry.coarse_voxel_nm, geometry.fine_voxel_nm
+    named = {"coarse": coarse, "medium": float(np.sqrt(coarse * fine)), "fine": fine}
+    return named[epoch.resolution] if isinstance(epoch.resolution, str) else epoch.resolution
+
+
+def envelope_of(fit: Fit) -> np.ndarray:
+    return fit.alpha > OUTSIDE
+
+
+def relative_density(fit: Fit) -> np.ndarray:
+    """The density over its typical value in the crystal."""
+    density = fit.density
+    return density / np.median(density[density > 0.5 * np.percentile(density[envelope_of(fit)], 99)])
+
+
+def body_of(fit: Fit) -> np.ndarray:
+    """The crystal, without specks and with its dislocation cores filled."""
+    labels = ndimage.label(relative_density(fit) > 0.35)[0]
+    sizes = np.bincount(labels.ravel())[1:]
+    return ndimage.binary_fill_holes(np.isin(labels, 1 + np.flatnonzero(sizes > 0.02 * sizes.max())))
+
+
+def contact(fit: Fit) -> float:
+    """The share of the crystal's surface that presses against the envelope."""
+    body = relative_density(fit) > 0.5
+    surface = body & ~ndimage.binary_erosion(body)
+    return float((surface & ~ndimage.binary_erosion(envelope_of(fit))).sum() / surface.sum())
+
+
+def blank(geometry: Geometry, scans: int, voxel_nm: float, room: float) -> Fit:
+    """An unstrained ellipsoid, in an envelope `room` times its size."""
+    squares, axes = np.linalg.eigh(geometry.ellipsoid)
+    radii = np.sqrt(squares)
+    outer = room * radii + voxel_nm
+    shape = _checked(2 * np.linalg.norm(axes * outer, axis=1), voxel_nm)
+    x = voxel_centres(shape, voxel_nm) @ axes
+    alpha = _alpha(2.5 - 2 * np.linalg.norm(x / radii, axis=-1), np.linalg.norm(x / outer, axis=-1) < 1)
+    return Fit(
+        alpha,
+        np.zeros((3, *shape), np.float32),
+        voxel_nm,
+        np.zeros((scans, 3)),
+        np.zeros((scans, 3)),
+        np.zeros(scans),
+    )
+
+
+def with_waves(fit: Fit, g: np.ndarray, density: np.ndarray, waves: np.ndarray, envelope: np.ndarray) -> Fit:
+    """`fit` with this density, and the displacement that gives these waves their phases."""
+    u = np.zeros((3, *density.shape), np.float32)
+    u[:, envelope] = displacement_for(g, -np.angle(waves[:, envelope]) / (2 * np.pi))
+    return replace(fit, alpha=_alpha(density, envelope), u=u)
+
+
+def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
+    """The same crystal on other voxels, centred in an envelope `margin_nm` wider than it on all sides."""
+    pad = int(np.ceil(margin_nm / fit.voxel_nm)) + 2
+    body = np.pad(body_of(fit), pad)
+    distance, nearest = ndimage.distance_transform_edt(~body, fit.voxel_nm, return_indices=True)
+    x = voxel_centres(body.shape, fit.voxel_nm)[body]
+    low, high = x.min(0), x.max(0)
+    shape = _checked(high - low + 2 * margin_nm, voxel_nm)
+    matrices = [
+        _cubic((new + middle - old[0]) / fit.voxel_nm, len(old))
+        for new, middle, old in zip(
+            voxel_axes(shape, voxel_nm), (low + high) / 2, voxel_axes(body.shape, fit.voxel_nm), strict=True
+        )
+    ]
+
+    def resampled(array: np.ndarray) -> np.ndarray:
+        for matrix in matrices:
+            array = np.tensordot(array, matrix, (-3, 1))
+        return array
+
+    # u may jump by lattice vectors, so it is the waves that are interpolated, continued past the surface.
+    u = fit.u[:, *(nearest - pad)]
+    waves = resampled(np.exp(-2j * np.pi * np.tensordot(g, u, 1)).astype(np.complex64))
+    envelope = ndimage.binary_erosion(np.ones(shape, bool)) & (resampled(distance) <= margin_nm)
+    density = resampled(np.pad(relative_density(fit), pad))
+    return with_waves(replace(fit, voxel_nm=voxel_nm), g, density, waves, envelope)
+
+
+def _alpha(density: np.ndarray, envelope: np.ndarray) -> np.ndarray:
+    limit = np.tanh(ALPHA_RESET)
+    return np.where(envelope, np.arctanh((2 * density - 1).clip(-limit, limit)), OUTSIDE).astype(np.float32)
+
+
+def _checked(size_nm: np.ndarray, voxel_nm: float) -> tuple[int, ...]:
+    """The shape of a box that holds this size with a voxel to spare on each side."""
+    shape = np.ceil(size_nm / voxel_nm) + 2
+    if shape.prod() > LARGEST_BOX**3 or shape.min() < 5:
+        raise MrbcdiError(
+            f"plan: a voxel of {voxel_nm:.3g} nm gives a box of {shape.astype(int).tolist()} voxels; "
+            f"it must be at least 5 across and hold at most {LARGEST_BOX}^3"
+        )
+    return tuple(int(n) for n in shape)
+
+
+def _cubic(positions: np.ndarray, size: int) -> np.ndarray:
+    """The matrix of cubic convolution (Catmull-Rom) from `size` samples to these positions among them."""
+    d = np.abs(positions.clip(0, size - 1)[:, None] - np.arange(size))
+    weights = np.select([d < 1, d < 2], [1 + d * d * (1.5 * d - 2.5), -0.5 * (d - 1) * (d - 2) ** 2])
+    return (weights / weights.sum(1, keepdims=True)).astype(np.float32)

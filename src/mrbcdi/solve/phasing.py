@@ -1,0 +1,164 @@
+"""A start for the first epoch, by projections.
+
+Gradient descent from a featureless start is caught by phase vortices once the crystal is strongly
+strained. Douglas-Rachford iterations are not. Here each reflection has a free phase, and all share
+one density that is pushed towards a solid body:
+
+    lag   <- beta (lag + F)            F is the far field of the current wave
+    y     =  measured amplitude with the phase of F + lag
+    lag   <- lag - y
+    wave  <- density x the smoothed phase of (wave - adjoint(F + lag))
+
+Left alone, each reflection would settle on either twin, so between rounds they are made to agree.
+"""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import torch
+from scipy import ndimage
+from torch import Tensor
+
+from ..data import Fit, voxel_centres
+from ..model.misfit import ScanMisfit
+from .grid import envelope_of, with_waves
+from .lift import displacement_for
+from .problem import Problem
+
+ITERATIONS_PER_ROUND = 30
+BETA = 0.97
+MEMORY = 0.15  # share of the newest magnitudes in the running mean that gives the density
+SMOOTHING = 0.08  # weight of each of the six neighbours in a voxel's phase
+EMPTY, FULL = 0.33, 0.9  # the magnitudes, relative to the body's, that give density 0 and 1
+BOX = (1, 2, 3)
+
+
+def phased_start(problem: Problem, blank: Fit, g: np.ndarray, rounds: int, rng: np.random.Generator) -> Fit:
+    """`blank` with the density and displacement that the projections reach from random smooth phases."""
+    phases = ndimage.gaussian_filter(rng.normal(size=(len(g), *blank.alpha.shape)), 3, mode="wrap", axes=BOX)
+    magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
+    waves = torch.polar(magnitudes, problem.tensor(0.5 * phases / phases.std()))
+    projections = [_Projection(misfit, problem.device) for misfit in problem.misfits]
+    for done in range(rounds):
+        if done:
+            waves, magnitudes = _same_twin(*_centred(waves, magnitudes), g)
+            waves = waves * problem.envelope
+        for iteration in range(ITERATIONS_PER_ROUND):
+            pulled = [project(wave, iteration == 0) for project, wave in zip(projections, waves, strict=True)]
+            parts = torch.view_as_real(torch.stack(pulled)).movedim(4, 0).contiguous().mul_(problem.envelope)
+            magnitudes.lerp_(_modulus(parts), MEMORY)
+            density = _solid(magnitudes.mean(0)) * problem.envelope
+            for axis in (2, 3, 4):
+                parts.lerp_(parts.roll(1, axis).add_(parts.roll(-1, axis)).mul_(0.5), 2 * SMOOTHING)
+            phasors = parts.div_(_modulus(parts))
+            waves = torch.complex(*(phasors * density))
+    return _as_fit(
+        blank, g, density.cpu().numpy(), torch.complex(*phasors).cpu().numpy(), problem.fit_offsets
+    )
+
+
+class _Projection:
+    """The far-field half of an iteration, for one scan."""
+
+    def __init__(self, misfit: ScanMisfit, device: torch.device) -> None:
+        scan = misfit.scan
+        intensity = scan.counts * misfit.used / np.where(misfit.used, scan.gain * misfit.sharpening, 1)
+        # With each voxel weighted by its share of the band, the adjoint inverts the operator.
+        widths = [np.gradient(axis) if len(axis) > 1 else np.ones(1) for axis in scan.axes]
+        weight = (
+            np.einsum("i,j,k->ijk", *(np.minimum(w, 1.5 * w.mean()) for w in widths))
+            * misfit.cell
+            * misfit.used
+        )
+        self.operator = misfit.operator
+        (self.weight,) = misfit.slabs(weight, device)
+        (self.amplitude,) = misfit.slabs(np.sqrt(intensity / (intensity * weight).sum()), device)
+        self.lag = torch.zeros(2, *self.weight.shape, device=device)
+
+    def __call__(self, wave: Tensor, restart: bool) -> Tensor:
+        def change(_: int, field: Tensor) -> None:
+            lag = self.lag.add_(field).mul_(0 if restart else BETA)
+            y = field + lag
+            scale = (field * self.weight).mul_(field).sum().sqrt()
+            lag.addcmul_(y, (self.amplitude * scale).div_(_modulus(y)), value=-1)
+            field.add_(lag).mul_(self.weight)
+
+        return wave - self.operator.round_trip(wave, change)
+
+
+def _modulus(parts: Tensor) -> Tensor:
+    return (parts[0] * parts[0]).addcmul_(parts[1], parts[1]).add_(1e-12).sqrt_()
+
+
+def _solid(magnitude: Tensor) -> Tensor:
+    squares = magnitude * magnitude
+    level = (squares * magnitude).sum() / squares.sum()
+    return ((magnitude / level - EMPTY) / (FULL - EMPTY)).clamp(0, 1)
+
+
+def _centred(waves: Tensor, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
+    """Both, moved so that the centre of mass is the box's centre."""
+    mass, ramp = _solid(magnitudes.mean(0)), torch.zeros((), device=waves.device)
+    for axis, size in enumerate(mass.shape):
+        along = [-1 if a == axis else 1 for a in range(3)]
+        index = torch.arange(size, device=waves.device).view(along) - (size - 1) / 2
+        ramp = (
+            ramp
+            + torch.fft.fftfreq(size, device=waves.device).view(along) * (mass * index).sum() / mass.sum()
+        )
+    moved = [
+        torch.fft.ifftn(torch.fft.fftn(x, dim=BOX) * torch.exp(2j * torch.pi * ramp), dim=BOX)
+        for x in (waves, magnitudes)
+    ]
+    return moved[0], moved[1].real.clamp(min=0)
+
+
+def _same_twin(waves: Tensor, magnitudes: Tensor, g: np.ndarray) -> tuple[Tensor, Tensor]:
+    """Both, with some reflections turned into their twins, conj(wave(-x)).
+
+    Twinning reverses the odd part of a magnitude, which all reflections should share. It also reverses
+    the odd part of a phase gradient, and the gradients should all come from one displacement.
+    """
+    odd = (magnitudes - magnitudes.flip(BOX)).flatten(1)
+    gradients = []
+    for axis, size in zip(BOX, waves.shape[1:], strict=True):
+        links = waves.narrow(axis, 1, size - 1) * waves.narrow(axis, 0, size - 1).conj()
+        gradients.append(
+            (links.angle() - links.flip(BOX).angle()).mul_((links * links.flip(BOX)).abs()).flatten(1)
+        )
+    gradient = torch.cat(gradients, 1)
+    unexplained = torch.tensor(
+        np.eye(len(g)) - g @ np.linalg.pinv(g), dtype=torch.float32, device=waves.device
+    )
+    merit = odd @ odd.T / len(g) - unexplained * (gradient @ gradient.T)
+
+    groups = [
+        group for count in range(min(len(g) // 2, 3) + 1) for group in combinations(range(len(g)), count)
+    ]
+    signs = torch.tensor(
+        [[-1.0 if i in group else 1.0 for i in range(len(g))] for group in groups], device=waves.device
+    )
+    flip = signs.index_select(0, (signs @ merit * signs).sum(1).argmax(0, keepdim=True)).view(-1, 1, 1, 1) < 0
+    return torch.where(flip, waves.flip(BOX).conj(), waves), torch.where(
+        flip, magnitudes.flip(BOX), magnitudes
+    )
+
+
+def _as_fit(blank: Fit, g: np.ndarray, density: np.ndarray, phasors: np.ndarray, fit_offsets: bool) -> Fit:
+    if fit_offsets:
+        waves = density * phasors
+        slopes = [np.angle((np.roll(waves, -1, axis) * waves.conj()).sum(BOX)) for axis in BOX]
+        blank = replace(blank, offsets=np.transpose(slopes) / (2 * np.pi * blank.voxel_nm))
+        x = voxel_centres(density.shape, blank.voxel_nm)
+        phasors = phasors * np.exp(-2j * np.pi * np.tensordot(blank.offsets, x, (1, 3)))
+
+    # Each scan's constant phase is free, and only some choices let one u explain them all.
+    solid = phasors[:, density > 0.7 * density.max()]
+    options = []
+    for anchor in solid.T[:: max(solid.shape[1] // 8, 1)]:
+        turns = -np.angle(solid * anchor.conj()[:, None]) / (2 * np.pi)
+        left = np.exp(2j * np.pi * (g @ displacement_for(g, turns) - turns)).mean(1)
+        options.append((np.abs(left).sum(), anchor * left / np.abs(left)))
+    constants = max(options, key=lambda option: option[0])[1]
+    return with_waves(blank, g, density, phasors * constants.conj().reshape(-1, 1, 1, 1), envelope_of(blank))

@@ -1,0 +1,149 @@
+"""The function that an epoch minimises: the scans' misfits and the priors, in terms of the unknowns.
+
+    wave_i = chi_i A exp(-2 pi i (g_i . u - offset_i . x)),    A = (1 + tanh alpha) / 2
+
+Each unknown is scaled so that a unit step is about a radian of phase, or a change of order one.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..config.solver import Solver
+from ..data import Experiment, Fit, Scan, voxel_centres
+from ..errors import MrbcdiError
+from ..lattice import spanned_directions
+from ..model.misfit import ScanMisfit
+from ..model.noise import amplitude_misfit
+from .grid import OUTSIDE, envelope_of
+
+THINNED_OVERSAMPLING = 1.35
+
+
+class Problem:
+    """The scans on one grid. `searching` keeps only as many of their voxels as the envelope's size needs."""
+
+    def __init__(
+        self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, searching: bool = False
+    ) -> None:
+        measured = experiment.source == "measured"
+        self.fit_offsets = measured if solver.fit_offsets == "auto" else solver.fit_offsets
+        self.fit_beam = (measured if solver.fit_beam == "auto" else solver.fit_beam) and not searching
+        self.device, envelope = device, envelope_of(fit)
+        x = voxel_centres(envelope.shape, fit.voxel_nm)
+
+        self.misfits = []
+        for scan in experiment.scans:
+            window = scan.within(0.5 / fit.voxel_nm)
+            window = _thin(window, x[envelope]) if searching else window
+            blurred = not searching and (self.fit_beam or max(scan.binning) > 1)
+            if not (window.counts * ~window.mask).any():
+                raise MrbcdiError(
+                    f"scan {scan.name}: no unmasked counts lie within reach of a {fit.voxel_nm:.3g} nm voxel"
+                )
+            self.misfits.append(
+                ScanMisfit(window, fit.voxel_nm, envelope, solver.loss, device, blurred, whole=searching)
+            )
+        self.photons = np.array([misfit.photons for misfit in self.misfits])
+        self.photons_on_device = self.tensor(self.photons)
+
+        directions = spanned_directions(experiment.g)
+        to_phases, strengths, turn = np.linalg.svd(
+            -2 * np.pi * experiment.g @ directions.T, full_matrices=False
+        )
+        norm = np.sqrt(len(to_phases) / len(directions))
+        self.to_u = directions.T @ turn.T * norm / strengths
+        self.to_phases = self.tensor(to_phases * norm)
+        self.to_offset = 1 / (np.pi * np.ptp(x[envelope], axis=0).max())
+        self.ramps = self.tensor(2 * np.pi * self.to_offset * np.moveaxis(x, -1, 0))
+        self.envelope = self.tensor(envelope)
+        self.binning_blur = self.tensor(
+            np.array([(1 - 1 / np.square(scan.binning)) / 12 for scan in experiment.scans])
+        )
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        return torch.tensor(np.ascontiguousarray(array), dtype=torch.float32, device=self.device)
+
+    def unknowns(self, fit: Fit) -> dict[str, Tensor]:
+        """`scale` is chi squared times sum A^2, which hardly changes as the crystal does."""
+        cell = [misfit.cell / misfit.share for misfit in self.misfits]
+        return {
+            "alpha": self.tensor(fit.alpha),
+            "phase": self.tensor(np.tensordot(np.linalg.pinv(self.to_u), fit.u, 1)),
+            "offsets": self.tensor(fit.offsets / self.to_offset),
+            "blur": self.tensor(fit.blur),
+            "background": self.tensor(np.sqrt(fit.background)),
+            "scale": self.tensor(self.photons * cell),
+        }
+
+    def fields(self, unknowns: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        """The density, and each reflection's phase -2 pi g.u."""
+        density = torch.sigmoid(2 * unknowns["alpha"]) * self.envelope  # this is (1 + tanh alpha) / 2
+        return density, torch.tensordot(self.to_phases, unknowns["phase"], 1)
+
+    def arguments(
+        self, unknowns: dict[str, Tensor], density: Tensor, phases: Tensor, batch: list[int]
+    ) -> list[tuple[Tensor, Tensor, Tensor]]:
+        """The wave, blur and background of each scan in the batch."""
+        phases = phases + torch.tensordot(unknowns["offsets"], self.ramps, 1) if self.fit_offsets else phases
+        amplitude = density / density.norm()
+        blur, background, chi = (
+            unknowns["blur"] + self.binning_blur,
+            unknowns["background"] ** 2,
+            unknowns["scale"].sqrt(),
+        )
+        by_scan = phases.unbind()
+        return [(_Wave.apply(amplitude * chi[i], by_scan[i]), blur[i], background[i]) for i in batch]
+
+    def result(self, fit: Fit, unknowns: dict[str, Tensor]) -> Fit:
+        """`fit` with these values, and with how well they explain the counts."""
+        values = {name: value.detach().cpu().numpy() for name, value in unknowns.items()}
+        scores = [
+            amplitude_misfit(m.scan.counts[m.used], counts[m.used])
+            for m, counts in zip(self.misfits, self.expected(unknowns), strict=True)
+        ]
+        return replace(
+            fit,
+            alpha=np.where(envelope_of(fit), values["alpha"], OUTSIDE).astype(np.float32),
+            u=np.tensordot(self.to_u, values["phase"], 1).astype(np.float32),
+            offsets=values["offsets"].astype(float) * self.to_offset,
+            blur=values["blur"].astype(float),
+            background=values["background"].astype(float) ** 2,
+            misfit=[misfit for misfit, _ in scores],
+            noise=[noise for _, noise in scores],
+            losses=[*fit.losses, values["losses"]],
+        )
+
+    @torch.no_grad()
+    def expected(self, unknowns: dict[str, Tensor]) -> list[np.ndarray]:
+        """The model's counts on each scan's window."""
+        arguments = self.arguments(unknowns, *self.fields(unknowns), list(range(len(self.misfits))))
+        return [misfit.expected(*given) for misfit, given in zip(self.misfits, arguments, strict=True)]
+
+
+class _Wave(torch.autograd.Function):
+    """torch.polar, which is ten times slower on a CPU."""
+
+    @staticmethod
+    def forward(ctx: Any, amplitude: Tensor, phase: Tensor) -> Tensor:
+        cos, sin = phase.cos(), phase.sin()
+        ctx.save_for_backward(amplitude, cos, sin)
+        return torch.complex(amplitude * cos, amplitude * sin)
+
+    @staticmethod
+    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor, Tensor]:
+        amplitude, cos, sin = ctx.saved_tensors
+        real, imag = outer[0].real.contiguous(), outer[0].imag.contiguous()
+        return (real * cos).addcmul_(imag, sin), (imag * cos).addcmul_(real, sin, value=-1).mul_(amplitude)
+
+
+def _thin(scan: Scan, x: np.ndarray) -> Scan:
+    spacings = 1 / (THINNED_OVERSAMPLING * np.ptp(x @ scan.steps, axis=0))
+    indices = []
+    for axis, spacing in zip(scan.axes, spacings, strict=True):
+        wanted = np.arange(np.floor(axis[0] / spacing), np.ceil(axis[-1] / spacing) + 1) * spacing
+        indices.append(np.unique(np.abs(axis - wanted[:, None]).argmin(1)))
+    return scan.take(indices)

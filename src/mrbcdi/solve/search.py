@@ -1,0 +1,56 @@
+"""The first epoch, attempted from random starts until the result can be trusted."""
+
+import logging
+
+import numpy as np
+
+from ..checkpoint import Checkpoint
+from ..config.solver import Epoch, Solver
+from ..data import Experiment, Fit, Geometry
+from .choose import keep_best
+from .descent import Journal, descend
+from .device import choose_device
+from .grid import TOUCHING, blank, contact, voxel_for
+from .phasing import phased_start
+from .problem import Problem
+
+log = logging.getLogger("mrbcdi")
+
+ROOM, MORE_ROOM, MOST_ROOM = 1.2, 1.25, 3.0  # the envelope over the autocorrelation's ellipsoid
+ROUNDS, MOST_ROUNDS = 4, 10
+EXPLAINED = 1e-3  # the excess misfit below which a coarse fit needs no second opinion
+
+
+def search(
+    experiment: Experiment,
+    geometry: Geometry,
+    epoch: Epoch,
+    solver: Solver,
+    attempts: int,
+    seed: int,
+    start: int,
+    device: str,
+    checkpoint: Checkpoint | None = None,
+) -> Fit:
+    """The best attempt of start number `start`. Each attempt that is needed searches longer than the last."""
+    journal, room, problem = Journal(checkpoint), ROOM, None
+    fits: list[Fit] = []
+    for attempt in range(attempts):
+        if problem is None:
+            empty = blank(geometry, len(experiment.scans), voxel_for(epoch, geometry), room)
+            problem = Problem(experiment, empty, solver, choose_device(device), searching=True)
+        key, rounds = [seed, 0, start, attempt], min(ROUNDS + attempt, MOST_ROUNDS)
+        first = (
+            empty
+            if journal.resumes()
+            else phased_start(problem, empty, experiment.g, rounds, np.random.default_rng(key))
+        )
+        fits.append(problem.result(empty, descend(problem, first, epoch, solver, key, journal)))
+        log.info("attempt %d: misfit %.2g above noise", attempt + 1, fits[-1].excess)
+        best = keep_best(experiment, fits)
+        if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
+            log.info("the crystal touches its box, which is enlarged")
+            room, problem = room * MORE_ROOM, None
+        elif best.excess < EXPLAINED or best.confirmed:
+            break
+    return best

@@ -1,0 +1,29 @@
+"""Whether a fit can be trusted."""
+
+import numpy as np
+
+from ..data import Fit
+from .grid import TOUCHING, contact
+
+EXPLAINED = 1.5e-3  # excess misfit, in the worst scan, that the voxel model itself may leave
+TOLERATED = 0.03  # what a real beam may leave, in a crystal that independent starts agree on
+
+
+def verdict(fit: Fit) -> tuple[bool, str]:
+    """Whether it converged, and why in one sentence."""
+    excess = float(np.max(np.subtract(fit.misfit, fit.noise)))
+    figures = f"the misfit is {np.mean(fit.misfit):.2g}, where counting noise gives {np.mean(fit.noise):.2g}"
+    if contact(fit) >= TOUCHING:
+        return (
+            False,
+            "Not converged: the crystal still touches its box. Set grid.size_nm, and check the oversampling.",
+        )
+    if excess < EXPLAINED:
+        return True, f"Converged: {figures}."
+    if fit.confirmed and excess < TOLERATED:
+        return True, f"Converged: independent starts found the same crystal, though {figures}."
+    starts = "although starts agree" if fit.confirmed else "and no two starts found the same crystal"
+    return (
+        False,
+        f"Not converged: {figures}, {starts}. Check hkl, geometry and masks, or raise search.attempts.",
+    )
