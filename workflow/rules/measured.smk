@@ -1,22 +1,11 @@
-import math
-
-from mrbcdi.measured.fingerprint import fingerprint
-
-
-def raw_scan(sample, wildcards):
-    return sample.measured.completed(sample.measured.labelled(wildcards.scan), sample.crop)
-
-
-def crop_memory(wildcards, attempt):
-    window = raw_scan(SAMPLES[wildcards.sample], wildcards).crop
-    return attempt * (1000 + 30 * math.prod(window.shape) // 10**6)
+from mrbcdi.measured.jobs import crop_job, crop_memory_mb
 
 
 rule crop_scan:
     output:
-        crop=directory(STAGES + "/crops/{scan}.zarr"),
+        crop=directory(f"{STAGES}/crops/{{scan}}.zarr"),
     log:
-        LOGS + "/crop_{scan}.log",
+        f"{LOGS}/crop_{{scan}}.log",
     wildcard_constraints:
         sample=samples_with("measured"),
         scan=r"[^/]+",
@@ -24,17 +13,10 @@ rule crop_scan:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=crop_memory,
+        mem_mb=lambda wildcards, attempt: attempt * crop_memory_mb(SAMPLES[wildcards.sample], wildcards.scan),
         runtime=minutes(15),
     params:
-        job=job(
-            "crop_scan",
-            beamline=lambda sample, _: sample.measured.beamline,
-            scan=lambda sample, wildcards: raw_scan(sample, wildcards).model_dump(exclude={"hkl"}),
-            data=lambda sample, wildcards: fingerprint(
-                raw_scan(sample, wildcards), sample.measured.beamline
-            ),
-        ),
+        job=job("crop_scan", raw=lambda sample, wildcards: crop_job(sample, wildcards.scan)),
     script:
         "../scripts/crop_scan.py"
 
@@ -42,14 +24,14 @@ rule crop_scan:
 rule orient:
     input:
         crops=lambda wildcards: expand(
-            STAGES + "/crops/{scan}.zarr",
+            f"{STAGES}/crops/{{scan}}.zarr",
             sample=wildcards.sample,
             scan=[scan.label for scan in SAMPLES[wildcards.sample].measured.scans],
         ),
     output:
-        experiment=directory(STAGES + "/experiment.zarr"),
+        experiment=directory(f"{STAGES}/experiment.zarr"),
     log:
-        LOGS + "/orient.log",
+        f"{LOGS}/orient.log",
     wildcard_constraints:
         sample=samples_with("measured"),
     group:

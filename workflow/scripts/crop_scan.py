@@ -6,7 +6,8 @@ from mrbcdi.pipeline.job import Job, run
 
 
 def main(job: Job) -> None:
-    cropped = crop_scan(ScanSettings(**job.settings["scan"]), Instrument(**job.settings["beamline"]))
+    raw = job.settings["raw"]
+    cropped = crop_scan(ScanSettings(**raw["scan"]), Instrument(**raw["beamline"]))
     job.provenance["inputs"] |= cropped.checksums
     store.save(job.output.crop, cropped, job.provenance)
 
