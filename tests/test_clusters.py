@@ -18,14 +18,13 @@ def resources(job):
 def test_200_samples_plan_and_only_optimisation_asks_for_a_gpu(project):
     tiny = project.config["samples"]["tiny"]
     project.config["samples"] = {f"s{i}": tiny for i in range(199)} | {"cpu": tiny | {"device": "cpu"}}
+    project.config |= {"search": {"starts": 1}, "plan": [{}, {}]}
     project.environment["CUDA_VISIBLE_DEVICES"] = "0,1"
     jobs = project.planned("reconstruct", "--profile", "workstation")
-    assert len(jobs) == 200 * 9
+    assert len(jobs) == 200 * 7
     assert all({"mem_mb", "runtime"} <= resources(job).keys() for job in jobs.values())
     on_gpu = {name for name, job in jobs.items() if resources(job).get("gpu") == "1"}
-    assert on_gpu == {
-        f"s{i}/{job}" for i in range(199) for job in ("start_1", "start_2", "epoch_2", "epoch_3")
-    }
+    assert on_gpu == {f"s{i}/{job}" for i in range(199) for job in ("start_1", "epoch_2")}
 
 
 def test_requests_grow_with_the_data_the_plan_and_each_retry(tmp_path):

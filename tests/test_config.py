@@ -38,6 +38,11 @@ def test_scalars_mean_what_they_say(file):
     assert read_config(file) == {"a": [1e5, -0.0025, 0.5, 8, "1:30", "2024-01-31", "1_0", True, None, "7"]}
 
 
+def test_no_break_spaces_count_as_spaces_except_within_text(file):
+    file.write_text("a:\n\xa0\xa0b:\xa0[1,\xa02]\n \xa0c: x\xa0y", encoding="utf-8")
+    assert read_config(file) == {"a": {"b": [1, 2], "c": "x\xa0y"}}
+
+
 def test_anchors_and_json_with_tabs(file):
     file.write_text("samples:\n  a: &a {simulated: {}, seed: 4}\n  b: {<<: *a, twin: true}")
     config = load_config(file)
@@ -89,7 +94,7 @@ def sample(text):
             "device: gpu\n" + sample("simulated: {}"),
             ": device: should be auto, cpu, cuda or cuda:N, not 'gpu'",
         ),
-        ("samples: {../a: {simulated: {}}}", "samples.../a: a sample's name holds"),
+        ("samples: {../a: {simulated: {}}}", "samples.../a: a name holds only"),
         ("samples: [a, b]", "samples: should hold keys with values"),
         ("samples:\n  a: {simulated: {}}\n  a: {simulated: {}}", "line 3: a is given twice"),
         ('{"seed": 1, "seed": 2}', "line 1: seed is given twice"),
@@ -97,6 +102,7 @@ def sample(text):
         ('a: "C:\\Users"', "line 1: text with a backslash needs single quotes"),
         ("a: !!python/name:print", "line 1: tags are not allowed"),
         ("a: &a [*a]", "not a YAML text file"),
+        ("```yaml\nseed: 1\n```", "line 1: remove the ``` lines"),
         ("", "a config holds keys with values"),
         ("\x00\x01", "not a YAML text file"),
     ],

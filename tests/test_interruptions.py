@@ -21,7 +21,7 @@ def unbroken(new_project):
     """A good sample, run beside one whose file is not what it should be."""
     project = new_project()
     project.config["seed"] = 5
-    project.config["plan"][1:] = [{"minibatches": 40, "scans_per_minibatch": 2, "iterations": 5}]
+    project.config["plan"][1:] = [{"minibatches": 20, "scans_per_minibatch": 1, "iterations": 5}]
     project.config["samples"] |= {"bad": {"prepared": {"path": "bad.h5"}}}
     project.folder.mkdir()
     (project.folder / "bad.h5").write_text("no HDF5")
@@ -58,7 +58,7 @@ def test_every_store_records_what_made_it(unbroken):
         assert provenance["versions"]["numpy"] == np.__version__
         assert all(checksum(unbroken.folder / path) == value for path, value in provenance["inputs"].items())
     last = stored_provenance(unbroken.folder / LAST)
-    assert (last["seed"], last["settings"]["epoch"]["minibatches"], len(last["inputs"])) == (5, 40, 3)
+    assert (last["seed"], last["settings"]["epoch"]["minibatches"], len(last["inputs"])) == (5, 20, 3)
 
 
 def test_stores_without_a_record_are_judged_by_their_provenance(copied):

@@ -11,9 +11,9 @@ job, samples_with = PLANNER.job, PLANNER.samples_with
 memory, minutes, gpus = ESTIMATES.scaled, ESTIMATES.scaled, ESTIMATES.gpus
 
 RESULTS = "results/{sample}"
-STAGES = RESULTS + "/stages"
-LOGS = RESULTS + "/logs"
-RECONSTRUCTION = RESULTS + "/reconstruction.zarr"
+STAGES = f"{RESULTS}/stages"
+LOGS = f"{RESULTS}/logs"
+RECONSTRUCTION = f"{RESULTS}/reconstruction.zarr"
 ENVIRONMENT = "../envs/mrbcdi.yaml"
 
 

@@ -3,10 +3,10 @@ from mrbcdi.pipeline.checksum import file_stamp
 
 rule simulate:
     output:
-        experiment=directory(STAGES + "/loaded.zarr"),
-        truth=directory(STAGES + "/truth.zarr"),
+        experiment=directory(f"{STAGES}/loaded.zarr"),
+        truth=directory(f"{STAGES}/truth.zarr"),
     log:
-        LOGS + "/simulate.log",
+        f"{LOGS}/simulate.log",
     wildcard_constraints:
         sample=samples_with("simulated"),
     group:
@@ -27,9 +27,9 @@ rule load:
     input:
         scans=lambda wildcards: SAMPLES[wildcards.sample].prepared.path,
     output:
-        experiment=directory(STAGES + "/loaded.zarr"),
+        experiment=directory(f"{STAGES}/loaded.zarr"),
     log:
-        LOGS + "/load.log",
+        f"{LOGS}/load.log",
     wildcard_constraints:
         sample=samples_with("prepared"),
     group:
@@ -48,11 +48,11 @@ rule load:
 
 rule crop:
     input:
-        experiment=STAGES + "/loaded.zarr",
+        experiment=f"{STAGES}/loaded.zarr",
     output:
-        experiment=directory(STAGES + "/experiment.zarr"),
+        experiment=directory(f"{STAGES}/experiment.zarr"),
     log:
-        LOGS + "/crop.log",
+        f"{LOGS}/crop.log",
     wildcard_constraints:
         sample=samples_with("simulated", "prepared"),
     group:
@@ -71,11 +71,11 @@ rule crop:
 
 rule geometry:
     input:
-        experiment=STAGES + "/experiment.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
     output:
-        geometry=directory(STAGES + "/geometry.zarr"),
+        geometry=directory(f"{STAGES}/geometry.zarr"),
     log:
-        LOGS + "/geometry.log",
+        f"{LOGS}/geometry.log",
     group:
         "prepare"
     conda:

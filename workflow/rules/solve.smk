@@ -1,11 +1,11 @@
 rule start:
     input:
-        experiment=STAGES + "/experiment.zarr",
-        geometry=STAGES + "/geometry.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
+        geometry=f"{STAGES}/geometry.zarr",
     output:
-        fit=directory(STAGES + "/start_{start}.zarr"),
+        fit=directory(f"{STAGES}/start_{{start}}.zarr"),
     log:
-        LOGS + "/start_{start}.log",
+        f"{LOGS}/start_{{start}}.log",
     wildcard_constraints:
         start=r"[1-9]\d*",
     conda:
@@ -31,16 +31,16 @@ rule start:
 
 rule keep_best:
     input:
-        experiment=STAGES + "/experiment.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
         fits=lambda wildcards: expand(
-            STAGES + "/start_{start}.zarr",
+            f"{STAGES}/start_{{start}}.zarr",
             sample=wildcards.sample,
             start=range(1, SAMPLES[wildcards.sample].search.starts + 1),
         ),
     output:
-        fit=directory(STAGES + "/epoch_1.zarr"),
+        fit=directory(f"{STAGES}/epoch_1.zarr"),
     log:
-        LOGS + "/keep_best.log",
+        f"{LOGS}/keep_best.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -55,13 +55,13 @@ rule keep_best:
 
 rule epoch:
     input:
-        experiment=STAGES + "/experiment.zarr",
-        geometry=STAGES + "/geometry.zarr",
-        fit=lambda wildcards: STAGES + f"/epoch_{int(wildcards.epoch) - 1}.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
+        geometry=f"{STAGES}/geometry.zarr",
+        fit=lambda wildcards: f"{STAGES}/epoch_{int(wildcards.epoch) - 1}.zarr",
     output:
-        fit=directory(STAGES + "/epoch_{epoch}.zarr"),
+        fit=directory(f"{STAGES}/epoch_{{epoch}}.zarr"),
     log:
-        LOGS + "/epoch_{epoch}.log",
+        f"{LOGS}/epoch_{{epoch}}.log",
     wildcard_constraints:
         epoch=r"[2-9]|[1-9]\d",
     conda:

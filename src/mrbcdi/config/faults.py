@@ -51,7 +51,7 @@ def _place(error: ErrorDetails, raw: Any) -> Place:
             isinstance(raw, list | tuple) and isinstance(part, int) and part < len(raw)
         ):
             place.append(part)
-            raw = raw[part]  # type: ignore[call-overload]
+            raw = raw[part]  # type: ignore[index]
     if error["type"] == "missing" and isinstance(error["loc"][-1], str):
         place.append(error["loc"][-1])
     return tuple(place)
@@ -76,8 +76,8 @@ def _reason(place: Place, errors: list[ErrorDetails]) -> str:
         given = first["input"] if isinstance(first["input"], Mapping) else {}
         empty = [key for key in SOURCES if key in given and given[key] is None]
         return f"{empty[0]} {NO_VALUE}" if empty else first["msg"].removeprefix("Value error, ")
-    if first["loc"][-1:] == ("[key]",) and place[0] == "samples":
-        return "a sample's name holds up to 100 letters, digits and _ . + -, and does not start with . + -"
+    if first["type"] == "string_pattern_mismatch" and (first["loc"][-1] == "[key]" or place[-1] == "name"):
+        return "a name holds only letters, digits and _ . + -, and does not start with . + -"
     if first["input"] is None:
         return NO_VALUE
     wanted = " or ".join(dict.fromkeys(_wanted(place, e) for e in errors))

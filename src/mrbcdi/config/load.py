@@ -70,6 +70,8 @@ def _parse(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_unique)
     except ValueError:
+        # Text pasted from a web page or a mail has no-break spaces. Within a name they are kept.
+        text = re.sub(r"(?m)(^|[:,-])[ \xa0]+", lambda spaces: spaces[0].replace("\xa0", " "), text)
         # The round trip refuses an anchor that holds itself, and unties the others.
         return json.loads(json.dumps(yaml.load(text, _Loader)))
 
@@ -121,6 +123,8 @@ def _syntax_fault(error: yaml.MarkedYAMLError) -> str:
     problem = str(error.problem)
     if r"'\t'" in problem:
         problem = "indent with spaces, not tabs"
+    elif "'`'" in problem:
+        problem = "remove the ``` lines around the config"
     elif "escape" in problem:
         problem = "text with a backslash needs single quotes, not double ones"
     elif error.context_mark and mark and error.context_mark.line != mark.line:

@@ -28,7 +28,15 @@ def renewed(readme: str) -> str:
     paths: dict[type[BaseModel], list[str]] = {}
     for path, model in [*_below(Sample, _own_keys(Sample)), *_below(Settings, list(Settings.model_fields))]:
         paths.setdefault(model, []).append(f"`{path}`")
-    tables += [_table(", ".join(names), model, list(model.model_fields)) for model, names in paths.items()]
+    owners: dict[tuple[str, str | None], str] = {}  # a key that two sections inherit is described once
+    for model, names in paths.items():
+        owner = {
+            key: owners.setdefault((key, f.description), names[0]) for key, f in model.model_fields.items()
+        }
+        table = _table(", ".join(names), model, [key for key in owner if owner[key] == names[0]])
+        if shared := [key for key in owner if owner[key] != names[0]]:
+            table += f"\n\nAlso, as in {owner[shared[0]]}: {', '.join(f'`{key}`' for key in shared)}."
+        tables.append(table)
     return "\n\n".join([readme.partition(MARK)[0] + MARK, *tables]) + "\n"
 
 
@@ -70,7 +78,7 @@ def _kind(schema: dict[str, Any]) -> str:
     if "$ref" in schema:
         return "section"
     if "enum" in schema or "const" in schema:
-        return ", ".join(f"`{value}`" for value in schema.get("enum", [schema.get("const")]))
+        return ", ".join(_code(value) for value in schema.get("enum", [schema.get("const")]))
     if "prefixItems" in schema:
         kinds = list(dict.fromkeys(map(_kind, schema["prefixItems"])))
         return f"list of {len(schema['prefixItems'])} ({'; '.join(kinds)})"

@@ -20,7 +20,7 @@ Use = tuple[Path, str | None]
 
 @cache
 def code_hash(script: Path) -> str:
-    return digest(sorted(code_used(script).values()))[:16]
+    return digest(sorted(filter(None, code_used(script).values())))[:16]
 
 
 def code_used(script: Path) -> dict[Use, str]:
@@ -32,7 +32,7 @@ def code_used(script: Path) -> dict[Use, str]:
         if path.parent != PACKAGE / "config":
             name = None
         if (path, name) not in found and path.parent != PACKAGE / "pipeline":
-            found[path, name], uses = _definition(path, name) if name else _module(path)
+            found[path, name], uses = _definitions(path).get(name, ("", [])) if name else _module(path)
             pending += uses
     for folder in {path.parent for path, _ in found if PACKAGE in path.parent.parents}:
         found |= {(file, None): checksum(file) for file in _data_files(folder)}
@@ -52,18 +52,22 @@ def _module(path: Path) -> tuple[str, list[Use]]:
 
 
 @cache
-def _definition(path: Path, name: str) -> tuple[str, list[Use]]:
+def _definitions(path: Path) -> dict[str, tuple[str, list[Use]]]:
+    """The text and the uses of each name that a module defines or imports."""
     text, tree = _parse(path)
-    lines, source, uses = text.split("\n"), [], []
+    lines = text.split("\n")
+    found: dict[str, tuple[str, list[Use]]] = {}
     for statement in tree.body:
-        if name in _defined(statement):
+        imports = list(_imports(path, statement))
+        if isinstance(statement, ast.Import | ast.ImportFrom):
+            found |= {name: ("", [use]) for name, use in imports}
+        for name in _defined(statement):
             first = min(node.lineno for node in [statement, *getattr(statement, "decorator_list", [])])
-            source += lines[first - 1 : statement.end_lineno]
-            uses += [use for _, use in _imports(path, statement)]
+            source, uses = found.get(name, ("", []))
+            uses = uses + [use for _, use in imports]
             uses += [(path, node.id) for node in ast.walk(statement) if isinstance(node, ast.Name)]
-        elif isinstance(statement, ast.Import | ast.ImportFrom | ast.If):
-            uses += [use for bound, use in _imports(path, statement) if bound == name]
-    return "\n".join(source), uses
+            found[name] = source + "\n".join(lines[first - 1 : statement.end_lineno]), uses
+    return found
 
 
 def _defined(statement: ast.stmt) -> set[str]:
@@ -99,6 +103,7 @@ def _module_file(stem: Path) -> Path | None:
     return next((f for f in files if f.is_file() and f in f.parent.iterdir()), None)
 
 
+@cache
 def _data_files(folder: Path) -> list[Path]:
     files = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
     return [path for path in files if path.suffix != ".py" and "__pycache__" not in path.parts]
