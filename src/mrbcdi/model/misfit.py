@@ -38,7 +38,8 @@ class ScanMisfit:
     ) -> None:
         cycles = scan.distance() * voxel_nm
         # A voxel model's spectrum is periodic, so counts beyond half a cycle per voxel cannot be fitted.
-        self.used = ~scan.mask & (cycles <= 0.5)
+        self.band = cycles <= 0.5
+        self.used = self.band & ~scan.mask
         reach = 0.5 + 2 * blurred * voxel_nm * np.linalg.norm(scan.steps, axis=0).max()
         slab_voxels = SLAB_VOXELS if device.type == "cpu" and not (blurred or whole) else None
         self.operator = FastOperator(

@@ -12,7 +12,7 @@ from .signal import Profile, autocorrelation_support, radial_profile
 
 log = logging.getLogger("mrbcdi")
 
-COARSE_SHARE = 0.957  # of the photons lie within the coarse voxel's band
+COARSE_SHARE = 0.963  # of the photons lie within the coarse voxel's band
 FAINTEST_SPECKLE = 0.2  # photons in the mean speckle at the edge of the fine voxel's band
 MOST_VOXELS_ACROSS = 96  # for the automatic voxel; in the mean over the three axes
 MOST_VOXELS = 256**3  # for any voxel

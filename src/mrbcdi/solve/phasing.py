@@ -27,9 +27,9 @@ from .lift import displacement_for
 from .problem import Problem
 
 ITERATIONS_PER_ROUND = 30
-BETA = 0.97
-MEMORY = 0.15  # share of the newest magnitudes in the running mean that gives the density
-SMOOTHING = 0.08  # weight of each of the six neighbours in a voxel's phase
+FORGETTING = 1.3  # 1 - beta, over the amplitudes' relative noise, which the lag would otherwise pile up
+MEMORY = 0.08  # share of the newest magnitudes in the running mean that gives the density
+SMOOTHING = 0.15  # weight of each of the six neighbours in a voxel's phase
 EMPTY, FULL = 0.33, 0.9  # the magnitudes, relative to the body's, that give density 0 and 1
 BOX = (1, 2, 3)
 
@@ -72,15 +72,18 @@ class _Projection:
             * misfit.used
         )
         self.operator = misfit.operator
-        (self.weight,) = misfit.slabs(weight, device)
+        self.beta = max(1 - FORGETTING * np.sqrt(misfit.lit / (4 * misfit.photons)), 0.5)
+        (self.band,), (self.weight,) = (misfit.slabs(weight * part, device) for part in (misfit.band, misfit.used))
         (self.amplitude,) = misfit.slabs(np.sqrt(intensity / (intensity * weight).sum()), device)
         self.lag = torch.zeros(2, *self.weight.shape, device=device)
 
     def __call__(self, wave: Tensor, restart: bool) -> Tensor:
         def change(_: int, field: Tensor) -> None:
-            lag = self.lag.add_(field).mul_(0 if restart else BETA)
+            lag = self.lag.add_(field).mul_(0 if restart else self.beta)
             y = field + lag
-            scale = (field * self.weight).mul_(field).sum().sqrt()
+            # The counts are scaled to the wave's energy, less the share that falls on masked voxels.
+            intensity = (field[0] * field[0]).addcmul_(field[1], field[1])
+            scale = torch.view_as_real(wave).norm() * ((intensity * self.weight).sum() / (intensity * self.band).sum()).sqrt()
             lag.addcmul_(y, (self.amplitude * scale).div_(_modulus(y)), value=-1)
             field.add_(lag).mul_(self.weight)
 
