@@ -16,6 +16,7 @@ from mrbcdi.analysis.resolution import measure_resolution
 from mrbcdi.data import voxel_centres
 
 CRYSTAL = crystal_with({"burgers": (0.5, 0.5, 0)})
+SMALL = crystal_with(size_nm=280)
 
 
 @pytest.mark.parametrize("twin", [False, True])
@@ -33,16 +34,32 @@ def test_registration_undoes_a_shift_another_voxel_a_constant_and_a_free_ramp(tw
 
 @pytest.mark.parametrize("reflections", [FCC, FCC[:1]])
 def test_white_noise_of_a_known_size_comes_back(reflections):
-    fit, sd = exact_fit(CRYSTAL, len(reflections)), 0.002
+    fit, sd = exact_fit(SMALL, len(reflections), 26), 0.002
     noises = np.random.default_rng(0).normal(0, sd * np.sqrt(2), (2, *fit.u.shape))
-    result = finish(empty_experiment(CRYSTAL, reflections), GEOMETRY, replace(fit, u=fit.u + noises.mean(0)))
+    result = finish(empty_experiment(SMALL, reflections), GEOMETRY, replace(fit, u=fit.u + noises.mean(0)))
     errors = estimate_errors(result, *(register(replace(fit, u=fit.u + noise), result) for noise in noises))
     assert errors.displacement_sd_pm == pytest.approx(1e3 * sd, rel=0.05)
     assert np.median(errors.displacement_sd[:, errors.interior]) == pytest.approx(sd, rel=0.05)
     # A central difference has the variance sd^2 / 2 h^2, and a shear is the mean of two.
-    assert np.median(errors.strain_sd[0, 0, errors.interior]) == pytest.approx(sd / 12 / np.sqrt(2), rel=0.07)
+    assert np.median(errors.strain_sd[0, 0, errors.interior]) == pytest.approx(sd / 12 / np.sqrt(2), rel=0.15)
     if result.complete:
-        assert np.median(errors.strain_sd[0, 1, errors.interior]) == pytest.approx(sd / 12 / 2, rel=0.07)
+        assert np.median(errors.strain_sd[0, 1, errors.interior]) == pytest.approx(sd / 12 / 2, rel=0.15)
+
+
+def test_a_bias_that_both_halves_share_is_counted():
+    fit = exact_fit(SMALL, 4, 26)
+    pull = 0.002 * np.sin(np.indices(fit.alpha.shape) / 2)
+    result = finish(empty_experiment(SMALL), GEOMETRY, replace(fit, u=fit.u + pull))
+    half = register(replace(fit, u=fit.u + np.sqrt(2) * pull), result)
+    assert estimate_errors(result, half, half).displacement_sd_pm == pytest.approx(2 / np.sqrt(2), rel=0.05)
+
+
+def test_without_noise_the_strain_error_is_that_of_the_grid():
+    result = exact_result(CRYSTAL)
+    errors = estimate_errors(result, as_registered(result), as_registered(result))
+    true = CRYSTAL.strain(voxel_centres(result.density.shape, 12.0)[errors.interior])
+    miss = np.moveaxis(result.strain[..., errors.interior], -1, 0) - true
+    assert errors.strain_sd_rms == pytest.approx(np.sqrt(np.mean(miss**2)), rel=0.4)
 
 
 @pytest.mark.parametrize("sigma_nm", [6, 12])

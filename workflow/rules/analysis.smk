@@ -1,38 +1,15 @@
-from types import SimpleNamespace
-
-from mrbcdi.pipeline.resources import scan_voxels
-
-
-def refit_minutes(wildcards, attempt):
-    """The time for the epochs after the search."""
-    epochs = len(SAMPLES[wildcards.sample].plan)
-    later = (SimpleNamespace(sample=wildcards.sample, epoch=n) for n in range(min(2, epochs), epochs + 1))
-    return sum(ESTIMATES.epoch_minutes(epoch, attempt) for epoch in later)
-
-
-def leave_one_out_minutes(wildcards, attempt):
-    return refit_minutes(wildcards, attempt) * len(scan_voxels(SAMPLES[wildcards.sample]))
-
-
-def optional_stores(wildcards):
-    """The analyses that only some samples have."""
-    sample, stores = SAMPLES[wildcards.sample], {}
-    if sample.simulated:
-        stores["comparison"] = f"results/{wildcards.sample}/stages/comparison.zarr"
-    if sample.analysis.leave_one_out:
-        stores["left_out"] = f"results/{wildcards.sample}/stages/leave_one_out.zarr"
-    return stores
+include: "analysis_common.smk"
 
 
 rule half:
     input:
-        experiment=STAGES + "/experiment.zarr",
-        geometry=STAGES + "/geometry.zarr",
-        start=STAGES + "/epoch_1.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
+        geometry=f"{STAGES}/geometry.zarr",
+        start=f"{STAGES}/epoch_1.zarr",
     output:
-        fit=directory(STAGES + "/half_{half}.zarr"),
+        fit=directory(f"{STAGES}/half_{{half}}.zarr"),
     log:
-        LOGS + "/half_{half}.log",
+        f"{LOGS}/half_{{half}}.log",
     wildcard_constraints:
         half="1|2",
     conda:
@@ -50,15 +27,15 @@ rule half:
 
 rule leave_one_out:
     input:
-        experiment=STAGES + "/experiment.zarr",
-        geometry=STAGES + "/geometry.zarr",
-        start=STAGES + "/epoch_1.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
+        geometry=f"{STAGES}/geometry.zarr",
+        start=f"{STAGES}/epoch_1.zarr",
         fit=last_epoch,
         reconstruction=RECONSTRUCTION,
     output:
-        left_out=directory(STAGES + "/leave_one_out.zarr"),
+        left_out=directory(f"{STAGES}/leave_one_out.zarr"),
     log:
-        LOGS + "/leave_one_out.log",
+        f"{LOGS}/leave_one_out.log",
     conda:
         ENVIRONMENT
     threads: ESTIMATES.threads
@@ -74,12 +51,12 @@ rule leave_one_out:
 
 rule patterns:
     input:
-        experiment=STAGES + "/experiment.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
         fit=last_epoch,
     output:
-        patterns=directory(STAGES + "/patterns.zarr"),
+        patterns=directory(f"{STAGES}/patterns.zarr"),
     log:
-        LOGS + "/patterns.log",
+        f"{LOGS}/patterns.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -94,12 +71,12 @@ rule patterns:
 
 rule compare:
     input:
-        truth=STAGES + "/truth.zarr",
+        truth=f"{STAGES}/truth.zarr",
         reconstruction=RECONSTRUCTION,
     output:
-        comparison=directory(STAGES + "/comparison.zarr"),
+        comparison=directory(f"{STAGES}/comparison.zarr"),
     log:
-        LOGS + "/compare.log",
+        f"{LOGS}/compare.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -115,12 +92,12 @@ rule compare:
 rule uncertainty:
     input:
         reconstruction=RECONSTRUCTION,
-        halves=[STAGES + "/half_1.zarr", STAGES + "/half_2.zarr"],
-        patterns=STAGES + "/patterns.zarr",
+        halves=[f"{STAGES}/half_1.zarr", f"{STAGES}/half_2.zarr"],
+        patterns=f"{STAGES}/patterns.zarr",
     output:
-        uncertainty=directory(STAGES + "/uncertainty.zarr"),
+        uncertainty=directory(f"{STAGES}/uncertainty.zarr"),
     log:
-        LOGS + "/uncertainty.log",
+        f"{LOGS}/uncertainty.log",
     group:
         "report"
     conda:
@@ -138,20 +115,20 @@ rule uncertainty:
 rule summary:
     input:
         unpack(optional_stores),
-        experiment=STAGES + "/experiment.zarr",
-        geometry=STAGES + "/geometry.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
+        geometry=f"{STAGES}/geometry.zarr",
         fit=last_epoch,
         reconstruction=RECONSTRUCTION,
-        uncertainty=STAGES + "/uncertainty.zarr",
+        uncertainty=f"{STAGES}/uncertainty.zarr",
     output:
         summary=report(
-            RESULTS + "/summary.json",
+            f"{RESULTS}/summary.json",
             caption="../report/summary.rst",
             category="{sample}",
             labels={"result": "summary"},
         ),
     log:
-        LOGS + "/summary.log",
+        f"{LOGS}/summary.log",
     group:
         "report"
     conda:
@@ -169,13 +146,13 @@ rule summary:
 rule export:
     input:
         reconstruction=RECONSTRUCTION,
-        uncertainty=STAGES + "/uncertainty.zarr",
+        uncertainty=f"{STAGES}/uncertainty.zarr",
     output:
-        hdf5=RESULTS + "/exports/reconstruction.h5",
-        image=RESULTS + "/exports/reconstruction.vti",
-        lines=RESULTS + "/exports/dislocations.vtp",
+        hdf5=f"{RESULTS}/exports/reconstruction.h5",
+        image=f"{RESULTS}/exports/reconstruction.vti",
+        lines=f"{RESULTS}/exports/dislocations.vtp",
     log:
-        LOGS + "/export.log",
+        f"{LOGS}/export.log",
     group:
         "report"
     conda:

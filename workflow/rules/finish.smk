@@ -1,12 +1,12 @@
 rule finish:
     input:
-        experiment=STAGES + "/experiment.zarr",
-        geometry=STAGES + "/geometry.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
+        geometry=f"{STAGES}/geometry.zarr",
         fit=last_epoch,
     output:
         reconstruction=directory(RECONSTRUCTION),
     log:
-        LOGS + "/finish.log",
+        f"{LOGS}/finish.log",
     group:
         "finish"
     conda:

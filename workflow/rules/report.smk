@@ -1,23 +1,15 @@
-FIGURES = ("displacement", "surface", "strain", "rotation", "errors", "resolution", "patterns", "convergence")
-
-
-def report_outputs():
-    exports = ["exports/reconstruction.h5", "exports/reconstruction.vti", "exports/dislocations.vtp"]
-    return expand(RESULTS + "/{file}", sample=SAMPLES, file=["report.html", "summary.json", *exports])
-
-
 rule figures:
     input:
         unpack(optional_stores),
         reconstruction=RECONSTRUCTION,
         fit=last_epoch,
-        patterns=STAGES + "/patterns.zarr",
-        uncertainty=STAGES + "/uncertainty.zarr",
-        summary=RESULTS + "/summary.json",
+        patterns=f"{STAGES}/patterns.zarr",
+        uncertainty=f"{STAGES}/uncertainty.zarr",
+        summary=f"{RESULTS}/summary.json",
     output:
         **{
             name: report(
-                RESULTS + f"/figures/{name}.png",
+                f"{RESULTS}/figures/{name}.png",
                 caption=f"../report/{name}.rst",
                 category="{sample}",
                 labels={"result": name},
@@ -25,7 +17,7 @@ rule figures:
             for name in FIGURES
         },
     log:
-        LOGS + "/figures.log",
+        f"{LOGS}/figures.log",
     group:
         "report"
     conda:
@@ -42,19 +34,19 @@ rule figures:
 
 rule page:
     input:
-        experiment=STAGES + "/experiment.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
         reconstruction=RECONSTRUCTION,
-        summary=RESULTS + "/summary.json",
-        figures=[RESULTS + f"/figures/{name}.png" for name in FIGURES],
+        summary=f"{RESULTS}/summary.json",
+        figures=[f"{RESULTS}/figures/{name}.png" for name in FIGURES],
     output:
         page=report(
-            RESULTS + "/report.html",
+            f"{RESULTS}/report.html",
             caption="../report/page.rst",
             category="{sample}",
             labels={"result": "report"},
         ),
     log:
-        LOGS + "/page.log",
+        f"{LOGS}/page.log",
     group:
         "report"
     conda:

@@ -143,13 +143,13 @@ def _path(predecessors: np.ndarray, last: int) -> list[int]:
 
 
 def _smoothed(points: np.ndarray) -> np.ndarray:
-    """The line without the grid's staircase. Its ends stay put."""
+    """The line without the grid's staircase: each point moves onto a straight fit to those around it."""
     if (points[0] == points[-1]).all():
         ring = ndimage.gaussian_filter1d(points[:-1], SMOOTHING, axis=0, mode="wrap")
         return np.vstack([ring, ring[:1]])
-    margin = 4 * SMOOTHING
-    continued = np.pad(points, [(margin, margin), (0, 0)], mode="reflect", reflect_type="odd")
-    return ndimage.gaussian_filter1d(continued, SMOOTHING, axis=0)[margin:-margin]
+    along = np.arange(len(points))
+    weights = np.exp(-(((along[:, None] - along) / (2 * SMOOTHING)) ** 2))  # polyfit squares them
+    return np.array([np.polyfit(along - at, points, 1, w=weights[at])[1] for at in along])
 
 
 def _described(result: Reconstruction, points_nm: np.ndarray, burgers_nm: np.ndarray) -> Dislocation:

@@ -1,4 +1,10 @@
-"""Standard errors of the displacement and the strain."""
+"""Standard errors of the displacement and the strain: three terms, added in squares.
+
+Noise: half the difference of the fits to the two photon halves.
+Bias: the priors pull both halves alike, so that difference misses it. But with half the photons they pull
+sqrt(2) times harder, so the halves' mean lies (sqrt(2) - 1) biases away from the full fit.
+Grid, for the strain: the leading error of a central difference, which matters near dislocations.
+"""
 
 from dataclasses import dataclass
 
@@ -7,10 +13,10 @@ from scipy import ndimage
 
 from .dislocations import find_dislocations
 from .gradient import displacement_gradient
-from .reconstruction import Reconstruction
-from .register import Registered, difference_nm
+from .reconstruction import Reconstruction, projected_strain
+from .register import Registered, as_registered, difference_nm
 from .shifts import invisible_shifts
-from .support import depth
+from .support import depth, extended
 
 MARGIN_VOXELS = 2
 WINDOW_VOXELS = 1.5  # the Gaussian over which squared differences are averaged
@@ -29,8 +35,12 @@ class Errors:
 
 
 def estimate_errors(result: Reconstruction, first: Registered, second: Registered) -> Errors:
+    full = as_registered(result)
     noise = difference_nm(first, second, result) / 2
-    u, strain = noise**2, _strain(noise, result) ** 2
+    bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2 / (np.sqrt(2) - 1)
+    u = noise**2 + bias**2
+    gradients = _gradient(noise, result), _gradient(bias, result), _truncation(result)
+    strain = np.sum([projected_strain(gradient, result.directions) ** 2 for gradient in gradients], axis=0)
     interior = find_interior(result)
     return Errors(
         displacement_sd=_local_root(u, result.support),
@@ -44,20 +54,24 @@ def estimate_errors(result: Reconstruction, first: Registered, second: Registere
 
 def find_interior(result: Reconstruction) -> np.ndarray:
     """Voxels clear of the surface and of the cores; in a thin crystal, its inner half."""
-    solid = result.support.copy()
+    solid, last = result.support.copy(), np.array(result.support.shape) - 1
     for line in find_dislocations(result):
-        solid[*np.rint(line.points_nm / result.voxel_nm + (np.array(solid.shape) - 1) / 2).astype(int).T] = (
-            False
-        )
+        solid[*np.rint(line.points_nm / result.voxel_nm + last / 2).clip(0, last).astype(int).T] = False
     clearance = depth(solid)
     return clearance > min(MARGIN_VOXELS + 0.25, clearance.max() / 2)
 
 
-def _strain(projected: np.ndarray, result: Reconstruction) -> np.ndarray:
+def _gradient(projected: np.ndarray, result: Reconstruction) -> np.ndarray:
     u, shifts = np.tensordot(result.directions.T, projected, 1), invisible_shifts(result.hkl, result.g)
-    gradient = displacement_gradient(u, result.support, shifts, result.voxel_nm)
-    gradient = np.einsum("ai,bj,ij...->ab...", result.directions, result.directions, gradient, optimize=True)
-    return (gradient + gradient.swapaxes(0, 1)) / 2
+    return np.tensordot(
+        result.directions, displacement_gradient(u, result.support, shifts, result.voxel_nm), 1
+    )
+
+
+def _truncation(result: Reconstruction) -> np.ndarray:
+    """h^2 / 6 times the third derivative of u along each axis."""
+    gradient = extended(result.projected_gradient, result.support)
+    return np.stack([ndimage.correlate1d(gradient[:, j], [1, -2, 1], 1 + j) / 6 for j in range(3)], axis=1)
 
 
 def _local_root(squares: np.ndarray, support: np.ndarray) -> np.ndarray:

@@ -102,7 +102,7 @@ class Reconstruction:
     @property
     def projected_strain(self) -> np.ndarray:
         """The strain between each two of `directions`: (directions, directions, n1, n2, n3)."""
-        return _symmetric(np.einsum("bj,aj...->ab...", self.directions, self.projected_gradient))
+        return projected_strain(self.projected_gradient, self.directions)
 
     @property
     def mean_strain(self) -> np.ndarray:
@@ -112,7 +112,7 @@ class Reconstruction:
     @property
     def projected_mean_strain(self) -> np.ndarray:
         """The mean strain between each two of `directions`."""
-        return _symmetric(self.projected_mean_gradient @ self.directions.T)
+        return projected_strain(self.projected_mean_gradient, self.directions)
 
     def _components(self, projected: np.ndarray, axes: np.ndarray) -> np.ndarray:
         """Turn a first index over `directions` into one over the rows of `axes`, NaN where undetermined."""
@@ -122,6 +122,11 @@ class Reconstruction:
 
     def _gradient(self, projected: np.ndarray, axes: np.ndarray) -> np.ndarray:
         return np.einsum("jk,ik...->ij...", axes.astype(projected.dtype), self._components(projected, axes))
+
+
+def projected_strain(gradient: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The strain between each two directions, from the derivatives along x, y, z of u along each."""
+    return _symmetric(np.einsum("bj,aj...->ab...", directions.astype(gradient.dtype), gradient))
 
 
 def _symmetric(gradient: np.ndarray) -> np.ndarray:

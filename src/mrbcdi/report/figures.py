@@ -46,5 +46,7 @@ def write_figures(
         for name, path in paths.items():
             figure = makers[name]()
             if not result.converged:  # a figure travels without its report
-                figure.suptitle("NOT CONVERGED", color="#b3261e", weight="bold")
+                figure.text(
+                    0.5, 0.5, "NOT CONVERGED", size=28, color="#b3261e", alpha=0.6, ha="center", rotation=12
+                )
             figure.savefig(path, dpi=settings.dpi)

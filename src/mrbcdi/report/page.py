@@ -31,13 +31,20 @@ def render_page(
     )
     environment.filters["shown"] = shown
     environment.tests["records"] = _is_records
+    pngs = {key: Path(path).read_bytes() for key, path in figures.items()}
+    widths = {key: int.from_bytes(png[16:20]) for key, png in pngs.items()}  # from the PNG's header
     return environment.get_template("page.html").render(
         summary,
         name=name,
-        images={key: b64encode(Path(path).read_bytes()).decode() for key, path in figures.items()},
+        images={key: b64encode(png).decode() for key, png in pngs.items()},
+        percent_wide={key: round(100 * width / max(widths.values())) for key, width in widths.items()},
         details=details,
         config=yaml.safe_dump(
-            {"samples": {name: config}}, sort_keys=False, default_flow_style=None, allow_unicode=True
+            {"samples": {name: config}},
+            sort_keys=False,
+            default_flow_style=None,
+            allow_unicode=True,
+            width=120,
         ),
         versions=versions,
     )

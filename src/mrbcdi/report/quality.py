@@ -10,16 +10,14 @@ from ..analysis.edge import FWHM_OVER_SIGMA
 from ..analysis.patterns import Patterns
 from ..analysis.resolution import PRTF_THRESHOLD, Resolution
 from ..data import Fit
-from .style import COUNTS, OUTSIDE, WIDTH_INCHES, bare, literal, new_figure, scale_bar
+from .style import COUNTS, OUTSIDE, WIDTH_INCHES, colour_bar, literal, panel_grid, scale_bar
 
 GUIDE: dict = {"color": "0.45", "linestyle": "--", "linewidth": 1}
 
 
 def patterns_figure(patterns: Patterns, labels: list[str]) -> Figure:
     """A row for each scan: measured and fitted counts in the three planes of its window through the peak."""
-    rows, panel = len(patterns.scans), (WIDTH_INCHES - 0.5) / 6
-    figure = new_figure(rows * panel + 1.15)
-    grid = figure.subplots(rows, 6, squeeze=False)
+    figure, grid = panel_grid(len(patterns.scans), 6, WIDTH_INCHES, title_lines=2)
     norm = SymLogNorm(1, linscale=0.5, vmin=0, vmax=max(np.nanmax(scan.fitted[0]) for scan in patterns.scans))
     half = max(max(scan.half_widths) for scan in patterns.scans)
     for row, scan, label in zip(grid, patterns.scans, labels, strict=True):
@@ -28,19 +26,16 @@ def patterns_figure(patterns: Patterns, labels: list[str]) -> Figure:
             for axes, cuts in zip(pair, (scan.measured, scan.fitted), strict=True):
                 image = axes.imshow(cuts[across], COUNTS, norm, extent=(-right, right, -up, up))
                 axes.set(xlim=(-half, half), ylim=(-half, half), facecolor=OUTSIDE)
-                bare(axes)
         row[0].set_ylabel(literal(label))
     for index, axes in enumerate(grid[0]):
         axes.set_title(f"{('measured', 'fitted')[index % 2]}\nacross axis {index // 2}", size=10)
-    scale_bar(grid[-1, 0], 2 * half, "/nm", "#35b779")
-    figure.colorbar(
-        image, ax=grid, location="bottom", label="photons", pad=0.05 / rows, shrink=0.6, aspect=45
-    )
+    scale_bar(grid[-1, 0], 2 * half, "/nm", backed=True)
+    colour_bar(grid[-1, 1:-1], image, "photons")
     return figure
 
 
 def convergence_figure(fit: Fit, labels: list[str]) -> Figure:
-    figure = new_figure(3.1)
+    figure = Figure((WIDTH_INCHES, 3.1), layout="constrained")
     loss, search, scans = figure.subplots(1, 3, width_ratios=(2, 1, 1.3))
     done = 0
     for number, values in enumerate(fit.losses, 1):
@@ -67,7 +62,7 @@ def convergence_figure(fit: Fit, labels: list[str]) -> Figure:
 
 
 def resolution_figure(resolution: Resolution, labels: list[str]) -> Figure:
-    figure = new_figure(3.3)
+    figure = Figure((WIDTH_INCHES, 3.3), layout="constrained")
     fsc, prtf, edge = figure.subplots(1, 3)
     fsc.plot(resolution.q, resolution.fsc, label="halves")
     fsc.plot(resolution.q, resolution.half_bit, label="half bit", **GUIDE)

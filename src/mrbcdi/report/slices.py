@@ -14,17 +14,16 @@ from .style import (
     OUTSIDE,
     POSITIVE,
     SIGNED,
-    WIDTH_INCHES,
-    bare,
+    colour_bar,
     colour_limit,
     direction_names,
-    new_figure,
+    panel_grid,
     scale_bar,
 )
 
 PLANES = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # the axes to the right, upward and across
 STRAIN_UNIT, STRAIN_LABEL = 1e-4, "$10^{-4}$"
-TALLEST_PANEL_INCHES = 2.4
+TALLEST_PANEL_INCHES = 2.35
 
 
 @dataclass(frozen=True)
@@ -113,10 +112,8 @@ def _sheet(result: Reconstruction, groups: list[Group], settings: Report) -> Fig
     through = settings.slices_through_nm or inside.mean(0)
     indices = [int(np.abs(axis - at).argmin()) for axis, at in zip(axes_nm, through, strict=True)]
 
-    count = sum(len(group.fields) for group in groups)
-    panel = min((WIDTH_INCHES - 0.55) / count, TALLEST_PANEL_INCHES)
-    figure = new_figure(3 * panel + 0.95, count * panel + 0.55)
-    grid, column = figure.subplots(3, count, squeeze=False), 0
+    figure, grid = panel_grid(3, sum(len(group.fields) for group in groups), TALLEST_PANEL_INCHES)
+    column = 0
     for group in groups:
         shown = np.where(result.support | (not group.masked), list(group.fields.values()), np.nan)
         limit = group.limit or colour_limit(shown)
@@ -127,21 +124,12 @@ def _sheet(result: Reconstruction, groups: list[Group], settings: Report) -> Fig
             values = shown[position].take(indices[across], across).T
             image = axes.imshow(values, group.colours, norm, origin="lower", extent=(*box[right], *box[up]))
             axes.set(xlim=view[right], ylim=view[up], facecolor=OUTSIDE if group.masked else group.colours(0))
-            bare(axes)
         for axes, title in zip(panels[0], group.fields, strict=True):
             axes.set_title(title)
-        figure.colorbar(
-            image,
-            ax=panels,
-            location="bottom",
-            label=group.label,
-            pad=0.015,
-            shrink=0.85,
-            aspect=8 * panel * len(shown),
-        )
+        colour_bar(panels[-1], image, group.label)
         column += len(shown)
     for axes, (right, up, across) in zip(grid[:, 0], PLANES, strict=True):
         at = round(axes_nm[across][indices[across]])
         axes.set_ylabel(f"{'xyz'[across]} = {at} nm\n{'xyz'[right]} right, {'xyz'[up]} up")
-        scale_bar(axes, 2 * half, colour="black" if groups[0].masked else "white")
+        scale_bar(axes, 2 * half, backed=not groups[0].masked)
     return figure

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
@@ -28,8 +29,28 @@ RC: dict[Any, Any] = {
 }
 
 
-def new_figure(height_inches: float, width_inches: float = WIDTH_INCHES) -> Figure:
-    return Figure((width_inches, height_inches), layout="constrained")
+def panel_grid(rows: int, columns: int, largest: float, title_lines: int = 1) -> tuple[Figure, np.ndarray]:
+    """Square panels without ticks, at most `largest` inches wide, with room for titles and colour bars."""
+    left, right, bottom, top, gap = 0.45, 0.05, 0.7, 0.12 + 0.18 * title_lines, 0.06
+    side = min((WIDTH_INCHES - left - right + gap) / columns - gap, largest)
+    width, height = left + columns * (side + gap) - gap + right, bottom + rows * (side + gap) - gap + top
+    figure = Figure((width, height))
+    figure.subplots_adjust(
+        left / width, bottom / height, 1 - right / width, 1 - top / height, gap / side, gap / side
+    )
+    grid = figure.subplots(rows, columns, squeeze=False, subplot_kw={"xticks": [], "yticks": []})
+    for axes in grid.flat:
+        axes.spines[:].set_visible(False)
+    return figure, grid
+
+
+def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str) -> None:
+    """A bar below these panels of a grid's last row."""
+    figure = panels[0].figure
+    width, height = figure.get_size_inches()
+    start, stop = panels[0].get_position().x0 + 0.15 / width, panels[-1].get_position().x1 - 0.15 / width
+    axes = figure.add_axes((start, 0.5 / height, stop - start, 0.11 / height))
+    figure.colorbar(scale, axes, orientation="horizontal", label=label)
 
 
 def literal(text: str) -> str:
@@ -47,16 +68,17 @@ def colour_limit(values: np.ndarray) -> float:
     return float(f"{np.nanpercentile(np.abs(values), 98):.2g}") or 1.0
 
 
-def bare(axes: Axes) -> None:
-    axes.set(xticks=[], yticks=[])
-    axes.spines[:].set_visible(False)
-
-
-def scale_bar(axes: Axes, across: float, units: str = "nm", colour: str = "black") -> None:
+def scale_bar(axes: Axes, across: float, units: str = "nm", backed: bool = False) -> None:
     """A bar of a round length, for a panel that is `across` wide."""
     power = 10 ** np.floor(np.log10(across / 3))
     length = max(step * power for step in (1, 2, 5) if step * power <= across / 3)
-    look = {"frameon": False, "color": colour, "label_top": True, "fontproperties": {"size": 8}}
+    look = {
+        "frameon": backed,
+        "pad": 0.25,
+        "borderpad": 0.3,
+        "label_top": True,
+        "fontproperties": {"size": 8},
+    }
     label = f"{length:g} {units}"
     axes.add_artist(
         AnchoredSizeBar(axes.transData, length, label, "lower left", size_vertical=across / 90, **look)

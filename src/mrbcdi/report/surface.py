@@ -14,7 +14,7 @@ from skimage.measure import marching_cubes
 from ..analysis.reconstruction import Reconstruction
 from ..analysis.support import extended
 from ..config.analysis import Report
-from .style import HALO, SIGNED, WIDTH_INCHES, bare, colour_limit, direction_names, new_figure, scale_bar
+from .style import HALO, SIGNED, colour_bar, colour_limit, direction_names, panel_grid, scale_bar
 
 FRONT = Rotation.from_euler("yx", [-35, 22], degrees=True).as_matrix()  # rows: right, up, toward the viewer
 VIEWS = {"front": FRONT, "back": np.diag([-1, 1, -1]) @ FRONT}
@@ -28,7 +28,7 @@ def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings:
     indices, faces, normals = _mesh(result)
     points = indices * result.voxel_nm + [axis[0] for axis in result.axes_nm]
     centre = (points.min(0) + points.max(0)) / 2
-    half = 1.15 * np.abs((points - centre) @ FRONT[:2].T).max()
+    half = 1.1 * np.abs((points - centre) @ FRONT[:2].T).max()
     u = 1e3 * extended(result.projected_displacement, result.support)
     values = np.array([ndimage.map_coordinates(field, indices.T, order=1, mode="nearest") for field in u])
     limit = settings.displacement_limit_pm or colour_limit(values)
@@ -38,9 +38,7 @@ def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings:
         for name, value in zip(direction_names(result), values, strict=True)
     }
 
-    panel = min((WIDTH_INCHES - 0.4) / len(coats), 3.2)
-    figure = new_figure(2 * panel + 0.95, len(coats) * panel + 0.4)
-    grid = figure.subplots(2, len(coats))
+    figure, grid = panel_grid(2, len(coats), 3.2)
     for row, (side, view) in zip(grid, VIEWS.items(), strict=True):
         for axes, coat in zip(row, coats.values(), strict=True):
             _draw_mesh(axes, (points - centre) @ view.T, faces, normals @ view.T, coat)
@@ -50,22 +48,13 @@ def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings:
                 axes.annotate(
                     str(number), (x[-1], y[-1]), (4, 4), textcoords="offset points", path_effects=HALO
                 )
-            axes.set(xlim=(-half, half), ylim=(-half, half), aspect="equal")
-            bare(axes)
+            axes.set(xlim=(-half, half), ylim=(-half, half))
         row[0].set_ylabel(side)
         scale_bar(row[0], 2 * half)
         _draw_triad(row[0], view)
     for axes, title in zip(grid[0], coats, strict=True):
         axes.set_title(title)
-    figure.colorbar(
-        scale,
-        ax=grid[:, 1:],
-        location="bottom",
-        label="displacement (pm)",
-        pad=0.01,
-        shrink=0.85,
-        aspect=20 * len(values),
-    )
+    colour_bar(grid[-1, 1:], scale, "displacement (pm)")
     return figure
 
 
@@ -84,7 +73,7 @@ def _draw_mesh(
     """Shaded triangles, the furthest first."""
     faces = faces[normals[faces, 2].max(axis=1) > -0.3]
     faces = faces[np.argsort(points[faces, 2].mean(axis=1))]
-    shade = 0.55 + 0.45 * (normals @ LIGHT).clip(0, 1)
+    shade = 0.62 + 0.38 * (normals @ LIGHT).clip(0, 1)
     mesh = TriMesh(Triangulation(points[:, 0], points[:, 1], faces), facecolors=shade[:, None] * coat)
     axes.add_collection(mesh, autolim=False)
 
