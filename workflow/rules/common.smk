@@ -8,7 +8,7 @@ PLANNER = Planner(workflow, config, Path(workflow.current_basedir.get_path_or_ur
 SAMPLES = PLANNER.samples
 ESTIMATES = Estimates(workflow, SAMPLES)
 job, samples_with = PLANNER.job, PLANNER.samples_with
-memory, minutes, gpus = ESTIMATES.scaled, ESTIMATES.scaled, ESTIMATES.gpus
+memory, minutes, gpus = ESTIMATES.memory, ESTIMATES.scaled, ESTIMATES.gpus
 
 RESULTS = "results/{sample}"
 STAGES = f"{RESULTS}/stages"

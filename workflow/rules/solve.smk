@@ -12,7 +12,7 @@ rule start:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(1500, per_megavoxel=40),
+        mem_mb=ESTIMATES.fit_memory,
         runtime=ESTIMATES.search_minutes,
         gpu=gpus,
     params:
@@ -68,7 +68,7 @@ rule epoch:
         ENVIRONMENT
     threads: ESTIMATES.threads
     resources:
-        mem_mb=memory(1500, per_megavoxel=60),
+        mem_mb=ESTIMATES.fit_memory,
         runtime=ESTIMATES.epoch_minutes,
         gpu=gpus,
     params:

@@ -11,6 +11,8 @@ from ..config.solver import Epoch
 
 MOST_THREADS = 8
 GPU_THREADS = 2
+SNAKEMAKE_MB = 400  # on a cluster, Snakemake itself runs inside each job
+CUDA_MB = 3000  # of the host, for CUDA's libraries
 USUAL_SCAN = 128**3
 MINUTES_PER_MEGAVOXEL = 0.002  # for one scan's loss and gradient on one slow core
 SHARE_OF_VOXELS = {"coarse": 0.2, "medium": 0.5}
@@ -30,6 +32,13 @@ class Estimates:
             return math.ceil(attempt * (base + per_megavoxel * megavoxels))
 
         return amount
+
+    def memory(self, base: float, per_megavoxel: float = 0) -> Callable[[Any, int], int]:
+        return self.scaled(SNAKEMAKE_MB + base, per_megavoxel)
+
+    def fit_memory(self, wildcards: Any, attempt: int) -> int:
+        """For a job that optimises."""
+        return self.memory(1000 + CUDA_MB * self.gpus(wildcards), per_megavoxel=80)(wildcards, attempt)
 
     def gpus(self, wildcards: Any) -> int:
         """`auto` asks for a GPU when the run was given some, with `--resources gpu=N`."""
