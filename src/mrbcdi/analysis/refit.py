@@ -19,9 +19,11 @@ def photon_half(experiment: Experiment, start: Fit, half: int, seed: int) -> tup
     """Half 1 or 2 of the photons, each sent to one by a fair coin. The halves' noise is independent."""
     rng, scans = np.random.default_rng([seed, 2]), []
     for scan in experiment.scans:
-        whole = np.floor(np.where(scan.mask, 0, scan.counts))
-        first = rng.binomial(whole.astype(np.int64), 0.5) + (scan.counts - whole) / 2
-        scans.append(replace(scan, counts=(first if half == 1 else scan.counts - first).astype(np.float32)))
+        lit, counts = (scan.counts > 0) & ~scan.mask, np.zeros_like(scan.counts)
+        fraction, whole = np.modf(scan.counts[lit])  # a dark map or a correction may leave fractions
+        first = rng.binomial(whole.astype(np.int64), 0.5) + fraction / 2
+        counts[lit] = first if half == 1 else scan.counts[lit] - first
+        scans.append(replace(scan, counts=counts))
     return replace(experiment, scans=scans), replace(start, background=start.background / 2)
 
 

@@ -44,7 +44,7 @@ def render_page(
             sort_keys=False,
             default_flow_style=None,
             allow_unicode=True,
-            width=120,
+            width=100,
         ),
         versions=versions,
     )
@@ -62,6 +62,7 @@ def shown(value: Any, digits: int = 3) -> str:
         nested = any(isinstance(item, list | dict) for item in value)
         return ("; " if nested else ", ").join(shown(item, digits) for item in value)
     if isinstance(value, float) and math.isfinite(value):
+        value = round(value, 12)  # what is smaller is rounding error
         mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
         if -4 < int(exponent) < 5:
             return f"{round(value, max(digits - 1 - int(exponent), 0)) + 0.0:.12g}".replace("-", MINUS)

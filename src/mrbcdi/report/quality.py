@@ -55,7 +55,7 @@ def convergence_figure(fit: Fit, labels: list[str]) -> Figure:
     scans.barh(positions, fit.misfit, 0.6, color="#9dbfdc", label="fit")
     scans.plot(fit.noise, positions, "k|", markersize=12, label="counting noise")
     scans.set_yticks(positions, [literal(label) for label in labels])
-    scans.set(title="Scans", xlabel="misfit", ylim=(len(labels) - 0.5, -1 - 0.15 * len(labels)))
+    scans.set(title="Scans", xlabel="misfit", ylim=(len(labels) - 0.5, -0.6 - 0.2 * len(labels)))
     scans.locator_params("x", nbins=3)
     scans.legend(ncols=2, loc="upper center", columnspacing=0.6, handlelength=0.8, handletextpad=0.4)
     return figure
@@ -85,6 +85,6 @@ def resolution_figure(resolution: Resolution, labels: list[str]) -> Figure:
 def _finish_curves(axes: Axes, title: str, period_nm: float, limit_nm: float) -> None:
     note = ", the grid's limit" if period_nm <= limit_nm else ""
     axes.set(
-        title=f"{title}\n{period_nm:.0f} nm{note}", xlabel="q (1/nm)", xlim=(0, 1 / limit_nm), ylim=(0, 1.2)
+        title=f"{title}\n{period_nm:.0f} nm{note}", xlabel="q (1/nm)", xlim=(0, 1 / limit_nm), ylim=(0, 1.25)
     )
     axes.legend(loc="lower left", ncols=2, fontsize=8, columnspacing=0.8, handlelength=1.2)

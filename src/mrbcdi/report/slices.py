@@ -23,7 +23,7 @@ from .style import (
 
 PLANES = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # the axes to the right, upward and across
 STRAIN_UNIT, STRAIN_LABEL = 1e-4, "$10^{-4}$"
-TALLEST_PANEL_INCHES = 2.35
+LARGEST_PANEL_INCHES = 2.5
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def _strain_limit(settings: Report) -> float | None:
 
 
 def _sheet(result: Reconstruction, groups: list[Group], settings: Report) -> Figure:
-    """A row for each plane and a column for each field, all on one scale."""
+    """A row for each plane and a column for each field, all on one scale. With few fields, the other way."""
     axes_nm, voxel = result.axes_nm, result.voxel_nm
     inside = np.argwhere(result.support) * voxel + [axis[0] for axis in axes_nm]
     half = 0.58 * (np.ptp(inside, axis=0).max() + 2 * voxel)
@@ -112,7 +112,13 @@ def _sheet(result: Reconstruction, groups: list[Group], settings: Report) -> Fig
     through = settings.slices_through_nm or inside.mean(0)
     indices = [int(np.abs(axis - at).argmin()) for axis, at in zip(axes_nm, through, strict=True)]
 
-    figure, grid = panel_grid(3, sum(len(group.fields) for group in groups), TALLEST_PANEL_INCHES)
+    count = sum(len(group.fields) for group in groups)
+    if turned := count < 3:
+        figure, grid = panel_grid(count, 3, LARGEST_PANEL_INCHES, title_lines=2, bars_beside=True)
+        grid, name_field, name_plane = grid.T, "ylabel", "title"
+    else:
+        figure, grid = panel_grid(3, count, LARGEST_PANEL_INCHES)
+        name_field, name_plane = "title", "ylabel"
     column = 0
     for group in groups:
         shown = np.where(result.support | (not group.masked), list(group.fields.values()), np.nan)
@@ -125,11 +131,11 @@ def _sheet(result: Reconstruction, groups: list[Group], settings: Report) -> Fig
             image = axes.imshow(values, group.colours, norm, origin="lower", extent=(*box[right], *box[up]))
             axes.set(xlim=view[right], ylim=view[up], facecolor=OUTSIDE if group.masked else group.colours(0))
         for axes, title in zip(panels[0], group.fields, strict=True):
-            axes.set_title(title)
-        colour_bar(panels[-1], image, group.label)
+            axes.set(**{name_field: title})
+        colour_bar(panels, image, group.label, beside=turned)
         column += len(shown)
     for axes, (right, up, across) in zip(grid[:, 0], PLANES, strict=True):
         at = round(axes_nm[across][indices[across]])
-        axes.set_ylabel(f"{'xyz'[across]} = {at} nm\n{'xyz'[right]} right, {'xyz'[up]} up")
+        axes.set(**{name_plane: f"{'xyz'[across]} = {at} nm\n{'xyz'[right]} right, {'xyz'[up]} up"})
         scale_bar(axes, 2 * half, backed=not groups[0].masked)
     return figure

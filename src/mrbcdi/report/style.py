@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from ..analysis.reconstruction import Reconstruction
@@ -29,9 +30,12 @@ RC: dict[Any, Any] = {
 }
 
 
-def panel_grid(rows: int, columns: int, largest: float, title_lines: int = 1) -> tuple[Figure, np.ndarray]:
+def panel_grid(
+    rows: int, columns: int, largest: float, title_lines: int = 1, bars_beside: bool = False
+) -> tuple[Figure, np.ndarray]:
     """Square panels without ticks, at most `largest` inches wide, with room for titles and colour bars."""
-    left, right, bottom, top, gap = 0.45, 0.05, 0.7, 0.12 + 0.18 * title_lines, 0.06
+    left, top, gap = 0.45, 0.12 + 0.18 * title_lines, 0.06
+    right, bottom = (0.95, 0.05) if bars_beside else (0.05, 0.7)
     side = min((WIDTH_INCHES - left - right + gap) / columns - gap, largest)
     width, height = left + columns * (side + gap) - gap + right, bottom + rows * (side + gap) - gap + top
     figure = Figure((width, height))
@@ -44,13 +48,20 @@ def panel_grid(rows: int, columns: int, largest: float, title_lines: int = 1) ->
     return figure, grid
 
 
-def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str) -> None:
-    """A bar below these panels of a grid's last row."""
-    figure = panels[0].figure
-    width, height = figure.get_size_inches()
-    start, stop = panels[0].get_position().x0 + 0.15 / width, panels[-1].get_position().x1 - 0.15 / width
-    axes = figure.add_axes((start, 0.5 / height, stop - start, 0.11 / height))
-    figure.colorbar(scale, axes, orientation="horizontal", label=label)
+def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str, beside: bool = False) -> None:
+    """A bar below these panels of a grid, or beside them."""
+    figure = panels.flat[0].figure
+    inches = figure.get_size_inches()
+    left, bottom, right, top = Bbox.union([axes.get_position() for axes in panels.flat]).extents * np.tile(
+        inches, 2
+    )
+    box = (
+        (right + 0.1, bottom + 0.1, 0.11, top - bottom - 0.2)
+        if beside
+        else (left + 0.15, bottom - 0.2, right - left - 0.3, 0.11)
+    )
+    axes = figure.add_axes(tuple(box / np.tile(inches, 2)))
+    figure.colorbar(scale, axes, orientation="vertical" if beside else "horizontal", label=label)
 
 
 def literal(text: str) -> str:

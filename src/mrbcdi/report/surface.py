@@ -79,7 +79,7 @@ def _draw_mesh(
 
 
 def _draw_triad(axes: Axes, view: np.ndarray) -> None:
-    origin = np.array([0.87, 0.1])
+    origin = np.array([0.9, 0.07])
     for name, direction in zip("xyz", view[:2].T, strict=True):
         axes.plot(
             *np.transpose([origin, origin + 0.08 * direction]), "k", linewidth=0.8, transform=axes.transAxes
