@@ -9,8 +9,14 @@ import time
 import numpy as np
 import pytest
 
+from mrbcdi import store
+from mrbcdi.checkpoint import Checkpoint
+from mrbcdi.config.solver import Epoch, Solver
+from mrbcdi.data import Experiment, Geometry
+from mrbcdi.errors import MrbcdiError
 from mrbcdi.pipeline.checksum import checksum
 from mrbcdi.provenance import stored_provenance
+from mrbcdi.solve.search import search
 
 STAGES = "results/tiny/stages"
 LAST = f"{STAGES}/epoch_2.zarr"
@@ -52,8 +58,7 @@ def test_the_terminal_shows_progress_and_ends_with_the_cause(unbroken):
 def test_every_store_records_what_made_it(unbroken):
     stores = list(unbroken.folder.glob("results/tiny/**/*.zarr"))
     assert len(stores) == 9
-    for store in stores:
-        provenance = stored_provenance(store)
+    for provenance in map(stored_provenance, stores):
         assert provenance.keys() == {"stage", "code", "settings", "seed", "inputs", "threads", "versions"}
         assert provenance["versions"]["numpy"] == np.__version__
         assert all(checksum(unbroken.folder / path) == value for path, value in provenance["inputs"].items())
@@ -64,6 +69,32 @@ def test_every_store_records_what_made_it(unbroken):
 def test_stores_without_a_record_are_judged_by_their_provenance(copied):
     copied.config["plan"] = [copied.config["plan"][0], {"iterations": 3}]
     assert set(copied.planned("reconstruct")) == {"tiny/epoch_2", "tiny/finish"}
+
+
+@pytest.fixture
+def run_search(unbroken):
+    experiment = store.load(unbroken.folder / STAGES / "experiment.zarr", Experiment)
+    geometry = store.load(unbroken.folder / STAGES / "geometry.zarr", Geometry)
+    return lambda epoch, checkpoint: search(experiment, geometry, epoch, Solver(), 2, 0, 1, "cpu", checkpoint)
+
+
+def test_a_search_stopped_after_every_iteration_gives_the_same_bits(run_search, tmp_path):
+    epoch, stops = Epoch(resolution="coarse", minibatches=2, scans_per_minibatch=2, iterations=1), 0
+    checkpoint = Checkpoint(tmp_path / "start.npz", "key")
+    checkpoint.stop()
+    while stops < 10:
+        try:
+            resumed = run_search(epoch, checkpoint)
+            break
+        except KeyboardInterrupt:
+            stops += 1
+    assert stops == 4
+    np.testing.assert_equal(vars(resumed), vars(run_search(epoch, None)))
+
+
+def test_a_loss_that_turns_nan_stops_with_a_message(run_search):
+    with pytest.raises(MrbcdiError, match="loss became nan"):
+        run_search(Epoch(resolution="coarse", iterations=20, step_phase=1e37), None)
 
 
 def wait_until(condition, process):

@@ -1,0 +1,76 @@
+"""The wrapper around every script, run on small scripts of its own."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from mrbcdi.pipeline.job import SNAKEMAKE_PID
+
+SCRIPT = """
+import errno, json, pathlib, sys
+from types import SimpleNamespace as Space
+from mrbcdi.errors import MrbcdiError
+from mrbcdi.pipeline.job import run
+
+def write(job):
+    pathlib.Path("out").mkdir(exist_ok=True)
+    pathlib.Path("out/zarr.json").write_text(json.dumps({"attributes": {"provenance": job.provenance}}))
+
+def main(job):
+    print("working", flush=True)
+    exec(sys.argv[1])
+
+param = {"stage": "test", "code": "0", "settings": {"seed": sys.argv[2]}}
+given = {"input": [], "output": ["out"], "log": ["step.log"], "threads": 1, "resources": {}}
+run(main, Space(**given, wildcards=Space(sample="gold"), params=Space(job=param)))
+"""
+
+
+@pytest.fixture
+def start(tmp_path):
+    def start(body, seed="0", **options):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        command = [sys.executable, "-c", SCRIPT, body, seed]
+        return subprocess.Popen(command, cwd=tmp_path, text=True, **pipes, **options)
+
+    return start
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause", "traceback"),
+    [
+        ("MrbcdiError('scan 3 has no counts')", "scan 3 has no counts", False),
+        ("OSError(errno.ENOSPC, 'No space left')", "cannot write: No space left", False),
+        ("MemoryError()", "out of memory", False),
+        ("KeyError('x')", "KeyError: 'x'", True),
+    ],
+)
+def test_the_cause_ends_both_the_terminal_and_the_log(start, tmp_path, fault, cause, traceback):
+    job = start(f"raise {fault}")
+    output = job.communicate()[0]
+    assert job.returncode == 1
+    assert output.splitlines()[-1].startswith(f"[gold step] Error: {cause}")
+    assert (tmp_path / "step.log").read_text().splitlines()[-1].startswith(f"Error: {cause}")
+    assert ("Traceback" in output) == traceback
+
+
+@pytest.mark.parametrize(("seed", "made_again"), [("0", False), ("1", True)])
+def test_a_job_waits_for_its_predecessor_and_keeps_a_store_that_serves(start, seed, made_again):
+    earlier = start("input(); write(job)")
+    assert earlier.stdout.readline() == "working\n"
+    later = start("write(job)", seed)
+    assert "waiting" in later.stdout.readline()
+    earlier.communicate("\n")
+    with later:
+        assert ("working" in later.stdout.read()) == made_again
+    assert later.returncode == 0
+
+
+def test_a_job_ends_when_its_snakemake_is_killed(start):
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as snakemake:
+        job = start("import time; time.sleep(60)", env=os.environ | {SNAKEMAKE_PID: str(snakemake.pid)})
+        assert job.stdout.readline() == "working\n"
+        snakemake.kill()
+    assert "interrupted" in job.communicate()[0]
