@@ -16,7 +16,7 @@ rule half:
         ENVIRONMENT
     threads: ESTIMATES.threads
     resources:
-        mem_mb=memory(1500, per_megavoxel=80),
+        mem_mb=ESTIMATES.fit_memory,
         runtime=refit_minutes,
         gpu=gpus,
     params:
@@ -40,7 +40,7 @@ rule leave_one_out:
         ENVIRONMENT
     threads: ESTIMATES.threads
     resources:
-        mem_mb=memory(1500, per_megavoxel=80),
+        mem_mb=ESTIMATES.fit_memory,
         runtime=leave_one_out_minutes,
         gpu=gpus,
     params:

@@ -58,7 +58,7 @@ def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str, beside: bo
     box = (
         (right + 0.1, bottom + 0.1, 0.11, top - bottom - 0.2)
         if beside
-        else (left + 0.15, bottom - 0.2, right - left - 0.3, 0.11)
+        else (left + 0.25, bottom - 0.2, right - left - 0.5, 0.11)
     )
     axes = figure.add_axes(tuple(box / np.tile(inches, 2)))
     figure.colorbar(scale, axes, orientation="vertical" if beside else "horizontal", label=label)
