@@ -4,6 +4,7 @@ Vectors are in the sample frame. Lengths are in nm, reciprocal lengths in 1/nm w
 The field names are the names in the stores (see `store`), so they are part of the file format.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -30,11 +31,14 @@ class Scan:
     mask: np.ndarray  # bool, same shape; True where the count must not be used
     binning: list[int] = field(default_factory=lambda: [1, 1, 1])  # raw voxels summed into one, by axis
 
-    def take(self, indices: list[np.ndarray]) -> Self:
+    def take(self, indices: Sequence[np.ndarray | slice]) -> Self:
         """The part of the scan at these indices along each axis."""
-        grid = np.ix_(*indices)
+
+        def part(array: np.ndarray) -> np.ndarray:
+            return array[indices[0]][:, indices[1]][:, :, indices[2]]
+
         axes = [axis[index] for axis, index in zip(self.axes, indices, strict=True)]
-        return replace(self, axes=axes, counts=self.counts[grid], gain=self.gain[grid], mask=self.mask[grid])
+        return replace(self, axes=axes, counts=part(self.counts), gain=part(self.gain), mask=part(self.mask))
 
     def along(self, direction: np.ndarray) -> np.ndarray:
         """`direction . (q - peak)` at every voxel."""
@@ -43,16 +47,20 @@ class Scan:
         )
         return a[:, None, None] + b[:, None] + c
 
+    def along(self, direction: np.ndarray) -> np.ndarray:
+        """`direction . (q - peak)` at every voxel."""
+        a, b, c = (weight * axis for weight, axis in zip(direction @ self.steps, self.axes, strict=True))
+        return a.astype(np.float32)[:, None, None] + np.add.outer(b, c).astype(np.float32)
+
     def distance(self) -> np.ndarray:
         """`|q - peak|` at every voxel."""
-        return np.sqrt(sum(self.along(direction) ** 2 for direction in np.eye(3)))
+        return np.sqrt(sum(np.square(self.along(direction)) for direction in np.eye(3)))
 
     def within(self, radius: float) -> Self:
         """The smallest part of the scan that holds all its voxels within `radius` of the peak."""
         limits = radius * np.linalg.norm(np.linalg.inv(self.steps), axis=1)
-        return self.take(
-            [np.flatnonzero(abs(axis) <= limit) for axis, limit in zip(self.axes, limits, strict=True)]
-        )
+        ends = [np.searchsorted(axis, (-limit, limit)) for axis, limit in zip(self.axes, limits, strict=True)]
+        return self.take([slice(*pair) for pair in ends])
 
 
 @dataclass(frozen=True)

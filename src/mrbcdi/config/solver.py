@@ -26,8 +26,8 @@ class Epoch(Section):
 
 DEFAULT_PLAN = (
     Epoch(resolution="coarse", minibatches=20, scans_per_minibatch=3, iterations=3, step_phase=0.08),
-    Epoch(resolution="medium", iterations=50, step_phase=0.06),
-    Epoch(resolution="fine", iterations=40),
+    Epoch(resolution="medium", iterations=30, step_phase=0.06),
+    Epoch(resolution="fine", iterations=30),
 )
 
 Plan = Annotated[tuple[Epoch, ...], Field(min_length=1, max_length=50)]

@@ -32,6 +32,6 @@ class Blur:
         return (first @ (second @ (pattern @ third)).flatten(1)).view(pattern.shape)
 
     @staticmethod
-    def gradient(pull: Tensor, blurred: Tensor) -> Tensor:
-        """The derivative of sum(pull * blurred) by the three variances."""
-        return torch.stack([pull.diff(dim=a).mul_(blurred.diff(dim=a)).sum() for a in range(3)]) / -2
+    def gradient(pull: Tensor, blurred: Tensor) -> list[Tensor]:
+        """The derivative of sum(pull * blurred) by each variance."""
+        return [pull.diff(dim=axis).ravel() @ blurred.diff(dim=axis).ravel() / -2 for axis in range(3)]

@@ -19,12 +19,15 @@ from ..data import Scan
 from .coherence import Blur
 from .operator import SLAB_VOXELS, FastOperator
 
-DARK_COUNT = 0.3
-FORM = 1.0
+DARK_COUNT = {"poisson": 0.3, "amplitude": 1e-6}
+ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # a count above 3 mu + 5 is not noise
 
 
 class ScanMisfit:
-    """`blurred` makes room for blur and background; without it they cost nothing. `whole` keeps one slab."""
+    """With `beam` the model has blur and background, and discounts aliens; without, they cost nothing.
+
+    `whole` keeps the window in one slab.
+    """
 
     def __init__(
         self,
@@ -33,32 +36,29 @@ class ScanMisfit:
         envelope: np.ndarray,
         loss: str,
         device: torch.device,
-        blurred: bool = False,
+        beam: bool = False,
         whole: bool = False,
     ) -> None:
-        cycles = scan.distance() * voxel_nm
+        self.scan, self.loss, self.device, self.beam = scan, loss, device, beam
+        self.cell = abs(np.linalg.det(voxel_nm * scan.steps))  # the volume of one step, in cycles per voxel
+        cycles = scan.distance() * np.float32(voxel_nm)
         # A voxel model's spectrum is periodic, so counts beyond half a cycle per voxel cannot be fitted.
         self.band = cycles <= 0.5
         self.used = self.band & ~scan.mask
-        reach = 0.5 + 2 * blurred * voxel_nm * np.linalg.norm(scan.steps, axis=0).max()
-        slab_voxels = SLAB_VOXELS if device.type == "cpu" and not (blurred or whole) else None
-        self.operator = FastOperator(
-            voxel_nm * scan.steps, envelope, scan.axes, cycles <= reach, device, slab_voxels
-        )
-        self.scan, self.loss, self.blurred = scan, loss, blurred
-        self.dark = torch.tensor(DARK_COUNT if loss == "poisson" else 1e-6, device=device)
-        self.lit = int(np.count_nonzero(scan.counts[self.used]))  # about the misfit that noise alone gives
-        self.photons = float(scan.counts[self.used].sum(dtype=float))
+        valid = cycles <= 0.5 + 2 * voxel_nm * np.linalg.norm(scan.steps, axis=0).max() if beam else self.band
+        slab_voxels = None if beam or whole or device.type != "cpu" else SLAB_VOXELS
+        self.operator = FastOperator(voxel_nm * scan.steps, envelope, scan.axes, valid, device, slab_voxels)
 
-        self.cell = abs(np.linalg.det(voxel_nm * scan.steps))  # the part of the band that one step covers
-        self.share = float(
-            np.prod([len(a) / (np.ptp(a) + 1) for a in scan.axes])
-        )  # of the steps that were kept
         # A voxel holds the mean of the crystal over its cube. That damps the spectrum, which this undoes.
-        self.sharpening = np.exp(FORM * np.pi**2 / 3 * np.minimum(cycles, 0.5) ** 2)
-        self.gain = self.slabs(scan.gain * self.used * self.sharpening, device)
-        self.counts = [slab + self.dark for slab in self.slabs(scan.counts * self.used, device)]
-        self.plain_gain = self.slabs(scan.gain * self.used, device) if blurred else []
+        self.sharpening = np.exp(np.pi**2 / 3 * np.minimum(cycles, 0.5) ** 2)
+        counts, gain = scan.counts * self.used, scan.gain * self.used
+        self.photons = float(counts.sum(dtype=float))
+        self.lit = int(np.count_nonzero(counts))  # about the misfit that noise alone gives
+        self.dark = torch.tensor(DARK_COUNT[loss], device=device)
+        self.counts = [slab + self.dark for slab in self.slabs(counts)]
+        self.totals = [slab.sum() for slab in self.counts]
+        self.gain = self.slabs(gain * self.sharpening)
+        self.plain_gain = self.slabs(gain) if beam else []
 
     def __call__(self, wave: Tensor, blur: Tensor, background: Tensor) -> Tensor:
         """Differentiable in all three arguments."""
@@ -66,45 +66,67 @@ class ScanMisfit:
 
     def evaluate(self, wave: Tensor, blur: Tensor, background: Tensor) -> tuple[Tensor, list[Tensor]]:
         """The misfit, and its gradient for each argument."""
-        values, beam = [], [torch.zeros_like(blur), torch.zeros_like(background)]
-        smear = Blur(blur[list(self.operator.order)], self.gain[0].shape) if self.blurred else None
+        values: list[Tensor] = []
+        by_blur, by_background = torch.zeros_like(blur), torch.zeros_like(background)
 
-        def to_gradient(index: int, field: Tensor) -> None:
+        def ideal(index: int, field: Tensor) -> None:
             gain, counts = self.gain[index], self.counts[index]
-            intensity = (field[0] * field[0]).addcmul_(field[1], field[1])
-            if smear:
-                intensity = smear(intensity)
-            expected = torch.addcmul(self.dark, gain, intensity)
-            if smear:
-                expected.addcmul_(self.plain_gain[index], background)
-            ratio = counts / expected
-            if self.loss == "poisson":
-                values.append(torch.log(ratio).mul_(counts).add_(expected).sub_(counts).sum())
-            else:
-                values.append(2 * (1 - ratio.sqrt_()).square_().mul_(expected).sum())
-            pull = torch.addcmul(gain, gain, ratio, value=-1)
-            if smear:
-                beam[0] = smear.gradient(pull, intensity)[list(np.argsort(self.operator.order))]
-                beam[1] = (self.plain_gain[index] * (1 - ratio)).sum()
-                pull = smear(pull)
-            field.mul_(pull)
+            expected = torch.addcmul(self.dark, gain, intensity_of(field))
+            value, ratio = self._compare(counts, self.totals[index], expected, counts / expected)
+            values.append(value)
+            field.mul_(torch.addcmul(gain, gain, ratio, value=-1))
 
-        gradients = [2 * self.operator.round_trip(wave, to_gradient), *beam]
+        def real(index: int, field: Tensor) -> None:
+            gain, plain_gain, order = self.gain[index], self.plain_gain[index], self.operator.order
+            smear = Blur(torch.stack([blur[axis] for axis in order]), gain.shape)
+            intensity = smear(intensity_of(field))
+            expected = torch.addcmul(self.dark, gain, intensity).addcmul_(plain_gain, background)
+            ratio = _without_aliens(self.counts[index] / expected, expected)
+            counts = ratio * expected
+            value, ratio = self._compare(counts, counts.sum(), expected, ratio)
+            values.append(value)
+            miss = torch.sub(1, ratio, out=ratio)
+            by_background.copy_(miss.ravel() @ plain_gain.ravel())
+            pull = miss.mul_(gain)
+            for axis, slope in zip(order, Blur.gradient(pull, intensity), strict=True):
+                by_blur[axis] = slope
+            field.mul_(smear(pull))
+
+        by_wave = self.operator.round_trip(wave, real if self.beam else ideal)
         factor = 1 if self.loss == "poisson" else 2
-        return torch.stack(values).sum(), [factor * gradient for gradient in gradients]
+        return torch.stack(values).sum(), [2 * factor * by_wave, factor * by_blur, factor * by_background]
+
+    def _compare(
+        self, counts: Tensor, total: Tensor, expected: Tensor, ratio: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The misfit, and the r that makes its slope in the expected counts proportional to 1 - r."""
+        if self.loss == "poisson":
+            return ratio.log().ravel() @ counts.ravel() + (expected.sum() - total), ratio
+        return 2 * (1 - ratio.sqrt_()).square_().ravel() @ expected.ravel(), ratio
 
     def expected(self, wave: Tensor, blur: Tensor, background: Tensor) -> np.ndarray:
         """The model's counts on the scan's window; zero where it is not fitted."""
         field = self.operator.forward(wave)
         intensity = field.real**2 + field.imag**2
-        if self.blurred:
-            intensity = Blur(blur, intensity.shape)(intensity)
+        if self.beam:
+            intensity = Blur(blur, intensity.shape)(intensity.contiguous())
         return (intensity.cpu().numpy() * self.sharpening + float(background)) * self.scan.gain * self.used
 
-    def slabs(self, array: np.ndarray, device: torch.device) -> list[Tensor]:
+    def slabs(self, array: np.ndarray) -> list[Tensor]:
         """An array on the window, cut as the operator cuts it."""
         whole = torch.from_numpy(array.astype(np.float32, copy=False)).permute(self.operator.order)
-        return [whole[region].contiguous().to(device) for region in self.operator.regions]
+        return [whole[region].contiguous().to(self.device) for region in self.operator.regions]
+
+
+def intensity_of(parts: Tensor) -> Tensor:
+    """The squared modulus, from the real and imaginary parts on the first axis."""
+    return (parts[0] * parts[0]).addcmul_(parts[1], parts[1])
+
+
+def _without_aliens(ratio: Tensor, expected: Tensor) -> Tensor:
+    """Counts over expected counts. Past what noise can give, the ratio falls back towards 1."""
+    limit = (ALIEN_COUNTS / expected).add_(ALIEN_RATIO)
+    return torch.minimum(ratio, (limit / ratio).square_().mul_(limit).clamp_(min=1), out=ratio)
 
 
 class _WithGradients(torch.autograd.Function):

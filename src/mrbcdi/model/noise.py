@@ -14,4 +14,6 @@ def amplitude_misfit(counts: np.ndarray, expected: np.ndarray) -> tuple[float, f
     """sum (sqrt mu - sqrt n)^2 / sum n, and its mean over Poisson draws from mu."""
     photons = counts.sum(dtype=float)
     misfit = np.square(np.sqrt(expected) - np.sqrt(counts)).sum(dtype=float)
-    return float(misfit / photons), float(np.interp(expected, _MEANS, _SQUARED_ERROR).sum() / photons)
+    sample = expected[:: 2 * (len(expected) // 400_000) + 1]
+    noise = np.interp(sample, _MEANS, _SQUARED_ERROR).mean() * len(expected)
+    return float(misfit / photons), float(noise / photons)

@@ -60,10 +60,7 @@ def autocorrelation_support(scan: Scan, band: float, background: float) -> np.nd
     spacing = np.array([np.diff(axis).mean() if len(axis) > 1 else 1 for axis in scan.axes])
     taper = np.cos(np.pi / 2 * np.minimum(scan.distance() / band, 1)) ** 2
     pattern = _filled(scan.counts / np.where(scan.mask, 1, scan.gain) - background, scan.mask) * taper
-    cycles = [
-        np.arange(-len(axis), len(axis)) / (2 * len(axis) * d)
-        for axis, d in zip(scan.axes, spacing, strict=True)
-    ]
+    cycles = [np.fft.fftfreq(len(axis) | 1, d) for axis, d in zip(scan.axes, spacing, strict=True)]
     field = pattern.astype(np.complex64)
     for axis, x in zip(scan.axes, cycles, strict=True):
         weight = np.gradient(axis) if len(axis) > 1 else np.ones(1)

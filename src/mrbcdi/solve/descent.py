@@ -6,7 +6,6 @@ import time
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from ..checkpoint import Checkpoint
 from ..config.solver import Epoch, Solver
@@ -15,18 +14,16 @@ from ..errors import MrbcdiError
 from ..model.coherence import LARGEST_VARIANCE
 from ..model.priors import roughness, total_variation
 from .grid import OUTSIDE
-from .problem import Problem
+from .problem import Problem, State
 
 log = logging.getLogger("mrbcdi")
 
-State = dict[str, Tensor]
-
 MOMENTUM, SQUARES_MOMENTUM = 0.8, 0.98
 # The priors' strengths and knees, in units of a voxel's standard error.
-VARIATION, VARIATION_KNEE = 1.0, 1.0
-SMOOTHNESS, SMOOTHNESS_KNEE = 1.0, 1.0
-STEPS = {"offsets": 0.02, "blur": 0.02, "background": 0.03}
-LIMITS = {"alpha": (OUTSIDE / 2, -OUTSIDE / 2), "blur": (0, LARGEST_VARIANCE), "background": (1e-3, math.inf)}
+VARIATION, VARIATION_KNEE = 0.6, 1.0
+SMOOTHNESS, SMOOTHNESS_KNEE = 2.0, 1.0
+STEPS = {"offsets": 0.02, "blur": 0.06, "background": 0.1}
+LIMITS = {"alpha": (OUTSIDE / 2, -OUTSIDE / 2), "blur": (0, LARGEST_VARIANCE), "background": (0, math.inf)}
 CHECK_EVERY = 20  # iterations between looks at the loss, each of which waits for a GPU
 LOG_SECONDS = 10
 
@@ -124,9 +121,11 @@ def iterate(
     error = (dispersion / precision).sqrt()
     objective = misfit / precision
     if solver.total_variation:
-        objective = objective + solver.total_variation * VARIATION * error * total_variation(
-            density, VARIATION_KNEE * error
-        )
+        level = (
+            density.pow(3).sum() / density.square().sum()
+        )  # or the prior would gain by dimming the crystal
+        variation = total_variation(density / level, VARIATION_KNEE * error)
+        objective = objective + solver.total_variation * VARIATION * error * variation
     if solver.smoothness:
         weight = (weight + 0.02) * problem.envelope
         objective = objective + solver.smoothness * SMOOTHNESS * error * roughness(

@@ -21,7 +21,7 @@ from scipy import ndimage
 from torch import Tensor
 
 from ..data import Fit, voxel_centres
-from ..model.misfit import ScanMisfit
+from ..model.misfit import ScanMisfit, intensity_of
 from .grid import envelope_of, with_waves
 from .lift import displacement_for
 from .problem import Problem
@@ -39,7 +39,7 @@ def phased_start(problem: Problem, blank: Fit, g: np.ndarray, rounds: int, rng: 
     phases = ndimage.gaussian_filter(rng.normal(size=(len(g), *blank.alpha.shape)), 3, mode="wrap", axes=BOX)
     magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
     waves = torch.polar(magnitudes, problem.tensor(0.5 * phases / phases.std()))
-    projections = [_Projection(misfit, problem.device) for misfit in problem.misfits]
+    projections = [_Projection(misfit) for misfit in problem.misfits]
     for done in range(rounds):
         if done:
             waves, magnitudes = _same_twin(*_centred(waves, magnitudes), g)
@@ -61,7 +61,7 @@ def phased_start(problem: Problem, blank: Fit, g: np.ndarray, rounds: int, rng: 
 class _Projection:
     """The far-field half of an iteration, for one scan."""
 
-    def __init__(self, misfit: ScanMisfit, device: torch.device) -> None:
+    def __init__(self, misfit: ScanMisfit) -> None:
         scan = misfit.scan
         intensity = scan.counts * misfit.used / np.where(misfit.used, scan.gain * misfit.sharpening, 1)
         # With each voxel weighted by its share of the band, the adjoint inverts the operator.
@@ -73,17 +73,20 @@ class _Projection:
         )
         self.operator = misfit.operator
         self.beta = max(1 - FORGETTING * np.sqrt(misfit.lit / (4 * misfit.photons)), 0.5)
-        (self.band,), (self.weight,) = (misfit.slabs(weight * part, device) for part in (misfit.band, misfit.used))
-        (self.amplitude,) = misfit.slabs(np.sqrt(intensity / (intensity * weight).sum()), device)
-        self.lag = torch.zeros(2, *self.weight.shape, device=device)
+        (self.band,), (self.weight,) = (misfit.slabs(weight * part) for part in (misfit.band, misfit.used))
+        (self.amplitude,) = misfit.slabs(np.sqrt(intensity / (intensity * weight).sum()))
+        self.lag = torch.zeros(2, *self.weight.shape, device=misfit.device)
 
     def __call__(self, wave: Tensor, restart: bool) -> Tensor:
         def change(_: int, field: Tensor) -> None:
             lag = self.lag.add_(field).mul_(0 if restart else self.beta)
             y = field + lag
             # The counts are scaled to the wave's energy, less the share that falls on masked voxels.
-            intensity = (field[0] * field[0]).addcmul_(field[1], field[1])
-            scale = torch.view_as_real(wave).norm() * ((intensity * self.weight).sum() / (intensity * self.band).sum()).sqrt()
+            intensity = intensity_of(field)
+            scale = (
+                torch.view_as_real(wave).norm()
+                * ((intensity * self.weight).sum() / (intensity * self.band).sum()).sqrt()
+            )
             lag.addcmul_(y, (self.amplitude * scale).div_(_modulus(y)), value=-1)
             field.add_(lag).mul_(self.weight)
 
@@ -91,7 +94,7 @@ class _Projection:
 
 
 def _modulus(parts: Tensor) -> Tensor:
-    return (parts[0] * parts[0]).addcmul_(parts[1], parts[1]).add_(1e-12).sqrt_()
+    return intensity_of(parts).add_(1e-12).sqrt_()
 
 
 def _solid(magnitude: Tensor) -> Tensor:

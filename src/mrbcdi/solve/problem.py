@@ -1,4 +1,4 @@
-"""The function that an epoch minimises: the scans' misfits and the priors, in terms of the unknowns.
+"""The model that an epoch fits, in terms of its unknowns:
 
     wave_i = chi_i A exp(-2 pi i (g_i . u - offset_i . x)),    A = (1 + tanh alpha) / 2
 
@@ -18,13 +18,17 @@ from ..errors import MrbcdiError
 from ..lattice import spanned_directions
 from ..model.misfit import ScanMisfit
 from ..model.noise import amplitude_misfit
+from ..prepare.signal import flat_background
 from .grid import OUTSIDE, envelope_of
 
-THINNED_OVERSAMPLING = 1.35
+State = dict[str, Tensor]
+
+SEARCH_OVERSAMPLING = 1.35  # of the envelope, which makes it about 1.8 for the crystal
+SEARCH_PHOTONS = 30  # that thinning leaves, at least, for each voxel of the envelope
 
 
 class Problem:
-    """The scans on one grid. `searching` keeps only as many of their voxels as the envelope's size needs."""
+    """The scans on one grid. `searching` takes an ideal beam, and only as many counts as the envelope needs."""
 
     def __init__(
         self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, searching: bool = False
@@ -38,18 +42,19 @@ class Problem:
         self.misfits = []
         for scan in experiment.scans:
             window = scan.within(0.5 / fit.voxel_nm)
-            window = _thin(window, x[envelope]) if searching else window
-            blurred = not searching and (self.fit_beam or max(scan.binning) > 1)
-            if not (window.counts * ~window.mask).any():
+            if not window.counts[~window.mask].any():
                 raise MrbcdiError(
-                    f"scan {scan.name}: no unmasked counts lie within reach of a {fit.voxel_nm:.3g} nm voxel"
+                    f"scan {scan.name}: no counts lie within reach of a {fit.voxel_nm:.3g} nm voxel"
                 )
+            window = _thinned(window, x[envelope]) if searching else window
+            beam = self.fit_beam or (max(scan.binning) > 1 and not searching)
             self.misfits.append(
-                ScanMisfit(window, fit.voxel_nm, envelope, solver.loss, device, blurred, whole=searching)
+                ScanMisfit(window, fit.voxel_nm, envelope, solver.loss, device, beam, searching)
             )
         self.photons = np.array([misfit.photons for misfit in self.misfits])
         self.photons_on_device = self.tensor(self.photons)
 
+        # The unknown "phase" has a row for each determined direction, whitened by the reflections.
         directions = spanned_directions(experiment.g)
         to_phases, strengths, turn = np.linalg.svd(
             -2 * np.pi * experiment.g @ directions.T, full_matrices=False
@@ -59,51 +64,60 @@ class Problem:
         self.to_phases = self.tensor(to_phases * norm)
         self.to_offset = 1 / (np.pi * np.ptp(x[envelope], axis=0).max())
         self.ramps = self.tensor(2 * np.pi * self.to_offset * np.moveaxis(x, -1, 0))
-        self.envelope = self.tensor(envelope)
-        self.binning_blur = self.tensor(
-            np.array([(1 - 1 / np.square(scan.binning)) / 12 for scan in experiment.scans])
+        self.to_background = np.array(
+            [0.01 + (self.fit_beam and flat_background(s)) for s in experiment.scans]
         )
+        self.background_unit = self.tensor(self.to_background)
+        self.binning_blur = self.tensor(
+            np.array([(1 - 1 / np.square(s.binning)) / 12 for s in experiment.scans])
+        )
+        self.envelope = self.tensor(envelope)
 
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.tensor(np.ascontiguousarray(array), dtype=torch.float32, device=self.device)
 
-    def unknowns(self, fit: Fit) -> dict[str, Tensor]:
-        """`scale` is chi squared times sum A^2, which hardly changes as the crystal does."""
-        cell = [misfit.cell / misfit.share for misfit in self.misfits]
+    def unknowns(self, fit: Fit) -> State:
+        """`scale` is chi^2 sum A^2. By Parseval's theorem it hardly depends on the crystal."""
+        cells = [
+            m.cell * np.prod([(np.ptp(axis) + 1) / len(axis) for axis in m.scan.axes]) for m in self.misfits
+        ]
+        gains = [m.scan.gain[m.used].mean() for m in self.misfits]
         return {
             "alpha": self.tensor(fit.alpha),
             "phase": self.tensor(np.tensordot(np.linalg.pinv(self.to_u), fit.u, 1)),
             "offsets": self.tensor(fit.offsets / self.to_offset),
             "blur": self.tensor(fit.blur),
-            "background": self.tensor(np.sqrt(fit.background)),
-            "scale": self.tensor(self.photons * cell),
+            "background": self.tensor(fit.background / self.to_background),
+            "scale": self.tensor(self.photons * cells / gains),
         }
 
-    def fields(self, unknowns: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    def fields(self, unknowns: State) -> tuple[Tensor, Tensor]:
         """The density, and each reflection's phase -2 pi g.u."""
         density = torch.sigmoid(2 * unknowns["alpha"]) * self.envelope  # this is (1 + tanh alpha) / 2
         return density, torch.tensordot(self.to_phases, unknowns["phase"], 1)
 
     def arguments(
-        self, unknowns: dict[str, Tensor], density: Tensor, phases: Tensor, batch: list[int]
-    ) -> list[tuple[Tensor, Tensor, Tensor]]:
+        self, unknowns: State, density: Tensor, phases: Tensor, batch: list[int]
+    ) -> list[tuple[Tensor, ...]]:
         """The wave, blur and background of each scan in the batch."""
-        phases = phases + torch.tensordot(unknowns["offsets"], self.ramps, 1) if self.fit_offsets else phases
-        amplitude = density / density.norm()
-        blur, background, chi = (
-            unknowns["blur"] + self.binning_blur,
-            unknowns["background"] ** 2,
-            unknowns["scale"].sqrt(),
-        )
-        by_scan = phases.unbind()
+        if self.fit_offsets:
+            phases = phases + torch.tensordot(unknowns["offsets"], self.ramps, 1)
+        amplitude, chi, by_scan = density / density.norm(), unknowns["scale"].sqrt(), phases.unbind()
+        blur, background = unknowns["blur"] + self.binning_blur, unknowns["background"] * self.background_unit
         return [(_Wave.apply(amplitude * chi[i], by_scan[i]), blur[i], background[i]) for i in batch]
 
-    def result(self, fit: Fit, unknowns: dict[str, Tensor]) -> Fit:
-        """`fit` with these values, and with how well they explain the counts."""
-        values = {name: value.detach().cpu().numpy() for name, value in unknowns.items()}
+    @torch.no_grad()
+    def expected(self, unknowns: State) -> list[np.ndarray]:
+        """The model's counts on each scan's window."""
+        arguments = self.arguments(unknowns, *self.fields(unknowns), list(range(len(self.misfits))))
+        return [misfit.expected(*given) for misfit, given in zip(self.misfits, arguments, strict=True)]
+
+    def result(self, fit: Fit, state: State) -> Fit:
+        """`fit` with the values that a descent ended on, and with how well they explain the counts."""
+        values = {name: value.cpu().numpy() for name, value in state.items()}
         scores = [
-            amplitude_misfit(m.scan.counts[m.used], counts[m.used])
-            for m, counts in zip(self.misfits, self.expected(unknowns), strict=True)
+            amplitude_misfit(misfit.scan.counts[misfit.used], expected[misfit.used])
+            for misfit, expected in zip(self.misfits, self.expected(state), strict=True)
         ]
         return replace(
             fit,
@@ -111,21 +125,15 @@ class Problem:
             u=np.tensordot(self.to_u, values["phase"], 1).astype(np.float32),
             offsets=values["offsets"].astype(float) * self.to_offset,
             blur=values["blur"].astype(float),
-            background=values["background"].astype(float) ** 2,
+            background=values["background"] * self.to_background,
             misfit=[misfit for misfit, _ in scores],
             noise=[noise for _, noise in scores],
             losses=[*fit.losses, values["losses"]],
         )
 
-    @torch.no_grad()
-    def expected(self, unknowns: dict[str, Tensor]) -> list[np.ndarray]:
-        """The model's counts on each scan's window."""
-        arguments = self.arguments(unknowns, *self.fields(unknowns), list(range(len(self.misfits))))
-        return [misfit.expected(*given) for misfit, given in zip(self.misfits, arguments, strict=True)]
-
 
 class _Wave(torch.autograd.Function):
-    """torch.polar, which is ten times slower on a CPU."""
+    """torch.polar, which is ten times slower than this on a CPU."""
 
     @staticmethod
     def forward(ctx: Any, amplitude: Tensor, phase: Tensor) -> Tensor:
@@ -140,8 +148,11 @@ class _Wave(torch.autograd.Function):
         return (real * cos).addcmul_(imag, sin), (imag * cos).addcmul_(real, sin, value=-1).mul_(amplitude)
 
 
-def _thin(scan: Scan, x: np.ndarray) -> Scan:
-    spacings = 1 / (THINNED_OVERSAMPLING * np.ptp(x @ scan.steps, axis=0))
+def _thinned(scan: Scan, x: np.ndarray) -> Scan:
+    """The frames, rows and columns that just sample the pattern of a body at the points `x`."""
+    spacings = np.maximum(1 / (SEARCH_OVERSAMPLING * np.ptp(x @ scan.steps, axis=0)), 1)
+    photons = scan.counts[~scan.mask].sum(dtype=float) / spacings.prod()
+    spacings *= min(np.cbrt(photons / (SEARCH_PHOTONS * len(x))), 1)
     indices = []
     for axis, spacing in zip(scan.axes, spacings, strict=True):
         wanted = np.arange(np.floor(axis[0] / spacing), np.ceil(axis[-1] / spacing) + 1) * spacing

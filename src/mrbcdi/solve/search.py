@@ -13,6 +13,7 @@ from .device import choose_device
 from .grid import TOUCHING, blank, contact, voxel_for
 from .phasing import phased_start
 from .problem import Problem
+from .verdict import NOISE_SHARE
 
 log = logging.getLogger("mrbcdi")
 
@@ -51,6 +52,6 @@ def search(
         if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
             log.info("the crystal touches its box, which is enlarged")
             room, problem = room * MORE_ROOM, None
-        elif best.excess < EXPLAINED or best.confirmed:
+        elif best.excess < EXPLAINED + NOISE_SHARE * np.mean(best.noise) or best.confirmed:
             break
     return best

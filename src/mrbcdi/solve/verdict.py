@@ -6,12 +6,13 @@ from ..data import Fit
 from .grid import TOUCHING, contact
 
 EXPLAINED = 1.5e-3  # excess misfit, in the worst scan, that the voxel model itself may leave
+NOISE_SHARE = 0.15  # of the noise's misfit, which the priors may add to that
 TOLERATED = 0.03  # what a real beam may leave, in a crystal that independent starts agree on
 
 
 def verdict(fit: Fit) -> tuple[bool, str]:
     """Whether it converged, and why in one sentence."""
-    excess = float(np.max(np.subtract(fit.misfit, fit.noise)))
+    excess = float(np.max(np.array(fit.misfit) - (1 + NOISE_SHARE) * np.array(fit.noise)))
     figures = f"the misfit is {np.mean(fit.misfit):.2g}, where counting noise gives {np.mean(fit.noise):.2g}"
     if contact(fit) >= TOUCHING:
         return (
