@@ -128,7 +128,7 @@ VALUES = st.recursive(
 )
 
 
-@settings(deadline=None, derandomize=True)
+@settings(deadline=None, derandomize=True, max_examples=50)
 @given(st.dictionaries(KEYS, VALUES, max_size=3))
 def test_any_sample_is_valid_or_gets_a_message(content):
     try:

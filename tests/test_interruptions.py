@@ -31,7 +31,7 @@ def unbroken(new_project):
     project.config["samples"] |= {"bad": {"prepared": {"path": "bad.h5"}}}
     project.folder.mkdir()
     (project.folder / "bad.h5").write_text("no HDF5")
-    project.output = project.run("reconstruct", "--keep-going", "--cores", "2", fails=True)
+    project.output = project.run("reconstruct", "--keep-going", "--max-threads", "1", fails=True)
     return project
 
 
@@ -110,7 +110,7 @@ def test_the_same_command_carries_on_to_the_same_bits(unbroken, copied):
     shutil.rmtree(copied.folder / LAST)
     copied.environment["MRBCDI_CHECKPOINT_SECONDS"] = "0"
     checkpoint = copied.folder / STAGES / "epoch_2.checkpoint.npz"
-    command = (LAST, "--cores", "2")
+    command = (LAST, "--max-threads", "1")
 
     def start_and_make_progress():
         saved = checkpoint.stat().st_mtime_ns if checkpoint.exists() else 0

@@ -7,7 +7,6 @@ from pathlib import Path
 import yaml
 
 ROOT = Path(__file__).parents[1]
-SNAKEFILE = ROOT / "workflow" / "Snakefile"
 HEAVY = {"torch", "scipy", "zarr", "matplotlib", "xrayutilities"}
 
 

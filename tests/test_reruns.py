@@ -80,21 +80,22 @@ def changed(done):
 @pytest.fixture
 def reinstalled(done, tmp_path):
     """The project, run by a copy of the code in `tmp_path`. All its files are newer than the results."""
-    for folder in ("src", "workflow", "config"):
+    for folder in ("src", "workflow", "config", "profiles"):
         shutil.copytree(ROOT / folder, tmp_path / folder, copy_function=shutil.copy)
+    shutil.copy(ROOT / "Snakefile", tmp_path)
     project = copy.deepcopy(done)
     project.environment["PYTHONPATH"] = str(tmp_path / "src")
     return project
 
 
 def test_no_change_reruns_nothing_under_plain_snakemake_either(done):
-    plain = ("snakemake", "--snakefile", ROOT / "workflow" / "Snakefile", "--configfile", "config.yaml")
+    plain = ("snakemake", "--snakefile", ROOT / "Snakefile", "--configfile", "config.yaml")
     assert "Nothing to be done" in done.run("--dry-run", command=plain)
 
 
 def test_a_reinstall_with_touched_scripts_reruns_nothing(reinstalled, tmp_path):
     output = reinstalled.run("--dry-run")
-    assert f"{tmp_path}/workflow" in output and "Nothing to be done" in output
+    assert f"{tmp_path}/profiles" in output and "Nothing to be done" in output
 
 
 def test_the_plotting_code_reruns_figures_and_report(reinstalled, tmp_path):

@@ -22,19 +22,17 @@ CHATTER = re.compile(r"Select jobs|Execute \d+ jobs|Finished jobid|RuleException
 """Snakemake's messages that add nothing to what the jobs say themselves."""
 
 
-def workflow_folder() -> Path:
-    """The folder of the Snakefile: inside the package once installed, else in the checkout."""
+def snakefile() -> Path:
+    """The workflow's Snakefile: inside the package once installed, else in the checkout."""
     package = Path(__file__).resolve().parents[1]
-    installed = package / "share" / "workflow"
-    return installed if installed.is_dir() else package.parents[1] / "workflow"
+    installed = package / "share" / "Snakefile"
+    return installed if installed.exists() else package.parents[1] / "Snakefile"
 
 
 def launch(arguments: list[str]) -> bool:
     """Run the workflow, and say whether it succeeded."""
     try:
-        parser, options = cli.parse_args(
-            ["--snakefile", str(workflow_folder() / "Snakefile"), *_shipped(arguments)]
-        )
+        parser, options = cli.parse_args(["--snakefile", str(snakefile()), *_shipped(arguments)])
         _take_configs(options)
         _set_defaults(options)
         with forked_jobs() if sys.platform == "linux" else nullcontext():
@@ -52,7 +50,7 @@ def _shipped(arguments: list[str]) -> list[str]:
         w for word in arguments for w in (word.split("=", 1) if word.startswith("--profile=") else [word])
     ]
     for i, word in enumerate(words[1:], 1):
-        profile = workflow_folder() / "profiles" / word
+        profile = snakefile().parent / "profiles" / word
         if words[i - 1] == "--profile" and profile.is_dir() and not Path(word, "config.yaml").exists():
             words[i] = str(profile)
     return words
@@ -71,7 +69,7 @@ def _take_configs(options: Namespace) -> None:
 def _is_config(target: Path) -> bool:
     if target.suffix.lower() in (".yaml", ".yml"):
         return True
-    return "results" not in target.parts[:1] and (target.is_file() or target.suffix == ".json")
+    return "results" not in target.parts and (target.is_file() or target.suffix == ".json")
 
 
 def _copy(file: Path, folder: Path) -> Path:

@@ -24,7 +24,7 @@ from .locks import join_runs
 
 
 class Planner:
-    """The validated config, as the rules see it. `folder` holds the Snakefile."""
+    """The validated config, as the rules see it. `folder` holds the rules and the scripts."""
 
     def __init__(self, workflow: Any, config: dict[str, Any], folder: Path) -> None:
         self.workflow, self.folder = workflow, folder.resolve()

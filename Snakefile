@@ -3,16 +3,16 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 
-report: "report/workflow.rst"
+report: "workflow/report/workflow.rst"
 
 
-include: "rules/common.smk"
-include: "rules/input.smk"
-include: "rules/measured.smk"
-include: "rules/solve.smk"
-include: "rules/finish.smk"
-include: "rules/analysis.smk"
-include: "rules/report.smk"
+include: "workflow/rules/common.smk"
+include: "workflow/rules/input.smk"
+include: "workflow/rules/measured.smk"
+include: "workflow/rules/solve.smk"
+include: "workflow/rules/finish.smk"
+include: "workflow/rules/analysis.smk"
+include: "workflow/rules/report.smk"
 
 
 rule all:
