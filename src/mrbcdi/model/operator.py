@@ -23,7 +23,7 @@ from torch import Tensor
 from ..data import voxel_axes
 from .bandlimited import interpolation, node_count
 
-SLAB_VOXELS = 2**17
+SLAB_VOXELS = 2**18
 
 Region = tuple[slice, slice, slice]
 
@@ -175,7 +175,7 @@ class _Slab:
 
 
 def _outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
-    """Coordinates, as columns, of both ends of every line's valid part. A linear function is largest at one of them."""
+    """Both ends of each line's valid part, as columns. A linear function is largest at one of them."""
     i, j = np.nonzero(valid.any(2))
     ends = valid.argmax(2)[i, j], valid.shape[2] - 1 - valid[..., ::-1].argmax(2)[i, j]
     return np.hstack([[axes[0][i], axes[1][j], axes[2][k]] for k in ends])

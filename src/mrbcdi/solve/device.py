@@ -1,4 +1,8 @@
-"""The config's `device`, as a torch device."""
+"""Where the work runs: the device, and the threads of a CPU."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import torch
 
@@ -14,3 +18,25 @@ def choose_device(name: str) -> torch.device:
             f"device: {name} was asked for, but torch sees {torch.cuda.device_count()} GPUs. Use auto or cpu."
         )
     return device
+
+
+@contextmanager
+def side_by_side(device: torch.device, scans: int) -> Iterator[Callable]:
+    """A `map` that shares torch's threads out among the scans.
+
+    Threads that share one small product wait for each other at its end, and all stall when another
+    program takes a core. Threads that each take a scan do neither.
+    """
+    threads = torch.get_num_threads()
+    workers = min(threads, scans) if device.type == "cpu" else 1
+    if workers == 1:
+        yield map
+        return
+    torch.set_num_threads(threads // workers)
+    try:
+        with ThreadPoolExecutor(
+            workers, initializer=torch.set_num_threads, initargs=(threads // workers,)
+        ) as pool:
+            yield pool.map
+    finally:
+        torch.set_num_threads(threads)

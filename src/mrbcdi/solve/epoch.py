@@ -6,9 +6,10 @@ from dataclasses import replace
 from ..checkpoint import Checkpoint
 from ..config.solver import Epoch, Solver
 from ..data import Experiment, Fit, Geometry
-from .descent import Journal, descend
+from .descent import descend
 from .device import choose_device
 from .grid import TOUCHING, contact, regrid, voxel_for
+from .journal import Journal
 from .problem import Problem
 
 log = logging.getLogger("mrbcdi")

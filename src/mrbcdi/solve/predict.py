@@ -17,9 +17,9 @@ def predict(experiment: Experiment, fit: Fit, device: str = "cpu") -> list[tuple
     """
     solver = Solver(fit_offsets=True, fit_beam=bool(fit.blur.any() or fit.background.any()))
     problem = Problem(experiment, fit, solver, choose_device(device))
-    without_background = problem.expected(problem.unknowns(replace(fit, background=0 * fit.background)))
-    results = []
-    for misfit, signal, level in zip(problem.misfits, without_background, fit.background, strict=True):
+    without_background, results = problem.unknowns(replace(fit, background=0 * fit.background)), []
+    for index, (misfit, level) in enumerate(zip(problem.misfits, fit.background, strict=True)):
+        signal = problem.expected(without_background, index)
         background = level * misfit.scan.gain * misfit.used
         scale = (misfit.photons - background.sum(dtype=float)) / signal.sum(dtype=float)
         results.append(

@@ -19,6 +19,7 @@ from ..lattice import spanned_directions
 from ..model.misfit import ScanMisfit
 from ..model.noise import amplitude_misfit
 from ..prepare.signal import flat_background
+from .device import side_by_side
 from .grid import OUTSIDE, envelope_of
 
 State = dict[str, Tensor]
@@ -28,7 +29,7 @@ SEARCH_PHOTONS = 30  # that thinning leaves, at least, for each voxel of the env
 
 
 class Problem:
-    """The scans on one grid. `searching` takes an ideal beam, and only as many counts as the envelope needs."""
+    """The scans on one grid. `searching` takes an ideal beam, and only as many counts as the grid needs."""
 
     def __init__(
         self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, searching: bool = False
@@ -39,8 +40,7 @@ class Problem:
         self.device, envelope = device, envelope_of(fit)
         x = voxel_centres(envelope.shape, fit.voxel_nm)
 
-        self.misfits = []
-        for scan in experiment.scans:
+        def prepared(scan: Scan) -> ScanMisfit:
             window = scan.within(0.5 / fit.voxel_nm)
             if not window.counts[~window.mask].any():
                 raise MrbcdiError(
@@ -48,9 +48,10 @@ class Problem:
                 )
             window = _thinned(window, x[envelope]) if searching else window
             beam = self.fit_beam or (max(scan.binning) > 1 and not searching)
-            self.misfits.append(
-                ScanMisfit(window, fit.voxel_nm, envelope, solver.loss, device, beam, searching)
-            )
+            return ScanMisfit(window, fit.voxel_nm, envelope, solver.loss, device, beam, searching)
+
+        with side_by_side(device, len(experiment.scans)) as each:
+            self.misfits: list[ScanMisfit] = list(each(prepared, experiment.scans))
         self.photons = np.array([misfit.photons for misfit in self.misfits])
         self.photons_on_device = self.tensor(self.photons)
 
@@ -91,34 +92,35 @@ class Problem:
             "scale": self.tensor(self.photons * cells / gains),
         }
 
-    def fields(self, unknowns: State) -> tuple[Tensor, Tensor]:
-        """The density, and each reflection's phase -2 pi g.u."""
-        density = torch.sigmoid(2 * unknowns["alpha"]) * self.envelope  # this is (1 + tanh alpha) / 2
-        return density, torch.tensordot(self.to_phases, unknowns["phase"], 1)
+    def density(self, unknowns: State) -> Tensor:
+        return torch.sigmoid(2 * unknowns["alpha"]) * self.envelope  # this is (1 + tanh alpha) / 2
 
-    def arguments(
-        self, unknowns: State, density: Tensor, phases: Tensor, batch: list[int]
-    ) -> list[tuple[Tensor, ...]]:
-        """The wave, blur and background of each scan in the batch."""
+    def phases(self, unknowns: State) -> Tensor:
+        """-2 pi g.u for each reflection."""
+        return torch.tensordot(self.to_phases, unknowns["phase"], 1)
+
+    def arguments(self, unknowns: State, scan: int) -> tuple[Tensor, Tensor, Tensor]:
+        """A scan's wave, blur and background."""
+        density, phase = self.density(unknowns), torch.tensordot(self.to_phases[scan], unknowns["phase"], 1)
         if self.fit_offsets:
-            phases = phases + torch.tensordot(unknowns["offsets"], self.ramps, 1)
-        amplitude, chi, by_scan = density / density.norm(), unknowns["scale"].sqrt(), phases.unbind()
-        blur, background = unknowns["blur"] + self.binning_blur, unknowns["background"] * self.background_unit
-        return [(_Wave.apply(amplitude * chi[i], by_scan[i]), blur[i], background[i]) for i in batch]
+            phase = phase + torch.tensordot(unknowns["offsets"][scan], self.ramps, 1)
+        wave = _Wave.apply(density * (unknowns["scale"][scan] / density.square().sum()).sqrt(), phase)
+        blur = unknowns["blur"][scan] + self.binning_blur[scan]
+        return wave, blur, unknowns["background"][scan] * self.background_unit[scan]
 
-    @torch.no_grad()
-    def expected(self, unknowns: State) -> list[np.ndarray]:
-        """The model's counts on each scan's window."""
-        arguments = self.arguments(unknowns, *self.fields(unknowns), list(range(len(self.misfits))))
-        return [misfit.expected(*given) for misfit, given in zip(self.misfits, arguments, strict=True)]
+    def expected(self, unknowns: State, scan: int) -> np.ndarray:
+        """The model's counts on a scan's window."""
+        return self.misfits[scan].expected(*self.arguments(unknowns, scan))
 
     def result(self, fit: Fit, state: State) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
         values = {name: value.cpu().numpy() for name, value in state.items()}
-        scores = [
-            amplitude_misfit(misfit.scan.counts[misfit.used], expected[misfit.used])
-            for misfit, expected in zip(self.misfits, self.expected(state), strict=True)
-        ]
+
+        def score(scan: int, misfit: ScanMisfit) -> tuple[float, float]:
+            return amplitude_misfit(misfit.scan.counts[misfit.used], self.expected(state, scan)[misfit.used])
+
+        with side_by_side(self.device, len(self.misfits)) as each:
+            scores = list(each(score, range(len(self.misfits)), self.misfits))
         return replace(
             fit,
             alpha=np.where(envelope_of(fit), values["alpha"], OUTSIDE).astype(np.float32),

@@ -8,9 +8,10 @@ from ..checkpoint import Checkpoint
 from ..config.solver import Epoch, Solver
 from ..data import Experiment, Fit, Geometry
 from .choose import keep_best
-from .descent import Journal, descend
+from .descent import descend
 from .device import choose_device
 from .grid import TOUCHING, blank, contact, voxel_for
+from .journal import Journal
 from .phasing import phased_start
 from .problem import Problem
 from .verdict import NOISE_SHARE

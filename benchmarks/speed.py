@@ -1,0 +1,114 @@
+"""Time and memory: of one scan's gradient, of whole runs, and of a large run.
+
+    python benchmarks/speed.py [gradient] [runs] [large]
+
+The unit of time is one 128^3 complex64 FFT and its inverse in torch on two threads, timed beside each
+measurement. Nothing else should be running.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import psutil
+import torch
+import yaml
+
+from mrbcdi import open_result
+from mrbcdi.config.simulated import Simulated
+from mrbcdi.data import voxel_centres
+from mrbcdi.model.misfit import ScanMisfit
+from mrbcdi.simulate.raw import write_raw
+from mrbcdi.simulate.scans import simulate
+
+SMOOTH = {"seed": 1, "size_nm": 500, "oversampling": 3.07}
+SCREWS = SMOOTH | {
+    "reflections": 4,
+    "dislocations": [{"burgers": [0.5, 0.5, 0]}, {"burgers": [0.5, -0.5, 0]}],
+}
+LARGE = SMOOTH | {"reflections": 8, "window": [256, 256, 256], "oversampling": 2.9, "peak_counts": 1e7}
+SIC = Simulated(
+    seed=1,
+    shape="d-shaped",
+    size_nm=550,
+    reflections=[(1, 0, 1), (1, 0, 0), (0, 1, 2), (0, 1, 0), (0, 1, 1), (1, 0, 3)],
+    window=(80, 256, 256),
+    peak_counts=3e4,
+)
+
+
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times))
+
+
+def unit() -> float:
+    cube = torch.randn(128, 128, 128, dtype=torch.complex64)
+    return seconds(lambda: torch.fft.ifftn(torch.fft.fftn(cube)), 30)
+
+
+def gradient() -> None:
+    """Each of five scans, with the wave filling the ball in the box, as a crystal does, or the whole box."""
+    scans = simulate(Simulated(**SMOOTH))[1].scans
+    radius = np.linalg.norm(voxel_centres((46, 46, 46), 1), axis=-1)
+    for name, envelope in (("ball", radius <= 23), ("whole box", radius >= 0)):
+        wave, ratios = torch.randn(46, 46, 46, dtype=torch.complex64) * torch.from_numpy(envelope), []
+        for scan in scans:
+            misfit = ScanMisfit(scan, 12.0, envelope, "poisson", torch.device("cpu"))
+            taken = seconds(lambda: misfit.evaluate(wave, torch.zeros(3), torch.zeros(())), 30)  # noqa: B023
+            ratios.append(taken / (pair := unit()))
+        print(
+            f"loss and gradient, 46^3 {name}: {np.median(ratios):.2f} units ({min(ratios):.2f} to {max(ratios):.2f}); unit {1e3 * pair:.0f} ms"
+        )
+
+
+def run(name: str, sample: dict, folder: Path) -> None:
+    """The whole command, and the memory of its largest process."""
+    folder.mkdir(exist_ok=True)
+    (folder / "config.yaml").write_text(yaml.safe_dump({"samples": {"crystal": sample}}))
+    command = [Path(sys.executable).with_name("mrbcdi"), "run", "config.yaml", "--cores", "2"]
+    quiet = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    if "simulated" in sample:  # making the data is not part of reconstructing it
+        subprocess.run([*command, "results/crystal/stages/loaded.zarr"], check=True, **quiet)
+    before, started, memory = unit(), time.perf_counter(), 0
+    process = psutil.Popen([*command, "reconstruct"], **quiet)
+    while process.poll() is None:
+        try:
+            memory = max([memory, *(child.memory_info().rss for child in process.children(recursive=True))])
+        except psutil.NoSuchProcess:
+            continue
+        time.sleep(0.2)
+    taken, pair = time.perf_counter() - started, (before + unit()) / 2
+    result = open_result(folder / "results" / "crystal")
+    box = " x ".join(map(str, result.density.shape))
+    print(
+        f"{name}: {taken / pair:.0f} units ({taken:.0f} s), {memory / 1e9:.2f} GB, box {box}, converged {result.converged}"
+    )
+
+
+def runs() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        run("smooth, 5 x 128^3", {"simulated": SMOOTH}, Path(scratch, "smooth"))
+        run("two screws, 4 x 128^3", {"simulated": SCREWS}, Path(scratch, "screws"))
+        raw = write_raw(Path(scratch, "sic"), SIC, [3.073, 3.073, 10.053, 90, 90, 120])
+        run("raw SiC, 6 x 80 x 256 x 256", raw, Path(scratch, "sic"))
+
+
+def large() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        run("large, 8 x 256^3", {"simulated": LARGE, "grid": {"voxel_nm": 5.2}}, Path(scratch))
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(2)
+    parts = {"gradient": gradient, "runs": runs, "large": large}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
