@@ -118,7 +118,7 @@ class Fit:
     offsets: np.ndarray  # (scans, 3): the fitted peak lies at `scan.peak + offset`
     blur: np.ndarray  # (scans, 3): variance of the blur from partial coherence, in steps squared
     background: np.ndarray  # (scans,): flat counts in a voxel of gain 1
-    misfit: list[float] = field(default_factory=list)  # by scan: sum (sqrt model - sqrt n)^2 / sum n
+    misfit: list[float] = field(default_factory=list)  # by scan: see `model.noise.amplitude_misfit`
     noise: list[float] = field(default_factory=list)  # by scan: the misfit that counting noise explains
     losses: list[np.ndarray] = field(default_factory=list)  # by epoch: the relative loss at each iteration
     attempts: list[float] = field(default_factory=list)  # the search's excess misfits, best first

@@ -22,7 +22,9 @@ from .problem import Problem, State
 log = logging.getLogger("mrbcdi")
 
 MOMENTUM, SQUARES_MOMENTUM = 0.8, 0.98
-VARIATION, SMOOTHNESS = 0.6, 2.0  # the priors' strengths, in units of a voxel's standard error
+# The priors' strengths and knees, in units of a voxel's standard error.
+VARIATION, VARIATION_KNEE = 0.4, 0.3
+SMOOTHNESS, SMOOTHNESS_KNEE = 2.0, 1.0
 STEPS = {"offsets": 0.02, "blur": 0.06, "background": 0.1}
 LIMITS = {"alpha": (OUTSIDE / 2, -OUTSIDE / 2), "blur": (0, LARGEST_VARIANCE), "background": (0, math.inf)}
 CHECK_EVERY = 10  # iterations between looks at the loss, each of which waits for a GPU
@@ -121,15 +123,13 @@ def iterate(
         _adam(state, name, gradient / precision, step, done)
 
 
-def _priors(problem: Problem, unknowns: State, solver: Solver, knee: Tensor) -> Tensor:
+def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) -> Tensor:
     density = problem.density(unknowns)
     # Measured against the body's own level, the variation cannot be lowered by dimming the crystal.
     level = density.pow(3).sum() / density.square().sum()
     weight = (density.detach() + 0.02) * problem.envelope
-    variation, bends = (
-        total_variation(density / level, knee),
-        roughness(problem.phases(unknowns), weight, knee),
-    )
+    variation = total_variation(density / level, VARIATION_KNEE * error)
+    bends = roughness(problem.phases(unknowns), weight, SMOOTHNESS_KNEE * error)
     return solver.total_variation * VARIATION * variation + solver.smoothness * SMOOTHNESS * bends
 
 
