@@ -1,17 +1,14 @@
 """Interpolation of f(k) = sum_t c_t exp(-2 pi i k t), for |t| <= T and |k| <= B, from the fewest samples.
 
 Such functions span about 4 B T dimensions, those of the prolate spheroidal wave functions. With a
-few more samples than that, placed at the prolates' Gaussian nodes, the error falls exponentially.
+few more samples than that, placed at the zeros of the next prolate, the error falls exponentially.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-
-SPARE_NODES = 3
-
-_quadrature = cache(np.polynomial.legendre.leggauss)
+from scipy.optimize import brentq
 
 
 @dataclass(frozen=True)
@@ -28,16 +25,26 @@ class Interpolation:
 
 
 def node_count(band: float, extent: float) -> int:
-    return 2 * int(np.ceil((4 * band * extent + SPARE_NODES) / 2))
+    """An even number that keeps the rms error near 0.4%."""
+    dimensions = 4 * band * extent
+    return 2 * math.ceil((dimensions + 1.8 + 0.85 * math.log(dimensions + 8)) / 2)
 
 
 def interpolation(band: float, extent: float) -> Interpolation:
     """For |k| <= band and |t| <= extent."""
-    count = node_count(band, extent)
-    extent = (count - SPARE_NODES) / (4 * band)
-    x, weights = _quadrature(2 * count)
-    kernel = np.sinc(2 * band * extent * (x[:, None] - x)) * np.sqrt(np.outer(weights, weights))
-    prolates = np.linalg.eigh(kernel)[1][:, -count:]
-    unit_nodes = np.linalg.eigvalsh(prolates.T * x @ prolates)
-    nodes, t = band * unit_nodes, extent * unit_nodes[count // 2 :]
+    extent = max(extent, 1 / band)  # any narrower, and the matrix below would be ill-conditioned
+    zeros = _prolate_zeros(node_count(band, extent), 4 * band * extent)
+    nodes, t = band * np.concatenate([-zeros[::-1], zeros]), extent * zeros
     return Interpolation(nodes, t, np.linalg.inv(np.exp(2j * np.pi * np.outer(nodes, t)).view(float)))
+
+
+def _prolate_zeros(count: int, dimensions: float) -> np.ndarray:
+    """The positive ones. By WKB their density at x = sin(angle) is proportional to sqrt(level - x^2) in angle."""
+    angles, step = np.linspace(0, np.pi / 2, 2001, retstep=True)
+    squares = np.sin(angles[1:] - step / 2) ** 2
+
+    def zeros_below(level: float) -> np.ndarray:
+        return np.cumsum(np.sqrt(level - squares)) * step * dimensions / 2
+
+    level = brentq(lambda level: zeros_below(level)[-1] - (count + 0.5) / 2, 1, 1e3)
+    return np.sin(np.interp(np.arange(count // 2) + 0.5, zeros_below(level), angles[1:]))
