@@ -121,6 +121,14 @@ def test_fitted_offsets_and_the_gradient_add_up_to_the_mean_strain(smooth):
     assert np.abs(result.strain).max() < 1e-9 and np.abs(result.displacement).max() < 1e-6
 
 
+def test_the_density_keeps_its_whole_spread(smooth):
+    fit = exact_fit(smooth, 4)
+    uneven = fit.density * np.random.default_rng(0).uniform(0.4, 0.6, fit.alpha.shape)
+    result = finish(empty_experiment(smooth), GEOMETRY, replace(fit, alpha=np.arctanh(2 * uneven - 1)))
+    np.testing.assert_allclose(result.density, uneven / uneven.max(), atol=1e-6)
+    assert result.support.sum() == pytest.approx((fit.density > 0.5).sum(), rel=0.03)
+
+
 def test_the_twin_has_the_same_diffraction(smooth):
     results = [exact_result(smooth, twin=twin) for twin in (False, True)]
     waves = [

@@ -102,10 +102,12 @@ def test_a_refit_interrupted_in_its_second_epoch_resumes_to_the_same_bits(run, t
 
 
 def test_leaving_one_out_predicts_a_good_scan_and_not_a_mirrored_one(run):
+    without_first = run.refit(*with_scans(run.experiment, run.start, [1, 2, 3]))
+
     def refit_once(experiment, start):
-        """The full fit less a scan, so that only the prediction is under test."""
+        """Only the first scan is checked, so the full fit stands in for the other refits."""
         kept = [int(scan.name) - 1 for scan in experiment.scans]
-        return run.refit(experiment, start) if 0 not in kept else with_scans(run.experiment, run.fit, kept)[1]
+        return with_scans(run.experiment, run.fit, kept)[1] if 0 in kept else without_first
 
     refit_once.device = "cpu"
     good, *others = run.experiment.scans

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
+from ..data import voxel_centres
 from .dislocations import find_dislocations
 from .gradient import displacement_gradient
 from .reconstruction import Reconstruction, projected_strain
@@ -19,6 +21,7 @@ from .shifts import invisible_shifts
 from .support import depth, extended
 
 MARGIN_VOXELS = 2
+SURFACE_BEYOND_CENTRE = 0.25  # voxels by which the nearest outside centre lies beyond an oblique surface
 WINDOW_VOXELS = 1.5  # the Gaussian over which squared differences are averaged
 
 
@@ -54,11 +57,12 @@ def estimate_errors(result: Reconstruction, first: Registered, second: Registere
 
 def find_interior(result: Reconstruction) -> np.ndarray:
     """Voxels clear of the surface and of the cores; in a thin crystal, its inner half."""
-    solid, last = result.support.copy(), np.array(result.support.shape) - 1
-    for line in find_dislocations(result):
-        solid[*np.rint(line.points_nm / result.voxel_nm + last / 2).clip(0, last).astype(int).T] = False
-    clearance = depth(solid)
-    return clearance > min(MARGIN_VOXELS + 0.25, clearance.max() / 2)
+    clearance = depth(result.support) - SURFACE_BEYOND_CENTRE
+    x = voxel_centres(clearance.shape, result.voxel_nm)[result.support]
+    if lines := find_dislocations(result):
+        to_line = KDTree(np.vstack([line.points_nm for line in lines])).query(x)[0] / result.voxel_nm
+        clearance[result.support] = np.minimum(clearance[result.support], to_line)
+    return clearance > min(MARGIN_VOXELS, clearance.max() / 2)
 
 
 def _gradient(projected: np.ndarray, result: Reconstruction) -> np.ndarray:

@@ -28,7 +28,7 @@ class Field:
 def stored_fields(result: Reconstruction) -> dict[str, Field]:
     """The arrays of `reconstruction.zarr`."""
     fields = {
-        "density": Field(result.density, (), "1", "density over the body's median"),
+        "density": Field(result.density, (), "1", "density over its maximum"),
         "support": Field(result.support, (), "1", "inside the crystal"),
         "displacement": Field(result.displacement, ("i",), "nm", "displacement"),
         "strain": Field(result.strain, ("i", "j"), "1", "strain"),

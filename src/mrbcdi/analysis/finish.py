@@ -32,7 +32,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
 
     converged, sentence = verdict(fit)
     return Reconstruction(
-        density=density.astype(np.float32),
+        density=(density / density.max()).astype(np.float32),
         support=support,
         voxel_nm=float(fit.voxel_nm),
         directions=directions,

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data import Experiment, Fit
 from ..lattice import spanned_directions
+from ..model.noise import amplitude_misfit
 from ..solve.predict import predict
 from .errors import find_interior
 from .reconstruction import Reconstruction
@@ -59,5 +60,4 @@ def _predicted_misfit(experiment: Experiment, fit: Fit, without: Fit, index: int
     offsets = own.offsets + alone.g @ gradient
     model = replace(own, alpha=without.alpha, u=without.u, voxel_nm=without.voxel_nm, offsets=offsets)
     [(scan, expected)] = predict(alone, model, device)
-    counts, expected = scan.counts[~scan.mask].astype(float), expected[~scan.mask].clip(0)
-    return float(((np.sqrt(expected) - np.sqrt(counts)) ** 2).sum() / counts.sum())
+    return amplitude_misfit(scan.counts[~scan.mask], expected[~scan.mask].clip(0))[0]

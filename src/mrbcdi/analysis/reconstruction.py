@@ -17,7 +17,7 @@ class Reconstruction:
     """
 
     density: np.ndarray
-    """0 to 1, with the body's median at 1."""
+    """Over its maximum, so 0 to 1."""
     support: np.ndarray
     """True in the crystal, dislocation cores included."""
     voxel_nm: float

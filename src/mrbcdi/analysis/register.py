@@ -24,7 +24,7 @@ def as_registered(result: Reconstruction) -> Registered:
     """The reconstruction itself, in the same form."""
     u = extended(result.projected_displacement, result.support)
     turns = np.tensordot(result.g @ result.directions.T, u, 1)
-    return Registered(result.density, np.exp(2j * np.pi * turns))
+    return Registered(normalised(result.density), np.exp(2j * np.pi * turns))
 
 
 def register(fit: Fit, result: Reconstruction) -> Registered:

@@ -10,15 +10,15 @@ SMALLEST_PIECE = 0.02  # of the largest piece's volume
 
 
 def normalised(density: np.ndarray) -> np.ndarray:
-    """The density with the body's median at 1, clipped to 0..1."""
+    """The density over its median in the body."""
     bright = density[density > 0.5 * np.percentile(density, 99.5)]
     if not bright.size:
         raise MrbcdiError("the fitted density is empty or not finite, so there is no crystal to finish")
-    return np.clip(density / np.median(bright), 0, 1)
+    return density / np.median(bright)
 
 
 def find_support(density: np.ndarray) -> np.ndarray:
-    """Where the density is over a half, without stray specks and with narrow hollows closed."""
+    """Where a `normalised` density is over a half, without stray specks and with narrow hollows closed."""
     pieces, _ = ndimage.label(density > 0.5)
     sizes = np.bincount(pieces.ravel())
     sizes[0] = 0

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from skimage.measure import marching_cubes
 
 from ..analysis.reconstruction import Reconstruction
-from ..analysis.support import extended
+from ..analysis.support import extended, normalised
 from ..config.analysis import Report
 from .style import HALO, SIGNED, colour_bar, colour_limit, direction_names, panel_grid, scale_bar
 
@@ -61,9 +61,9 @@ def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings:
 def _mesh(result: Reconstruction) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The vertices in voxel indices, the triangles and the outward normals, at half the body's density."""
     near = ndimage.binary_dilation(result.support, iterations=2)
-    solid = np.where(ndimage.binary_erosion(result.support), 1, result.density * near)
+    solid = np.where(ndimage.binary_erosion(result.support), 1, normalised(result.density) * near)
     solid = ndimage.gaussian_filter(np.pad(solid, 3), SMOOTHING_VOXELS)
-    vertices, faces, normals, _ = marching_cubes(solid, solid.max() / 2)
+    vertices, faces, normals, _ = marching_cubes(solid, min(solid.max(), 1) / 2)
     return vertices - 3, faces, normals
 
 
