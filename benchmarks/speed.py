@@ -11,6 +11,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
+from operator import methodcaller
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,7 @@ from mrbcdi.data import voxel_centres
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.simulate.raw import write_raw
 from mrbcdi.simulate.scans import simulate
+from mrbcdi.solve.device import side_by_side
 
 SMOOTH = {"seed": 1, "size_nm": 500, "oversampling": 3.07}
 SCREWS = SMOOTH | {
@@ -56,18 +59,28 @@ def unit() -> float:
 
 
 def gradient() -> None:
-    """Each of five scans, with the wave filling the ball in the box, as a crystal does, or the whole box."""
-    scans = simulate(Simulated(**SMOOTH))[1].scans
+    """With the wave filling the ball in the box, as a crystal does, or the whole box."""
+    scans, cpu = simulate(Simulated(**SMOOTH | {"reflections": 6}))[1].scans, torch.device("cpu")
     radius = np.linalg.norm(voxel_centres((46, 46, 46), 1), axis=-1)
     for name, envelope in (("ball", radius <= 23), ("whole box", radius >= 0)):
-        wave, ratios = torch.randn(46, 46, 46, dtype=torch.complex64) * torch.from_numpy(envelope), []
-        for scan in scans:
-            misfit = ScanMisfit(scan, 12.0, envelope, "poisson", torch.device("cpu"))
-            taken = seconds(lambda: misfit.evaluate(wave, torch.zeros(3), torch.zeros(())), 30)  # noqa: B023
-            ratios.append(taken / (pair := unit()))
+        wave = torch.randn(46, 46, 46, dtype=torch.complex64) * torch.from_numpy(envelope)
+        misfits = [ScanMisfit(scan, 12.0, envelope, "poisson", cpu) for scan in scans]
+        evaluate = methodcaller("evaluate", wave, torch.zeros(3), torch.zeros(()))
+        rounds = []
+        for _ in range(7):
+            with side_by_side(cpu, len(scans)) as each:
+                together = seconds(partial(_run_all, each, evaluate, misfits), 3)
+            alone = seconds(partial(_run_all, map, evaluate, misfits), 3)
+            rounds.append(np.array([together, alone]) / len(scans) / unit())
+        together, alone = np.median(rounds, axis=0)
         print(
-            f"loss and gradient, 46^3 {name}: {np.median(ratios):.2f} units ({min(ratios):.2f} to {max(ratios):.2f}); unit {1e3 * pair:.0f} ms"
+            f"loss and gradient, 46^3 {name}: {together:.2f} units a scan side by side, {alone:.2f} one at a time"
         )
+    print(f"the unit: {1e3 * unit():.0f} ms")
+
+
+def _run_all(each: Callable, function: Callable, items: list) -> list:
+    return list(each(function, items))
 
 
 def run(name: str, sample: dict, folder: Path) -> None:

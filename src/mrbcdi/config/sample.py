@@ -52,7 +52,7 @@ class Settings(Section):
     crop: Window = Window()
     grid: Grid = Grid()
     plan: Plan = DEFAULT_PLAN
-    """The epochs, in order."""
+    """The epochs, in order. The first ends each attempt of the search, on thinned scans and an ideal beam."""
     search: Search = Search()
     solver: Solver = Solver()
     analysis: Analysis = Analysis()

@@ -54,4 +54,4 @@ class Search(Section):
     starts: Annotated[int, Field(ge=1, le=256)] = 2
     """Jobs that search side by side."""
     attempts: Annotated[int, Field(ge=1, le=1000)] = 12
-    """The most attempts that each job makes. It stops at the first that explains the counts."""
+    """The most attempts that each job makes. It stops once one explains the counts, or two agree."""

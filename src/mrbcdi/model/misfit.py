@@ -70,11 +70,12 @@ class ScanMisfit:
         by_blur, by_background = torch.zeros_like(blur), torch.zeros_like(background)
 
         def ideal(index: int, field: Tensor) -> None:
-            gain, counts = self.gain[index], self.counts[index]
-            expected = torch.addcmul(self.dark, gain, intensity_of(field))
+            # Two buffers serve all steps, so that they stay in cache.
+            gain, counts, expected = self.gain[index], self.counts[index], intensity_of(field)
+            torch.addcmul(self.dark, gain, expected, out=expected)
             value, ratio = self._compare(counts, self.totals[index], expected, counts / expected)
             values.append(value)
-            field.mul_(torch.addcmul(gain, gain, ratio, value=-1))
+            field.mul_(torch.addcmul(gain, gain, ratio, value=-1, out=ratio))
 
         def real(index: int, field: Tensor) -> None:
             gain, plain_gain, order = self.gain[index], self.plain_gain[index], self.operator.order
@@ -99,9 +100,13 @@ class ScanMisfit:
     def _compare(
         self, counts: Tensor, total: Tensor, expected: Tensor, ratio: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """The misfit, and the r that makes its slope in the expected counts proportional to 1 - r."""
+        """The misfit, and the r that makes its slope in the expected counts proportional to 1 - r.
+
+        `expected` and `ratio` are overwritten.
+        """
         if self.loss == "poisson":
-            return ratio.log().ravel() @ counts.ravel() + (expected.sum() - total), ratio
+            surplus = expected.sum() - total
+            return torch.log(ratio, out=expected).ravel() @ counts.ravel() + surplus, ratio
         return 2 * (1 - ratio.sqrt_()).square_().ravel() @ expected.ravel(), ratio
 
     def expected(self, wave: Tensor, blur: Tensor, background: Tensor) -> np.ndarray:

@@ -157,21 +157,22 @@ class _Slab:
     def __init__(self, region: Region, to_k2: Tensor, shift: Tensor, to_k1: Tensor) -> None:
         self.region = region
         self.to_k2, self.to_k1 = to_k2[region[:2]].contiguous(), to_k1[region[2]]
+        self.from_k2 = self.to_k2.mT
         self.shift = shift[region[:2]].contiguous()
         self.unshift = self.shift.conj().resolve_conj()
 
     def forward(self, lines: Tensor) -> Tensor:
         x = lines.new_empty(2, *self.shift.shape, 2)
-        for part in range(2):
-            torch.bmm(self.to_k2, lines[part, self.region[0]], out=x[part].flatten(2))
+        for part, out in zip(lines[:, self.region[0]], x.flatten(3), strict=True):
+            torch.bmm(self.to_k2, part, out=out)
         torch.view_as_complex(x).mul_(self.shift)
         return x.flatten(3) @ self.to_k1.T
 
     def adjoint(self, field: Tensor, lines: Tensor) -> None:
         x = field @ self.to_k1
         torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.unshift)
-        for part in range(2):
-            torch.bmm(self.to_k2.mT, x[part], out=lines[part, self.region[0]])
+        for part, out in zip(x, lines[:, self.region[0]], strict=True):
+            torch.bmm(self.from_k2, part, out=out)
 
 
 def _outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:

@@ -32,11 +32,16 @@ def side_by_side(device: torch.device, scans: int) -> Iterator[Callable]:
     if workers == 1:
         yield map
         return
-    torch.set_num_threads(threads // workers)
+    share = threads // workers
+    with using_threads(share), ThreadPoolExecutor(workers, "scan", torch.set_num_threads, (share,)) as pool:
+        yield pool.map
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
     try:
-        with ThreadPoolExecutor(
-            workers, initializer=torch.set_num_threads, initargs=(threads // workers,)
-        ) as pool:
-            yield pool.map
+        yield
     finally:
-        torch.set_num_threads(threads)
+        torch.set_num_threads(before)

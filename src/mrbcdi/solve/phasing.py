@@ -36,6 +36,14 @@ BOX = (1, 2, 3)
 
 def phased_start(problem: Problem, blank: Fit, g: np.ndarray, rounds: int, rng: np.random.Generator) -> Fit:
     """`blank` with the density and displacement that the projections reach from random smooth phases."""
+    density, phasors = project(problem, blank, g, rounds, rng)
+    return _as_fit(blank, g, density.cpu().numpy(), phasors.cpu().numpy(), problem.fit_offsets)
+
+
+def project(
+    problem: Problem, blank: Fit, g: np.ndarray, rounds: int, rng: np.random.Generator
+) -> tuple[Tensor, Tensor]:
+    """The shared density, and each reflection's phasors."""
     phases = ndimage.gaussian_filter(rng.normal(size=(len(g), *blank.alpha.shape)), 3, mode="wrap", axes=BOX)
     magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
     waves = torch.polar(magnitudes, problem.tensor(0.5 * phases / phases.std()))
@@ -45,7 +53,7 @@ def phased_start(problem: Problem, blank: Fit, g: np.ndarray, rounds: int, rng: 
             waves, magnitudes = _same_twin(*_centred(waves, magnitudes), g)
             waves = waves * problem.envelope
         for iteration in range(ITERATIONS_PER_ROUND):
-            pulled = [project(wave, iteration == 0) for project, wave in zip(projections, waves, strict=True)]
+            pulled = [step(wave, iteration == 0) for step, wave in zip(projections, waves, strict=True)]
             parts = torch.view_as_real(torch.stack(pulled)).movedim(4, 0).contiguous().mul_(problem.envelope)
             magnitudes.lerp_(_modulus(parts), MEMORY)
             density = _solid(magnitudes.mean(0)) * problem.envelope
@@ -53,9 +61,7 @@ def phased_start(problem: Problem, blank: Fit, g: np.ndarray, rounds: int, rng: 
                 parts.lerp_(parts.roll(1, axis).add_(parts.roll(-1, axis)).mul_(0.5), 2 * SMOOTHING)
             phasors = parts.div_(_modulus(parts))
             waves = torch.complex(*(phasors * density))
-    return _as_fit(
-        blank, g, density.cpu().numpy(), torch.complex(*phasors).cpu().numpy(), problem.fit_offsets
-    )
+    return density, torch.complex(*phasors)
 
 
 class _Projection:

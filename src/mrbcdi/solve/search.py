@@ -9,7 +9,7 @@ from ..config.solver import Epoch, Solver
 from ..data import Experiment, Fit, Geometry
 from .choose import keep_best
 from .descent import descend
-from .device import choose_device
+from .device import choose_device, using_threads
 from .grid import TOUCHING, blank, contact, voxel_for
 from .journal import Journal
 from .phasing import phased_start
@@ -23,6 +23,7 @@ ROUNDS, MOST_ROUNDS = 4, 10
 EXPLAINED = 1e-3  # the excess misfit below which a coarse fit needs no second opinion
 
 
+@using_threads(1)  # its arrays are too small to share
 def search(
     experiment: Experiment,
     geometry: Geometry,
