@@ -92,9 +92,15 @@ def test_a_search_stopped_after_every_iteration_gives_the_same_bits(run_search, 
     np.testing.assert_equal(vars(resumed), vars(run_search(epoch, None)))
 
 
-def test_a_loss_that_turns_nan_stops_with_a_message(run_search):
+def test_a_loss_that_turns_nan_stops_with_a_message(run_search, tmp_path):
+    epoch, checkpoint = Epoch(resolution="coarse", iterations=3), Checkpoint(tmp_path / "start.npz", "key")
+    checkpoint.stop()
+    with pytest.raises(KeyboardInterrupt):
+        run_search(epoch, checkpoint)
+    checkpoint = Checkpoint(checkpoint.path, "key")
+    checkpoint.save({name: a * np.nan if "alpha" in name else a for name, a in checkpoint.load().items()})
     with pytest.raises(MrbcdiError, match="loss became nan"):
-        run_search(Epoch(resolution="coarse", iterations=20, step_phase=1e37), None)
+        run_search(epoch, checkpoint)
 
 
 def wait_until(condition, process):

@@ -18,6 +18,10 @@ ROOT = Path(__file__).parents[1]
 SIMULATED, MEASURED = ("untouched", "plot", "epoch"), ("frames", "crop", "spec")
 PLOTS = {"figures", "page"}
 INPUT = {"simulate", "crop", "crop_1", "crop_2", "orient", "geometry"}
+WITHOUT_PAUSES = (  # --touch would sleep a tenth of a second for each job
+    "from snakemake.executors.touch import Executor; Executor.SLEEPING_TIME = 0; "
+    "from mrbcdi.cli import main; main()"
+)
 
 
 def by_sample(jobs):
@@ -49,7 +53,7 @@ def done(new_project):
         path = project.folder / output
         path.parent.mkdir(parents=True, exist_ok=True)
         path.mkdir() if path.suffix == ".zarr" else path.touch()
-    project.run("--touch", "--forceall")
+    project.run("--touch", "--forceall", command=("python", "-c", WITHOUT_PAUSES, "run", "config.yaml"))
     project.jobs = by_sample(jobs)
     return project
 
