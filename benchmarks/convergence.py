@@ -22,6 +22,10 @@ from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.plan import solve
 from mrbcdi.solve.verdict import verdict
 
+HEADER = (
+    "| seed | habit | lattice | nm | reflections | turns | dislocations "
+    "| attempts | overlap | u, pm | truth | verdict | seconds |"
+)
 SIC = [3.073, 3.073, 10.053, 90, 90, 120]
 CUBIC_BURGERS = [(0.5, 0.5, 0), (0.5, -0.5, 0), (0.5, 0, 0.5), (0.5, 0, -0.5), (0, 0.5, 0.5), (0, 0.5, -0.5)]
 HEXAGONAL_BURGERS = [(1, 0, 0), (0, 1, 0), (1, 1, 0)]
@@ -87,17 +91,15 @@ def trial(seed: int) -> tuple[bool, bool, str]:
 
 
 def main(first: int = 1, count: int = 20) -> None:
-    header = "seed habit lattice nm reflections turns dislocations attempts overlap u_pm truth verdict seconds".split()
-    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    print(HEADER + "\n" + "|---" * (HEADER.count("|") - 1) + "|")
     outcomes = []
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         for right, claimed, row in pool.map(trial, range(first, first + count)):
             print(row, flush=True)
             outcomes.append((right, claimed))
+    right_ones = sum(right for right, _ in outcomes)
     passed_off = sum(claimed and not right for right, claimed in outcomes)
-    print(
-        f"\n{sum(right for right, _ in outcomes)} of {count} right; {passed_off} wrong ones claimed to have converged"
-    )
+    print(f"\n{right_ones} of {count} right; {passed_off} wrong ones claimed to have converged")
 
 
 if __name__ == "__main__":

@@ -54,13 +54,15 @@ def simulated(name: str, settings: Simulated, alien_share: float = 0) -> None:
     ):
         error = compare(crystal, experiment.g, fit.density, fit.u, None, fit.voxel_nm)
         print(
-            f"{name}, fit_beam {fit_beam}: overlap {error.overlap:.3f}, u {error.u_pm:.2f} pm, density sd {error.density_sd:.3f}"
+            f"{name}, fit_beam {fit_beam}: overlap {error.overlap:.3f}, "
+            f"u {error.u_pm:.2f} pm, density sd {error.density_sd:.3f}"
         )
     if settings.coherence_nm:
         views = np.array([np.linalg.norm(np.linalg.inv(scan.steps), axis=1) for scan in experiment.scans])
         coherence = 1 / (2 * np.pi * np.sqrt(np.mean(fit.blur / views**2)))
         print(
-            f"  coherence {coherence:.0f} nm (true {COHERENCE_NM}), background {fit.background.mean():.2f} (true {BACKGROUND})"
+            f"  coherence {coherence:.0f} nm (true {COHERENCE_NM}), "
+            f"background {fit.background.mean():.2f} (true {BACKGROUND})"
         )
 
 

@@ -74,7 +74,8 @@ def gradient() -> None:
             rounds.append(np.array([together, alone]) / len(scans) / unit())
         together, alone = np.median(rounds, axis=0)
         print(
-            f"loss and gradient, 46^3 {name}: {together:.2f} units a scan side by side, {alone:.2f} one at a time"
+            f"loss and gradient, 46^3 {name}: "
+            f"{together:.2f} units a scan side by side, {alone:.2f} one at a time"
         )
     print(f"the unit: {1e3 * unit():.0f} ms")
 
@@ -103,7 +104,8 @@ def run(name: str, sample: dict, folder: Path) -> None:
     result = open_result(folder / "results" / "crystal")
     box = " x ".join(map(str, result.density.shape))
     print(
-        f"{name}: {taken / pair:.0f} units ({taken:.0f} s), {memory / 1e9:.2f} GB, box {box}, converged {result.converged}"
+        f"{name}: {taken / pair:.0f} units ({taken:.0f} s), {memory / 1e9:.2f} GB, "
+        f"box {box}, converged {result.converged}"
     )
 
 

@@ -79,7 +79,7 @@ def test_a_box_that_is_too_small_grows(caplog):
 
 
 def test_peak_offsets_coherence_and_background_are_recovered():
-    crystal, experiment = simulate(Simulated(**SMALL | {"oversampling": 3}, coherence_nm=300, background=2))
+    _, experiment = simulate(Simulated(**SMALL | {"oversampling": 3}, coherence_nm=300, background=2))
     shifts = np.random.default_rng(0).uniform(-0.5, 0.5, (4, 3))
     moved = [
         replace(s, axes=[a + d for a, d in zip(s.axes, shift, strict=True)])

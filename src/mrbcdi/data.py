@@ -42,13 +42,6 @@ class Scan:
 
     def along(self, direction: np.ndarray) -> np.ndarray:
         """`direction . (q - peak)` at every voxel."""
-        a, b, c = (
-            (w * axis).astype(np.float32) for w, axis in zip(direction @ self.steps, self.axes, strict=True)
-        )
-        return a[:, None, None] + b[:, None] + c
-
-    def along(self, direction: np.ndarray) -> np.ndarray:
-        """`direction . (q - peak)` at every voxel."""
         a, b, c = (weight * axis for weight, axis in zip(direction @ self.steps, self.axes, strict=True))
         return a.astype(np.float32)[:, None, None] + np.add.outer(b, c).astype(np.float32)
 

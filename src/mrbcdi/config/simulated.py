@@ -28,7 +28,7 @@ class Simulated(Section):
     shape: Literal["faceted", "plate", "rod", "concave", "d-shaped"] = "faceted"
     """The crystal's habit."""
     size_nm: Annotated[float, Field(ge=10, le=5000)] = 400
-    """The crystal's width; for a plate or rod, the longest."""
+    """The distance between the crystal's furthest corners."""
     phase_turns: Annotated[float, Field(ge=0, le=20)] = 0.4
     """The range of the smooth field's phase over the crystal, in the reflection where it is largest."""
     strain: Annotated[float, Field(gt=-0.01, lt=0.01)] = 0
@@ -46,6 +46,6 @@ class Simulated(Section):
     energy_kev: Annotated[float, Field(ge=2, le=100)] = 9
     """The photon energy."""
     coherence_nm: PositiveFloat | None = None
-    """The separation at which the beam's Gaussian degree of coherence falls to exp(-1/2). Left out, it is full."""
+    """The standard deviation of the beam's Gaussian degree of coherence. Left out, coherence is full."""
     background: NonNegativeFloat = 0
     """Expected flat counts in each voxel."""

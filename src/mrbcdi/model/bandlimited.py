@@ -39,7 +39,7 @@ def interpolation(band: float, extent: float) -> Interpolation:
 
 
 def _prolate_zeros(count: int, dimensions: float) -> np.ndarray:
-    """The positive ones. By WKB their density at x = sin(angle) is proportional to sqrt(level - x^2) in angle."""
+    """The positive ones. By WKB, their density in angle goes as sqrt(level - x^2), with x = sin(angle)."""
     angles, step = np.linspace(0, np.pi / 2, 2001, retstep=True)
     squares = np.sin(angles[1:] - step / 2) ** 2
 

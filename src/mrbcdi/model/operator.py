@@ -187,7 +187,7 @@ def _regions(valid: np.ndarray, slab_voxels: int | None) -> list[Region]:
     count = 1 if slab_voxels is None else int(np.clip(round(valid.size / slab_voxels), 1, len(valid)))
     regions = []
     for planes in np.array_split(np.arange(len(valid)), count):
-        used = valid[planes].any(0)
+        used = np.asarray(valid[planes].any(0))
         rows, columns = (np.flatnonzero(used.any(axis)) if used.any() else [0] for axis in (1, 0))
         regions.append(
             (

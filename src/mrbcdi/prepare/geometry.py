@@ -99,6 +99,6 @@ def _warnings(sampling: list[Sampling], span: list[float], directions: int) -> l
         )
     elif span[2] < 0.25:
         warnings.append(
-            f"The reflections are nearly coplanar: u is {span[0] / span[2]:.0f} times noisier across that plane."
+            f"The reflections are nearly coplanar: u is {span[0] / span[2]:.0f} times noisier across them."
         )
     return warnings

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 
 def facets(shape: str, size_nm: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Rows (unit normal, distance) of the convex body and of its notch, `size_nm` between the furthest corners."""
+    """Rows (unit normal, distance) of the convex body, `size_nm` across at its widest, and of its notch."""
     notch = np.empty((0, 4))
     if shape == "plate":
         planes = _prism(rng.integers(5, 8), rng.uniform(0.25, 0.4), 0.15, rng)

@@ -72,7 +72,7 @@ def choose_reflections(
 
 
 def _allowed(lattice: list[float]) -> np.ndarray:
-    """One of each Friedel pair, shortest first. A cubic lattice counts as face-centred, others as primitive."""
+    """One of each Friedel pair, shortest first. A cubic lattice is taken as face-centred."""
     reach = np.minimum(np.ceil(0.8 * np.array(lattice[:3])), 20).astype(int)
     hkl = np.array([h for h in product(*(range(-n, n + 1) for n in reach)) if h > (0, 0, 0)], float)
     if np.allclose(lattice, [lattice[0]] * 3 + [90] * 3):

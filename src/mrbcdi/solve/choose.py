@@ -19,7 +19,7 @@ def keep_best(experiment: Experiment, fits: list[Fit]) -> Fit:
 
 def likeness(first: Fit, second: Fit, g: np.ndarray) -> float:
     """The correlation of the two fits' waves in their least alike reflection, at the best shift and twin."""
-    shape = np.maximum(first.alpha.shape, second.alpha.shape) + 2
+    shape = [max(sides) + 2 for sides in zip(first.alpha.shape, second.alpha.shape, strict=True)]
     ours, theirs = (np.fft.fftn(_waves(fit, g), shape, (1, 2, 3)) for fit in (first, second))
     return max(_aligned(ours * other) for other in (theirs.conj(), theirs))
 
