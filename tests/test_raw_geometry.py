@@ -1,10 +1,9 @@
-"""The geometry and the orientation, against xrayutilities, SPEC's own values and a known crystal."""
+"""The geometry and the orientation, against plain matrices, SPEC's own values and a known crystal."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import xrayutilities as xu
 from beamtime import DATA, needs_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -19,10 +18,16 @@ from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import GOLD, HC_KEV_NM, g_sample
 from mrbcdi.measured import spec
 from mrbcdi.measured.crop import Cropped
-from mrbcdi.measured.diffractometer import Pose, reciprocal_steps, rotation, scattering_vector
+from mrbcdi.measured.diffractometer import (
+    Pose,
+    reciprocal_steps,
+    rotation,
+    rotation_vector,
+    scattering_vector,
+)
 from mrbcdi.measured.indexing import degrees_apart, degrees_between
 from mrbcdi.measured.load import load_measured
-from mrbcdi.measured.orient import orient, rotation_vector
+from mrbcdi.measured.orient import orient
 from mrbcdi.simulate.crystal import make_crystal
 from mrbcdi.simulate.diffraction import intensity
 from mrbcdi.simulate.raw import write_raw
@@ -46,11 +51,11 @@ def instrument(sample, detector, rows="y-", columns="x+"):
 @quick
 @given(
     st.lists(AXES, min_size=1, max_size=4),
-    st.lists(AXES.filter(lambda axis: axis[0] != "z"), min_size=1, max_size=3),
+    st.lists(AXES, min_size=1, max_size=3),
     st.sampled_from([("y-", "x+"), ("y+", "x-"), ("x-", "y-"), ("x+", "y-")]),
     st.integers(0, 1000),
 )
-def test_any_diffractometer_agrees_with_xrayutilities(sample, detector, pixels, seed):
+def test_any_diffractometer_agrees_with_the_product_of_its_rotations(sample, detector, pixels, seed):
     rng = np.random.default_rng(seed)
     circles = [
         {f"{kind}{i}": axis for i, axis in enumerate(axes)} for kind, axes in (("s", sample), ("d", detector))
@@ -59,23 +64,21 @@ def test_any_diffractometer_agrees_with_xrayutilities(sample, detector, pixels, 
     motor = str(rng.choice(list(circles[0])))
     pose, ours = Pose(angles, motor, -0.001, 9, 400, "a", [3 - 100, 2 + 50]), instrument(*circles, *pixels)
 
-    conversion = xu.QConversion(sample, detector, (0, 0, 1), wl=10 * HC_KEV_NM / 9)
-    conversion.init_area(
-        *pixels, cch1=100, cch2=-50, Nch1=5, Nch2=4, distance=400, pwidth1=0.055, pwidth2=0.055
-    )
-    motors = [angle - 0.001 * np.arange(-1, 2) * (name == motor) for name, angle in angles.items()]
-    q = np.array(conversion.area(*motors)) * 10 / (2 * np.pi)
-    np.testing.assert_allclose(scattering_vector(ours, pose), q[:, 1, 3, 2], atol=1e-10)
-    steps = np.array(np.gradient(q, axis=(1, 2, 3)))[:, :, 1, 3, 2].T
+    def unit(axis):
+        return np.eye(3)["xyz".index(axis[0])] * float(axis[1] + "1")
+
+    def q(frames, rows, columns):
+        sample_turn, arm = np.eye(3), np.eye(3)
+        for matrix, stack in zip((sample_turn, arm), circles, strict=True):
+            for name, axis in stack.items():
+                degrees = angles[name] - 0.001 * frames * (name == motor)
+                matrix[:] = matrix @ Rotation.from_rotvec(degrees * unit(axis), degrees=True).as_matrix()
+        pixel = 400 * unit("z+") + 0.055 * ((rows - 97) * unit(pixels[0]) + (columns + 52) * unit(pixels[1]))
+        return sample_turn.T @ (arm @ pixel / np.linalg.norm(pixel) - unit("z+")) * 9 / HC_KEV_NM
+
+    np.testing.assert_allclose(scattering_vector(ours, pose), q(0, 0, 0), atol=1e-10)
+    steps = np.transpose([(q(*step) - q(*-step)) / 2 for step in np.eye(3)])
     np.testing.assert_allclose(reciprocal_steps(ours, pose), steps, atol=1e-9)
-
-
-@quick
-@given(st.tuples(*[st.floats(-180, 180)] * 3))
-def test_rotation_vectors_agree_with_scipy(vector):
-    matrix = Rotation.from_rotvec(vector, degrees=True).as_matrix()
-    np.testing.assert_allclose(rotation(np.array(vector)), matrix, atol=1e-12)
-    np.testing.assert_allclose(rotation(rotation_vector(matrix)), matrix, atol=1e-7)
 
 
 def as_crops(poses):

@@ -3,8 +3,7 @@
     q = S^T (D p / |p| - z) / wavelength
 
 S and D are the products of the sample and detector circles, outermost first, and p points from the
-sample to the pixel with the detector circles at zero. This is xrayutilities' QConversion over 2 pi,
-which the tests compare with; importing that package would take longer than cropping a scan.
+sample to the pixel with the detector circles at zero. xrayutilities evaluates it.
 """
 
 from collections.abc import Callable
@@ -12,8 +11,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from ..config.instrument import Circle, Instrument
+from ..config.instrument import Instrument
 from ..lattice import HC_KEV_NM
 
 
@@ -40,12 +40,18 @@ class Pose:
 
 
 def scattering_vector(instrument: Instrument, pose: Pose) -> np.ndarray:
+    from xrayutilities import QConversion  # takes over a second, which planning and reading frames are spared
+
     angles = pose.turned(instrument.by_motor(instrument.offsets)).angles
-    detector, beam = instrument.detectors[pose.detector], direction("z+")
-    across = pose.from_beam[0] * direction(detector.rows) + pose.from_beam[1] * direction(detector.columns)
-    pixel = pose.distance_mm * beam + across * detector.pixel_um / 1000
-    outgoing = _product(instrument.detector_circles, angles) @ pixel / np.linalg.norm(pixel)
-    return _product(instrument.sample_circles, angles).T @ (outgoing - beam) * pose.energy_kev / HC_KEV_NM
+    detector, (row, column) = instrument.detectors[pose.detector], pose.from_beam
+    stacks = instrument.sample_circles, instrument.detector_circles
+    axes = ([circle.axis for circle in stack] for stack in stacks)
+    conversion = QConversion(*axes, (0, 0, 1), wl=10 * HC_KEV_NM / pose.energy_kev)
+    width = detector.pixel_um / 1000
+    one_pixel = {"cch1": -row, "cch2": -column, "Nch1": 1, "Nch2": 1, "pwidth1": width, "pwidth2": width}
+    conversion.init_area(detector.rows, detector.columns, distance=pose.distance_mm, **one_pixel)
+    q = conversion.area(*(float(angles[circle.motor]) for stack in stacks for circle in stack))
+    return np.ravel(q) * 10 / (2 * np.pi)
 
 
 def reciprocal_steps(instrument: Instrument, pose: Pose) -> np.ndarray:
@@ -58,23 +64,13 @@ def motor_steps(instrument: Instrument, pose: Pose, motors: list[str]) -> np.nda
     return _derivative(instrument, lambda change: pose.turned(dict(zip(motors, change, strict=True))))
 
 
-def direction(axis: str) -> np.ndarray:
-    """The unit vector for a name such as `y-`."""
-    return np.eye(3)["xyz".index(axis[0])] * (1 if axis[1] == "+" else -1)
-
-
 def rotation(vector_deg: np.ndarray) -> np.ndarray:
-    """The matrix of a rotation vector, by Rodrigues' formula."""
-    cross = np.cross(np.eye(3), np.radians(vector_deg))
-    turns = np.linalg.norm(vector_deg) / 360
-    return np.eye(3) + np.sinc(2 * turns) * cross + np.sinc(turns) ** 2 / 2 * cross @ cross
+    return Rotation.from_rotvec(vector_deg, degrees=True).as_matrix()
 
 
-def _product(circles: tuple[Circle, ...], angles: dict[str, float]) -> np.ndarray:
-    matrix = np.eye(3)
-    for circle in circles:
-        matrix = matrix @ rotation(angles[circle.motor] * direction(circle.axis))
-    return matrix
+def rotation_vector(matrix: np.ndarray) -> np.ndarray:
+    """In degrees: the inverse of `rotation`."""
+    return Rotation.from_matrix(matrix).as_rotvec(degrees=True)
 
 
 def _derivative(instrument: Instrument, shifted: Callable[[np.ndarray], Pose]) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..config.measured import Refine
 from ..data import Experiment, Scan
 from ..lattice import g_sample, reciprocal_axes, spanned_directions
 from .crop import Cropped
-from .diffractometer import reciprocal_steps, rotation, scattering_vector
+from .diffractometer import reciprocal_steps, rotation, rotation_vector, scattering_vector
 from .indexing import GUESS_DEGREES, check_indices, degrees_apart, degrees_between
 from .refine import Refined, refine
 
@@ -121,10 +121,3 @@ def _warnings(rows: list[dict[str, Any]], summary: dict[str, Any]) -> list[str]:
             "It follows the scans' hkl; check those and orientation."
         )
     return warnings
-
-
-def rotation_vector(matrix: np.ndarray) -> np.ndarray:
-    """In degrees: the inverse of `rotation`."""
-    axis = np.linalg.svd(matrix - np.eye(3))[2][-1]
-    sine = axis @ (matrix - matrix.T)[(2, 0, 1), (1, 2, 0)] / 2
-    return axis * np.degrees(np.arctan2(sine, (np.trace(matrix) - 1) / 2))

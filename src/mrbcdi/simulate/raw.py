@@ -1,6 +1,6 @@
 """A simulated crystal as the raw files of APS 34-ID-C: SPEC, TIFF frames, dark and whitefield.
 
-The geometry is xrayutilities', not the reader's, so reading the files back tests the reader. They have
+It shares no code with the reader, so reading the files back tests the reader. They have
 the usual flaws: peaks off centre, motor errors, hot pixels, uneven efficiency and a decaying beam.
 """
 
