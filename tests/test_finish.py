@@ -189,3 +189,12 @@ def test_a_fit_that_misses_the_counts_is_marked_in_the_store(smooth, tmp_path):
     stored = xarray.open_zarr(tmp_path / "r.zarr")
     assert stored.converged is False
     assert stored.warnings == ["from the scans", "from the fit"]
+
+
+def test_a_stacking_fault_is_not_strain(smooth):
+    experiment, fit = with_linear_field(smooth, 1e-3 * np.eye(3))
+    partial = smooth.orientation @ cell_axes(smooth.lattice) @ (1 / 6, 1 / 6, -1 / 3)
+    beyond = voxel_centres(fit.alpha.shape, fit.voxel_nm) @ (1, 0.3, 0.2) > 5
+    result = finish(experiment, GEOMETRY, replace(fit, u=fit.u + np.multiply.outer(partial, beyond)))
+    deep = ndimage.binary_erosion(result.support)
+    assert np.abs(np.moveaxis(result.strain[..., deep], -1, 0) - 1e-3 * np.eye(3)).max() < 1e-6
