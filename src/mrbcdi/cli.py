@@ -2,10 +2,12 @@
 
 import argparse
 import sys
+from contextlib import nullcontext
 from importlib import metadata
 from pathlib import Path
 
 from .errors import MrbcdiError
+from .pipeline.warm import forked_jobs
 
 RUN_USAGE = "mrbcdi run [CONFIG] [TARGET ...] [snakemake options]"
 RUN_HELP = """\
@@ -45,9 +47,7 @@ def main() -> None:
     words = sys.argv[1:]
     try:
         if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
-            from .pipeline.launch import launch
-
-            sys.exit(0 if launch(words[1:]) else 1)
+            sys.exit(0 if _run(words[1:]) else 1)
         file = parser.parse_args(words).file
         from .measured.inspect import describe
 
@@ -56,3 +56,11 @@ def main() -> None:
         sys.exit(f"Error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _run(arguments: list[str]) -> bool:
+    jobs_here = not {"-n", "--dry-run", "--profile", "--executor"} & set(arguments)
+    with forked_jobs(start_now=jobs_here) if sys.platform == "linux" else nullcontext():
+        from .pipeline.launch import launch
+
+        return launch(arguments)

@@ -5,7 +5,6 @@ import os
 import re
 import sys
 from argparse import Namespace
-from contextlib import nullcontext
 from pathlib import Path
 
 from snakemake import cli
@@ -16,7 +15,6 @@ from snakemake.settings.enums import Quietness
 from ..config.load import ORIGINAL, read_config
 from ..errors import MrbcdiError
 from .checksum import digest
-from .warm import forked_jobs
 
 CHATTER = re.compile(r"Select jobs|Execute \d+ jobs|Finished jobid|RuleException:\nCalledProcessError")
 """Snakemake's messages that add nothing to what the jobs say themselves."""
@@ -35,8 +33,7 @@ def launch(arguments: list[str]) -> bool:
         parser, options = cli.parse_args(["--snakefile", str(snakefile()), *_shipped(arguments)])
         _take_configs(options)
         _set_defaults(options)
-        with forked_jobs() if sys.platform == "linux" else nullcontext():
-            return bool(cli.args_to_api(options, parser))
+        return bool(cli.args_to_api(options, parser))
     except MrbcdiError:
         raise
     except Exception as error:

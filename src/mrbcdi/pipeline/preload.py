@@ -10,6 +10,8 @@ MODULES = (
     "scipy.ndimage",
     "scipy.optimize",
     "scipy.spatial.transform",
+    "snakemake.iocontainers",
+    "snakemake.logging",
     "torch",
     "zarr",
     "mrbcdi.config.sample",

@@ -7,20 +7,27 @@ work. Forked or not, a job is a process of its own that runs the same script wit
 import multiprocessing
 import os
 import runpy
+import signal
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing import forkserver
 from typing import Any
 
-from snakemake.script import PythonScript
-
 
 @contextmanager
-def forked_jobs() -> Iterator[None]:
-    """While this is open, Snakemake forks its Python scripts unless they need an environment of their own."""
+def forked_jobs(start_now: bool) -> Iterator[None]:
+    """While this is open, Snakemake forks its Python scripts unless they need an environment of their own.
+
+    The server starts with the first job, or with `start_now` while Snakemake itself is still loading.
+    """
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([f"{__package__}.preload"])
+    if start_now:
+        with suppress(OSError):
+            forkserver.ensure_running()
+    from snakemake.script import PythonScript
+
     execute_anew = PythonScript.execute_script
 
     def execute(script: Any, fname: str, edit: bool = False) -> None:
@@ -40,8 +47,15 @@ def forked_jobs() -> Iterator[None]:
         yield
     finally:
         PythonScript.execute_script = execute_anew  # type: ignore[method-assign]
-        # Waiting for the server makes the jobs' time and memory count as this command's.
-        forkserver._forkserver._stop()  # type: ignore[attr-defined]
+        _stop_server()
+
+
+def _stop_server() -> None:
+    """It may still be importing. Waiting for it makes the jobs' time and memory count as this command's."""
+    server = forkserver._forkserver  # type: ignore[attr-defined]
+    if server._forkserver_pid:
+        os.kill(server._forkserver_pid, signal.SIGKILL)
+        server._stop()
 
 
 def _run(script: str, threads: int, environment: dict[str, str]) -> None:
