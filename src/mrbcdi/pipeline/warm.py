@@ -52,7 +52,7 @@ def forked_jobs(start_now: bool) -> Iterator[None]:
 
 def _stop_server() -> None:
     """It may still be importing. Waiting for it makes the jobs' time and memory count as this command's."""
-    server = forkserver._forkserver  # type: ignore[attr-defined]
+    server: Any = forkserver._forkserver
     if server._forkserver_pid:
         os.kill(server._forkserver_pid, signal.SIGKILL)
         server._stop()
