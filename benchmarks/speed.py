@@ -24,6 +24,7 @@ from mrbcdi import open_result
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.model.misfit import ScanMisfit
+from mrbcdi.pipeline.optimise import keep_freed_memory
 from mrbcdi.simulate.raw import write_raw
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.device import side_by_side
@@ -124,6 +125,7 @@ def large() -> None:
 
 if __name__ == "__main__":
     torch.set_num_threads(2)
+    keep_freed_memory()  # as the jobs do; page faults would also double the unit
     parts = {"gradient": gradient, "runs": runs, "large": large}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -78,6 +78,18 @@ def test_a_box_that_is_too_small_grows(caplog):
     assert error_of(crystal, experiment, fit).overlap > 0.96
 
 
+def test_a_gap_across_the_peak_is_bridged(dislocated):
+    crystal, experiment = dislocated
+    gap = np.zeros(SMALL["window"], bool)
+    gap[:, 24:26] = True
+    scans = [replace(scan, mask=gap, counts=scan.counts * ~gap) for scan in experiment.scans[:2]]
+    assert scans[0].counts.sum() < 0.7 * experiment.scans[0].counts.sum()
+    fit, _ = solved(replace(experiment, scans=scans + experiment.scans[2:]))
+    error = error_of(crystal, experiment, fit)
+    assert error.overlap > 0.96
+    assert error.u_pm < 1.6
+
+
 def test_peak_offsets_coherence_and_background_are_recovered():
     _, experiment = simulate(Simulated(**SMALL | {"oversampling": 3}, coherence_nm=300, background=2))
     shifts = np.random.default_rng(0).uniform(-0.5, 0.5, (4, 3))

@@ -23,7 +23,7 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 def optimising(job: Job) -> Iterator[tuple[str, Checkpoint]]:
     """Gives the device and the checkpoint. Write the job's store inside: leaving clears the checkpoint."""
     torch.set_num_threads(job.threads)
-    _keep_freed_memory()
+    keep_freed_memory()
     device = job.settings["device"]
     if job.gpus and device in ("auto", "cuda") and torch.cuda.device_count() > 1:
         device = claim_gpu(torch.cuda.device_count())
@@ -48,7 +48,7 @@ def _checkpoint_seconds() -> float:
         raise MrbcdiError(f"MRBCDI_CHECKPOINT_SECONDS should be a number, not {text!r}") from None
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Each iteration frees large arrays. Handed back to the system, their pages would fault in anew."""
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt

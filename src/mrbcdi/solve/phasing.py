@@ -72,11 +72,7 @@ class _Projection:
         intensity = scan.counts * misfit.used / np.where(misfit.used, scan.gain * misfit.sharpening, 1)
         # With each voxel weighted by its share of the band, the adjoint inverts the operator.
         widths = [np.gradient(axis) if len(axis) > 1 else np.ones(1) for axis in scan.axes]
-        weight = (
-            np.einsum("i,j,k->ijk", *(np.minimum(w, 1.5 * w.mean()) for w in widths))
-            * misfit.cell
-            * misfit.used
-        )
+        weight = misfit.cell * np.einsum("i,j,k->ijk", *(np.minimum(w, 1.5 * w.mean()) for w in widths))
         self.operator = misfit.operator
         self.beta = max(1 - FORGETTING * np.sqrt(misfit.lit / (4 * misfit.photons)), 0.5)
         (self.band,), (self.weight,) = (misfit.slabs(weight * part) for part in (misfit.band, misfit.used))
@@ -89,10 +85,8 @@ class _Projection:
             y = field + lag
             # The counts are scaled to the wave's energy, less the share that falls on masked voxels.
             intensity = intensity_of(field)
-            scale = (
-                torch.view_as_real(wave).norm()
-                * ((intensity * self.weight).sum() / (intensity * self.band).sum()).sqrt()
-            )
+            unmasked = (intensity * self.weight).sum() / (intensity * self.band).sum()
+            scale = torch.view_as_real(wave).norm() * unmasked.sqrt()
             lag.addcmul_(y, (self.amplitude * scale).div_(_modulus(y)), value=-1)
             field.add_(lag).mul_(self.weight)
 
