@@ -28,6 +28,10 @@ def test_a_users_samples_replace_the_default_and_paths_start_at_the_config(proje
     assert {job.split("/")[0] for job in jobs} == {"au"}
 
 
+def test_a_target_may_follow_an_option(project):
+    assert set(project.planned("--cores", "1", "results/tiny/stages/loaded.zarr")) == {"tiny/simulate"}
+
+
 def test_a_wrong_config_gets_one_message_before_any_job(project):
     project.config["serch"] = project.config.pop("search")
     output = project.run(fails=True)

@@ -30,7 +30,11 @@ def snakefile() -> Path:
 def launch(arguments: list[str]) -> bool:
     """Run the workflow, and say whether it succeeded."""
     try:
-        parser, options = cli.parse_args(["--snakefile", str(snakefile()), *_shipped(arguments)])
+        # Snakemake takes one run of targets, so with the config in it no target could follow an option.
+        config = [word for word in arguments[:1] if not word.startswith("-") and _is_config(Path(word))]
+        rest = _shipped(arguments[len(config) :])
+        parser, options = cli.parse_args(["--snakefile", str(snakefile()), *rest])
+        options.targets = config + (options.targets or [])
         _take_configs(options)
         _set_defaults(options)
         return bool(cli.args_to_api(options, parser))

@@ -1,6 +1,6 @@
-"""What fitting the beam does: on a simulation with a known beam, with an alien, and on a measured sample.
+"""What the loss, each prior and the fit of the beam do, on simulated crystals and on a measured sample.
 
-    python benchmarks/real_beam.py [CONFIG]
+    python benchmarks/model_terms.py [CONFIG]
 
 CONFIG's first sample must be a measured one. A twentieth of its voxels are withheld from the fit.
 """
@@ -44,19 +44,15 @@ def fits(experiment: Experiment, *solvers: dict) -> list[Fit]:
     return results
 
 
-def simulated(name: str, settings: Simulated, alien_share: float = 0) -> None:
+def simulated(name: str, settings: Simulated, solvers: list[dict], alien_share: float = 0) -> None:
     crystal, experiment = simulate(settings)
     counts = experiment.scans[0].counts
     blob = np.exp(-np.square(np.indices(counts.shape).T - (62, 28, 52)).sum(-1).T / (2 * 2.0**2))
     counts += np.random.default_rng(0).poisson(blob * alien_share * counts.sum() / blob.sum())
-    for fit_beam, fit in zip(
-        (False, True), fits(experiment, {"fit_beam": False}, {"fit_beam": True}), strict=True
-    ):
+    for solver, fit in zip(solvers, fits(experiment, *solvers), strict=True):
         error = compare(crystal, experiment.g, fit.density, fit.u, None, fit.voxel_nm)
-        print(
-            f"{name}, fit_beam {fit_beam}: overlap {error.overlap:.3f}, "
-            f"u {error.u_pm:.2f} pm, density sd {error.density_sd:.3f}"
-        )
+        figures = f"overlap {error.overlap:.3f}, u {error.u_pm:.2f} pm, density sd {error.density_sd:.3f}"
+        print(f"{name}, {solver}: {figures}")
     if settings.coherence_nm:
         views = np.array([np.linalg.norm(np.linalg.inv(scan.steps), axis=1) for scan in experiment.scans])
         coherence = 1 / (2 * np.pi * np.sqrt(np.mean(fit.blur / views**2)))
@@ -89,7 +85,11 @@ def measured(config: Path) -> None:
 
 
 if __name__ == "__main__":
-    simulated("partial coherence", Simulated(**CRYSTAL, coherence_nm=COHERENCE_NM, background=BACKGROUND))
-    simulated("alien", Simulated(**CRYSTAL), alien_share=0.02)
+    terms = [{}, {"loss": "amplitude"}, {"smoothness": 0}, {"total_variation": 0}]
+    for peak in (1e3, 1e5):
+        simulated(f"{peak:.0e} counts", Simulated(**CRYSTAL, peak_counts=peak), terms)
+    beams = [{"fit_beam": False}, {"fit_beam": True}]
+    simulated("real beam", Simulated(**CRYSTAL, coherence_nm=COHERENCE_NM, background=BACKGROUND), beams)
+    simulated("alien", Simulated(**CRYSTAL), beams, alien_share=0.02)
     if len(sys.argv) > 1:
         measured(Path(sys.argv[1]))
