@@ -84,7 +84,9 @@ def test_a_gap_across_the_peak_is_bridged(dislocated):
     gap[:, 24:26] = True
     scans = [replace(scan, mask=gap, counts=scan.counts * ~gap) for scan in experiment.scans[:2]]
     assert scans[0].counts.sum() < 0.7 * experiment.scans[0].counts.sum()
-    fit, _ = solved(replace(experiment, scans=scans + experiment.scans[2:]))
+    fit, result = solved(replace(experiment, scans=scans + experiment.scans[2:]))
+    assert min(fit.attempts) < 0.002
+    assert not result.warnings
     error = error_of(crystal, experiment, fit)
     assert error.overlap > 0.96
     assert error.u_pm < 1.6

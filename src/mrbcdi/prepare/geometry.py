@@ -22,9 +22,12 @@ def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
     scans = experiment.scans
     profiles = [_profile(scan) for scan in scans]
     bands = [profile.radius_holding(COARSE_SHARE) for profile in profiles]
+    # A gap across a peak streaks its autocorrelation, so only the least masked scans are asked.
+    hidden = [s.within(p.radius_holding(0.9)).mask.mean() for s, p in zip(scans, profiles, strict=True)]
     supports = [
-        autocorrelation_support(s, 2 * b, p.background)
-        for s, b, p in zip(scans, bands, profiles, strict=True)
+        autocorrelation_support(scan, 2 * band, profile.background)
+        for scan, band, profile, share in zip(scans, bands, profiles, hidden, strict=True)
+        if share < min(hidden) + 0.02
     ]
     # Strain hides long separations, so the scan that shows the most of them is the best witness.
     support = max(supports, key=lambda points: np.linalg.det(points.T @ points / len(points)))
