@@ -116,7 +116,6 @@ class Fit:
     losses: list[np.ndarray] = field(default_factory=list)  # by epoch: the relative loss at each iteration
     attempts: list[float] = field(default_factory=list)  # the search's excess misfits, best first
     confirmed: bool = False  # whether independent attempts of the search found this same crystal
-    warnings: list[str] = field(default_factory=list)
 
     @property
     def density(self) -> np.ndarray:

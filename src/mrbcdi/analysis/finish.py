@@ -47,7 +47,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         twin=twin,
         converged=converged,
         verdict=sentence,
-        warnings=list(dict.fromkeys(experiment.warnings + geometry.warnings + fit.warnings)),
+        warnings=list(dict.fromkeys(experiment.warnings + geometry.warnings)),
     )
 
 
