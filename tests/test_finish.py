@@ -183,12 +183,13 @@ def test_the_store_reads_back_and_opens_in_xarray(smooth, reflections, tmp_path)
 
 
 def test_a_fit_that_misses_the_counts_is_marked_in_the_store(smooth, tmp_path):
-    fit = replace(exact_fit(smooth, 4), misfit=[0.2] * 4, confirmed=False, warnings=["from the fit"])
+    fit = replace(exact_fit(smooth, 4), misfit=[0.2] * 4, confirmed=False)
     experiment = replace(empty_experiment(smooth), warnings=["from the scans"])
-    save_reconstruction(tmp_path / "r.zarr", finish(experiment, GEOMETRY, fit))
+    geometry = replace(GEOMETRY, warnings=["from the geometry"])
+    save_reconstruction(tmp_path / "r.zarr", finish(experiment, geometry, fit))
     stored = xarray.open_zarr(tmp_path / "r.zarr")
     assert stored.converged is False
-    assert stored.warnings == ["from the scans", "from the fit"]
+    assert stored.warnings == ["from the scans", "from the geometry"]
 
 
 def test_a_stacking_fault_is_not_strain(smooth):
