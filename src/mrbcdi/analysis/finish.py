@@ -13,10 +13,8 @@ from .unwrap import unwrap
 
 
 def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = False) -> Reconstruction:
-    """Unwrap and differentiate a fit. `twin` gives A(-x) and -u(-x), which diffract alike."""
-    density, u = normalised(fit.density), fit.u
-    if twin:
-        density, u = np.flip(density), -np.flip(u, (1, 2, 3))
+    """Unwrap and differentiate a fit, or its twin."""
+    density, u = fields_of(fit, twin)
     hkl, g = np.array([scan.hkl for scan in experiment.scans]), experiment.g
     support, shifts, directions = find_support(density), invisible_shifts(hkl, g), spanned_directions(g)
 
@@ -49,6 +47,12 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         verdict=sentence,
         warnings=list(dict.fromkeys(experiment.warnings + geometry.warnings)),
     )
+
+
+def fields_of(fit: Fit, twin: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The normalised density and u. `twin` gives A(-x) and -u(-x), which diffract alike."""
+    density = normalised(fit.density)
+    return (np.flip(density), -np.flip(fit.u, (1, 2, 3))) if twin else (density, fit.u)
 
 
 def _gradient_in_peaks(experiment: Experiment, fit: Fit, directions: np.ndarray) -> np.ndarray:

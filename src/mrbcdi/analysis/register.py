@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..data import Fit
+from .finish import fields_of
 from .reconstruction import Reconstruction
 from .support import extended, find_support, normalised
 
@@ -32,9 +33,7 @@ def register(fit: Fit, result: Reconstruction) -> Registered:
 
     The fit must descend from the same search as the result, so that their twins agree.
     """
-    density, u = normalised(fit.density), fit.u
-    if result.twin:
-        density, u = np.flip(density), -np.flip(u, (1, 2, 3))
+    density, u = fields_of(fit, result.twin)
     support, zoom = find_support(density), result.voxel_nm / fit.voxel_nm
     offset = _centre(density, support) - zoom * _centre(result.density, result.support)
 

@@ -66,7 +66,7 @@ def _profile(scan: Scan) -> Profile:
 
 
 def _reach(scan: Scan, profile: Profile, crystal_volume: float) -> float:
-    """Where the signal fades, or the window ends in half of all directions."""
+    """Where the signal fades, or a quarter of the shell is masked or past the window."""
     edges = np.concatenate([[0], profile.radius])
     covered = profile.volume / (4 / 3 * np.pi * np.diff(edges**3))
     photons, noise, volume = (
