@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from mrbcdi.config.sample import Prepared
+from mrbcdi.config.prepared import Prepared
 from mrbcdi.config.window import Window
 from mrbcdi.data import Experiment, Scan
 from mrbcdi.errors import MrbcdiError

@@ -37,6 +37,10 @@ def load_scans(config: str | Path | Mapping[str, Any], sample: str | None = None
     if sample not in samples:
         raise MrbcdiError(f"give `sample` as one of: {', '.join(samples)}")
     chosen = samples[sample]
+    if chosen.simulated and chosen.simulated.raw:
+        from .measured.load import load_simulated_raw
+
+        return load_simulated_raw(chosen.simulated, chosen.lattice, chosen.orientation, chosen.crop)
     if chosen.simulated:
         return crop(simulate(chosen.simulated, chosen.lattice, chosen.orientation)[1], chosen.crop)
     if chosen.prepared:

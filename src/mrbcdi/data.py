@@ -96,6 +96,7 @@ class Geometry:
     coarse_voxel_nm: float
     fine_voxel_nm: float
     warnings: list[str] = field(default_factory=list)
+    box_voxels: int | None = None  # the side of the paper's cube, if the config gives it
 
 
 @dataclass(frozen=True)

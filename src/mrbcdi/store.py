@@ -6,6 +6,7 @@ group, and the rest are attributes. The root also has `format_version`, `kind` a
 
 import dataclasses
 import shutil
+import types
 import typing
 import warnings
 from collections.abc import Iterator
@@ -118,4 +119,6 @@ def _read(group: Any, hint: Any) -> Any:
 def _member(group: Any, name: str, hint: Any) -> Any:
     if name in group.attrs:
         return np.array(group.attrs[name], float) if hint is np.ndarray else group.attrs[name]
+    if isinstance(hint, types.UnionType):  # something or None, and None is an attribute
+        hint = typing.get_args(hint)[0]
     return group[name][...] if hint is np.ndarray else _read(group[name], hint)

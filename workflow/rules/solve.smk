@@ -10,7 +10,7 @@ rule start:
         start=r"[1-9]\d*",
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: ESTIMATES.search_threads
     resources:
         mem_mb=ESTIMATES.fit_memory,
         runtime=ESTIMATES.search_minutes,
@@ -35,7 +35,7 @@ rule keep_best:
         fits=lambda wildcards: expand(
             f"{STAGES}/start_{{start}}.zarr",
             sample=wildcards.sample,
-            start=range(1, SAMPLES[wildcards.sample].search.starts + 1),
+            start=SAMPLES[wildcards.sample].starts,
         ),
     output:
         fit=directory(f"{STAGES}/epoch_1.zarr"),

@@ -1,5 +1,5 @@
 from mrbcdi import store
-from mrbcdi.config.sample import Prepared
+from mrbcdi.config.prepared import Prepared
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.prepare.hdf5 import load_prepared
 

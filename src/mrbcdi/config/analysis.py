@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveFloat
 
 from .base import Section, Vector
+from .retrieval import PhaseRetrieval
 
 
 class Analysis(Section):
@@ -12,6 +13,8 @@ class Analysis(Section):
 
     leave_one_out: bool = False
     """Fit once without each scan, and predict that scan from the rest. Needs four or more scans."""
+    phase_retrieval: PhaseRetrieval | None = None
+    """Also phase each scan conventionally. `{}` gives the paper's recipe."""
 
 
 class Report(Section):

@@ -13,6 +13,8 @@ class Section(BaseModel):
 
 
 def _locate(path: Path, info: ValidationInfo) -> Path:
+    if (info.context or {}).get("unwritten"):  # an earlier job will write it
+        return path
     folder = (info.context or {}).get("folder", Path.cwd())
     try:
         located = (folder / path.expanduser()).resolve()

@@ -129,6 +129,7 @@ class Measured(Setup):
     scans: Annotated[tuple[RawScan, ...], Field(min_length=1, max_length=64)]
     """One rocking curve for each reflection."""
     refine: Refine = Refine()
+    """What is fitted to the peaks' positions, besides the orientation."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -101,7 +101,7 @@ def _default(field: FieldInfo) -> str:
 
 
 def _code(value: Any) -> str:
-    return "`" + json.dumps(to_jsonable_python(value)).replace('"', "") + "`"
+    return "`" + json.dumps(to_jsonable_python(value, exclude_none=True)).replace('"', "") + "`"
 
 
 if __name__ == "__main__":

@@ -6,8 +6,10 @@ from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model
 
 from ..lattice import cell_axes
 from .analysis import Analysis, Report
-from .base import InputPath, Section, Vector
+from .base import Section, Vector
 from .measured import Measured
+from .paper import Paper
+from .prepared import Prepared
 from .simulated import Simulated
 from .solver import DEFAULT_PLAN, Plan, Search, Solver
 from .window import Window
@@ -24,15 +26,6 @@ def _encloses_volume(lattice: tuple[float, ...]) -> tuple[float, ...]:
 Lattice = Annotated[tuple[Length, Length, Length, Angle, Angle, Angle], AfterValidator(_encloses_volume)]
 
 
-class Prepared(Section):
-    """Scans in the HDF5 layout of the data published with the paper."""
-
-    path: InputPath
-    """The HDF5 file."""
-    signal: str | None = None
-    """The counts' dataset, where a scan holds several."""
-
-
 class Grid(Section):
     """Overrides for what the geometry stage takes from the data."""
 
@@ -40,6 +33,8 @@ class Grid(Section):
     """The fine voxel's edge."""
     size_nm: PositiveFloat | None = None
     """The crystal's width, for the first box."""
+    box_voxels: Annotated[int, Field(ge=5, le=256)] | None = None
+    """The side of the cube that a published plan starts from. Left out, 15% more than the crystal's."""
 
 
 class Settings(Section):
@@ -52,11 +47,18 @@ class Settings(Section):
     crop: Window = Window()
     grid: Grid = Grid()
     plan: Plan = DEFAULT_PLAN
-    """The epochs, in order. The first ends each attempt of the search, on thinned scans and an ideal beam."""
+    """The epochs in order, or a name: `fast`, or the paper's `table-1`, `table-2` or `table-3`.
+    The first epoch ends each attempt of the search, on thinned scans and an ideal beam; if it is
+    `published`, it starts once from the cube instead."""
     search: Search = Search()
     solver: Solver = Solver()
     analysis: Analysis = Analysis()
     report: Report = Report()
+
+    @property
+    def starts(self) -> range:
+        """The numbers of the jobs that run the first epoch."""
+        return range(1, 2 if self.plan[0].published else self.search.starts + 1)
 
 
 class Sample(Settings):
@@ -71,6 +73,13 @@ class Sample(Settings):
     """Rotation vector in degrees, crystal frame to sample frame. For a measured sample, a first guess."""
     twin: bool = False
     """Give the other of the two crystals that diffraction cannot tell apart."""
+
+    @property
+    def source(self) -> str:
+        """The name of its section, or `simulated_raw` for a simulation that writes raw files."""
+        if self.simulated:
+            return "simulated_raw" if self.simulated.raw else "simulated"
+        return "prepared" if self.prepared else "measured"
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -91,6 +100,7 @@ class Config(Settings):
 
     samples: Annotated[dict[SampleName, Sample], Field(min_length=1)]
     """The crystals by name. Each gets the folder `results/<name>`."""
+    paper: Paper = Paper()
 
     @model_validator(mode="before")
     @classmethod

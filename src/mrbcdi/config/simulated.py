@@ -1,12 +1,14 @@
 """The `simulated` section of a sample."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from .base import Hkl, Section, Vector
+from .measured import Refine
 
 WindowSide = Annotated[int, Field(ge=16, le=512)]
+Counts = Annotated[float, Field(ge=10, le=1e9)]
 
 
 class Dislocation(Section):
@@ -20,6 +22,13 @@ class Dislocation(Section):
     """A point on the line, from the crystal's centre in the sample frame. Left out, it is random."""
 
 
+class Raw(Section):
+    """Write the scans as raw files of APS 34-ID-C, with their usual flaws, and read them as if measured."""
+
+    refine: Refine = Refine()
+    """As `measured.refine`."""
+
+
 class Simulated(Section):
     """A continuous crystal, and the scans to take of it."""
 
@@ -27,6 +36,8 @@ class Simulated(Section):
     """Draws the facets, the field, the noise and, unless the sample gives it, the orientation."""
     shape: Literal["faceted", "plate", "rod", "concave", "d-shaped"] = "faceted"
     """The crystal's habit."""
+    aligned: bool = False
+    """Put a prism's axis along z of the crystal frame and the D's flat across x, and not at random."""
     size_nm: Annotated[float, Field(ge=10, le=5000)] = 400
     """The distance between the crystal's furthest corners."""
     phase_turns: Annotated[float, Field(ge=0, le=20)] = 0.4
@@ -37,8 +48,8 @@ class Simulated(Section):
     """Dislocations that cross the crystal."""
     reflections: Annotated[int, Field(ge=1, le=12)] | Annotated[tuple[Hkl, ...], Field(min_length=1)] = 5
     """A list of hkl, or how many to choose by mutual orthogonality."""
-    peak_counts: Annotated[float, Field(ge=10, le=1e9)] = 1e5
-    """Expected photons in each scan's brightest voxel."""
+    peak_counts: Counts | tuple[Counts, ...] = 1e5
+    """Expected photons in a scan's brightest voxel: one number, or one for each reflection."""
     window: tuple[WindowSide, WindowSide, WindowSide] = (128, 128, 128)
     """Frames, rows and columns of each scan."""
     oversampling: Annotated[float, Field(ge=1, le=20)] = 3.5
@@ -49,3 +60,19 @@ class Simulated(Section):
     """The standard deviation of the beam's Gaussian degree of coherence. Left out, coherence is full."""
     background: NonNegativeFloat = 0
     """Expected flat counts in each voxel."""
+    raw: Raw | None = None
+
+    @property
+    def scans(self) -> int:
+        return self.reflections if isinstance(self.reflections, int) else len(self.reflections)
+
+    @property
+    def peaks(self) -> tuple[float, ...]:
+        """`peak_counts` for each scan."""
+        return self.peak_counts if isinstance(self.peak_counts, tuple) else (self.peak_counts,) * self.scans
+
+    @model_validator(mode="after")
+    def _has_counts_for_each_scan(self) -> Self:
+        if len(self.peaks) != self.scans:
+            raise ValueError(f"peak_counts lists {len(self.peaks)} values for {self.scans} reflections")
+        return self

@@ -60,6 +60,13 @@ def orient(
     return Experiment(scans, fit.lattice, fit.orientation, "measured", warnings, details)
 
 
+def marked_as_simulated(experiment: Experiment) -> Experiment:
+    """The fit treats raw files alike, so a warning carries their origin into every result."""
+    return replace(
+        experiment, warnings=["These raw scans are simulated, not measured.", *experiment.warnings]
+    )
+
+
 def _row(scan: Scan, crop: Cropped) -> dict[str, Any]:
     pose, length = crop.pose, float(np.linalg.norm(scan.peak))
     return {

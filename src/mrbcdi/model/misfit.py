@@ -17,6 +17,7 @@ from torch import Tensor
 
 from ..data import Scan
 from .coherence import Blur
+from .fourier import FourierOperator
 from .operator import SLAB_VOXELS, FastOperator
 
 DARK_COUNT = {"poisson": 0.3, "amplitude": 1e-6}
@@ -38,6 +39,7 @@ class ScanMisfit:
         device: torch.device,
         beam: bool = False,
         whole: bool = False,
+        operator: str = "fast",
     ) -> None:
         self.scan, self.loss, self.device, self.beam = scan, loss, device, beam
         self.cell = abs(np.linalg.det(voxel_nm * scan.steps))  # the volume of one step, in cycles per voxel
@@ -47,7 +49,11 @@ class ScanMisfit:
         self.used = self.band & ~scan.mask
         valid = cycles <= 0.5 + 2 * voxel_nm * np.linalg.norm(scan.steps, axis=0).max() if beam else self.band
         slab_voxels = None if beam or whole or device.type != "cpu" else SLAB_VOXELS
-        self.operator = FastOperator(voxel_nm * scan.steps, envelope, scan.axes, valid, device, slab_voxels)
+        self.operator = (
+            FastOperator(voxel_nm * scan.steps, envelope, scan.axes, valid, device, slab_voxels)
+            if operator == "fast"
+            else FourierOperator(voxel_nm * scan.steps, envelope.shape, scan.axes, device)
+        )
 
         # A voxel holds the mean of the crystal over its cube. That damps the spectrum, which this undoes.
         self.sharpening = np.exp(np.pi**2 / 3 * np.minimum(cycles, 0.5) ** 2)

@@ -22,11 +22,7 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 @contextmanager
 def optimising(job: Job) -> Iterator[tuple[str, Checkpoint]]:
     """Gives the device and the checkpoint. Write the job's store inside: leaving clears the checkpoint."""
-    torch.set_num_threads(job.threads)
-    keep_freed_memory()
-    device = job.settings["device"]
-    if job.gpus and device in ("auto", "cuda") and torch.cuda.device_count() > 1:
-        device = claim_gpu(torch.cuda.device_count())
+    device = claim_machine(job)
     path = Path(job.output[0]).with_suffix(".checkpoint.npz")
     checkpoint = Checkpoint(path, digest(job.provenance), _checkpoint_seconds())
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -38,6 +34,16 @@ def optimising(job: Job) -> Iterator[tuple[str, Checkpoint]]:
     if checkpoint.stopping:
         raise KeyboardInterrupt  # Snakemake will not count this store, so the checkpoint must stay
     checkpoint.clear()
+
+
+def claim_machine(job: Job) -> str:
+    """Set up threads and memory, and give the job's device."""
+    torch.set_num_threads(job.threads)
+    keep_freed_memory()
+    device = job.settings["device"]
+    if job.gpus and device in ("auto", "cuda") and torch.cuda.device_count() > 1:
+        return claim_gpu(torch.cuda.device_count())
+    return device
 
 
 def _checkpoint_seconds() -> float:

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ..config.retrieval import PhaseRetrieval
 from ..config.sample import Sample
 from ..config.solver import Epoch
 
@@ -15,6 +16,7 @@ SNAKEMAKE_MB = 400  # on a cluster, Snakemake itself runs inside each job
 CUDA_MB = 3000  # of the host, for CUDA's libraries
 USUAL_SCAN = 128**3
 MINUTES_PER_MEGAVOXEL = 0.002  # for one scan's loss and gradient on one slow core
+FOURIER_SLOWNESS = 40
 SHARE_OF_VOXELS = {"coarse": 0.2, "medium": 0.5}
 
 
@@ -38,7 +40,8 @@ class Estimates:
 
     def fit_memory(self, wildcards: Any, attempt: int) -> int:
         """For a job that optimises."""
-        return self.memory(1000 + CUDA_MB * self.gpus(wildcards), per_megavoxel=80)(wildcards, attempt)
+        per_megavoxel = 300 if self.samples[wildcards.sample].solver.operator == "fourier" else 80
+        return self.memory(1000 + CUDA_MB * self.gpus(wildcards), per_megavoxel)(wildcards, attempt)
 
     def gpus(self, wildcards: Any) -> int:
         """`auto` asks for a GPU when the run was given some, with `--resources gpu=N`."""
@@ -49,22 +52,29 @@ class Estimates:
     def threads(self, wildcards: Any) -> int:
         return GPU_THREADS if self.gpus(wildcards) else MOST_THREADS
 
+    def search_threads(self, wildcards: Any) -> int:
+        return self.threads(wildcards) if self.samples[wildcards.sample].plan[0].published else 1
+
     def search_minutes(self, wildcards: Any, attempt: int) -> int:
         sample = self.samples[wildcards.sample]
-        return math.ceil(attempt * (10 + sample.search.attempts * _minutes(sample, sample.plan[0])))
+        attempts = 1 if sample.plan[0].published else sample.search.attempts
+        return math.ceil(attempt * (10 + attempts * _minutes(sample, sample.plan[0])))
 
     def epoch_minutes(self, wildcards: Any, attempt: int) -> int:
         sample = self.samples[wildcards.sample]
         return math.ceil(attempt * (10 + _minutes(sample, sample.plan[int(wildcards.epoch) - 1])))
 
+    def retrieval_minutes(self, wildcards: Any, attempt: int) -> int:
+        settings = self.samples[wildcards.sample].analysis.phase_retrieval or PhaseRetrieval()
+        iterations = sum(stretch.iterations for stretch in settings.recipe) * (1 + settings.trials / 16)
+        return self.scaled(10, iterations * MINUTES_PER_MEGAVOXEL / 2)(wildcards, attempt)
+
 
 def scan_voxels(sample: Sample) -> list[int]:
     """The most voxels that each scan holds."""
     if simulated := sample.simulated:
-        reflections = simulated.reflections
-        return [math.prod(simulated.window)] * (
-            reflections if isinstance(reflections, int) else len(reflections)
-        )
+        window = map(min, simulated.window, sample.crop.shape) if simulated.raw else simulated.window
+        return [math.prod(window)] * simulated.scans
     if sample.prepared:
         return _prepared_voxels(sample.prepared.path)
     assert sample.measured
@@ -78,7 +88,8 @@ def _minutes(sample: Sample, epoch: Epoch) -> float:
     voxels = scan_voxels(sample)
     scans = len(voxels) if epoch.scans_per_minibatch == "all" else min(epoch.scans_per_minibatch, len(voxels))
     megavoxels = max(voxels) / 1e6 * SHARE_OF_VOXELS.get(str(epoch.resolution), 1)
-    return epoch.minibatches * epoch.iterations * scans * megavoxels * MINUTES_PER_MEGAVOXEL
+    slowness = FOURIER_SLOWNESS if sample.solver.operator == "fourier" else 1
+    return epoch.minibatches * epoch.iterations * scans * megavoxels * MINUTES_PER_MEGAVOXEL * slowness
 
 
 @cache

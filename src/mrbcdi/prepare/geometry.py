@@ -54,7 +54,9 @@ def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
     log.info(
         "crystal about %.0f x %.0f x %.0f nm; voxels of %.1f nm, then %.1f nm", *size, max(coarse, fine), fine
     )
-    return Geometry(sampling, span, ellipsoid, size, float(max(coarse, fine)), float(fine), warnings)
+    return Geometry(
+        sampling, span, ellipsoid, size, float(max(coarse, fine)), float(fine), warnings, grid.box_voxels
+    )
 
 
 def _profile(scan: Scan) -> Profile:

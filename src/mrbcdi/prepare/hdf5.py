@@ -10,7 +10,7 @@ import h5py
 import hdf5plugin  # noqa: F401  (registers the compression filters)
 import numpy as np
 
-from ..config.sample import Prepared
+from ..config.prepared import Prepared
 from ..data import Experiment, Scan
 from ..errors import MrbcdiError
 from ..lattice import cell_axes, g_sample

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..analysis.reconstruction import Reconstruction
 from ..data import voxel_centres
 from ..lattice import spanned_directions
 from .crystal import Crystal
@@ -27,6 +28,17 @@ class Comparison:
     shift_nm: np.ndarray
     interior: np.ndarray  # bool (n1, n2, n3): where the fields were compared
     u_error_nm: np.ndarray  # (3, n1, n2, n3); zero outside the interior
+
+
+def compare_result(crystal: Crystal, result: Reconstruction) -> Comparison:
+    """Fields that leave out their mean gradient are compared with the truth less its own."""
+    u, strain = result.projected_displacement, result.strain
+    if result.mean_removed:
+        mean, x = crystal.mean_gradient(), voxel_centres(result.density.shape, result.voxel_nm)
+        u = u + np.tensordot(result.directions @ mean, x, (1, 3))
+        strain = strain + (mean + mean.T)[..., None, None, None] / 2
+    determined = np.tensordot(result.directions.T, u, 1)
+    return compare(crystal, result.g, result.density, determined, strain, result.voxel_nm)
 
 
 def compare(

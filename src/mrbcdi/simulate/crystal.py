@@ -74,13 +74,19 @@ class Crystal:
         smooth = np.sin(2 * np.pi * x @ self.waves[:, :3].T + self.waves[:, 3]) @ self.waves[:, 4:]
         return smooth + self.expansion * x + sum(line.u(x) for line in self.lines)
 
-    def strain(self, x: np.ndarray) -> np.ndarray:
+    def gradient(self, x: np.ndarray) -> np.ndarray:
         """Shape (n, 3, 3). Of the differences on either side the smaller is taken, which skips the cuts."""
         h, columns, u = 1e-4, [], self.u(x)
         for step in h * np.eye(3):
             ahead, behind = self.u(x + step) - u, u - self.u(x - step)
             columns.append(np.where(abs(ahead) < abs(behind), ahead, behind) / h)
-        gradient = np.stack(columns, -1)
+        return np.stack(columns, -1)
+
+    def mean_gradient(self) -> np.ndarray:
+        return self.gradient(self.points(32)[0]).mean(0)
+
+    def strain(self, x: np.ndarray) -> np.ndarray:
+        gradient = self.gradient(x)
         return (gradient + gradient.transpose(0, 2, 1)) / 2
 
     def core_distance(self, x: np.ndarray) -> np.ndarray:
@@ -98,7 +104,7 @@ def make_crystal(
     rotation = Rotation.from_quat(rng.normal(size=4)).as_matrix()
     if orientation is not None:
         rotation = Rotation.from_rotvec(list(orientation), degrees=True).as_matrix()
-    planes, notch = facets(settings.shape, settings.size_nm, rng)
+    planes, notch = facets(settings.shape, settings.size_nm, rng, rotation if settings.aligned else None)
     wave_vectors = rng.normal(size=(WAVES, 3)) * 0.5 / settings.size_nm
     waves = np.column_stack([wave_vectors, rng.uniform(0, 2 * np.pi, WAVES), rng.normal(size=(WAVES, 3))])
     crystal = Crystal(cell, rotation, planes, notch, waves, 0.0, [])

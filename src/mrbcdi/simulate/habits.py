@@ -6,8 +6,13 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 
-def facets(shape: str, size_nm: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Rows (unit normal, distance) of the convex body, `size_nm` across at its widest, and of its notch."""
+def facets(
+    shape: str, size_nm: float, rng: np.random.Generator, orientation: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows (unit normal, distance) of the convex body, `size_nm` across at its widest, and of its notch.
+
+    The body is turned by `orientation`, or else at random.
+    """
     notch = np.empty((0, 4))
     if shape == "plate":
         planes = _prism(rng.integers(5, 8), rng.uniform(0.25, 0.4), 0.15, rng)
@@ -23,6 +28,7 @@ def facets(shape: str, size_nm: float, rng: np.random.Generator) -> tuple[np.nda
         notch = notch[: rng.integers(2, 4)]
     corners = HalfspaceIntersection(planes * (1, 1, 1, -1), np.zeros(3)).intersections
     turn, scale = Rotation.from_quat(rng.normal(size=4)).as_matrix(), size_nm / pdist(corners).max()
+    turn = turn if orientation is None else orientation.T
 
     def placed(rows: np.ndarray) -> np.ndarray:
         rows = rows / np.linalg.norm(rows[:, :3], axis=1, keepdims=True)

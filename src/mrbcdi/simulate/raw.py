@@ -19,6 +19,7 @@ from ..lattice import HC_KEV_NM, g_sample, mutual_orthogonality
 from .crystal import Crystal, make_crystal
 from .diffraction import intensity, partially_coherent
 from .mounting import choose_reflections
+from .raw_layout import DARK, FRAMES, SPEC, WHITEFIELD, raw_layout
 
 PIXEL_MM = 0.055
 CHIP = (512, 512)
@@ -42,7 +43,7 @@ def write_raw(
     """Write the files into `folder`, and return the sample's config, with absolute paths.
 
     The crystal is `make_crystal(settings, lattice, orientation)`. The frames are `settings.window` large and
-    begin at `origin` on the chip. `peak_counts` may give each reflection its own.
+    begin at `origin` on the chip. `peak_counts` replaces that of the settings.
     """
     folder = folder.absolute()
     crystal, rng = make_crystal(settings, lattice, orientation), np.random.default_rng([settings.seed, 2])
@@ -51,19 +52,20 @@ def write_raw(
     saved = (slice(origin[0], origin[0] + rows), slice(origin[1], origin[1] + columns))
     if origin[0] + rows > CHIP[0] or origin[1] + columns > CHIP[1]:
         raise MrbcdiError(f"simulated.window: frames of {rows} x {columns} from {origin} overrun the chip")
-    beam = [origin[0] + rows // 2, origin[1] + columns // 2]
+    measured = raw_layout(folder, settings.window, reflections, origin)
+    beam = measured["direct_beam"]
     wavelength = HC_KEV_NM / settings.energy_kev
     distance = round(PIXEL_MM * settings.oversampling * settings.size_nm / wavelength, 3)
 
     folder.mkdir(parents=True, exist_ok=True)
     dark, white = np.zeros(CHIP, np.int32), rng.lognormal(0, 0.1, CHIP).astype(np.float32)
     dark[tuple(rng.integers(0, CHIP[0], (2, HOT_PIXELS)))] = HOT_COUNTS
-    tifffile.imwrite(folder / "dark.tif", dark)
-    tifffile.imwrite(folder / "whitefield.tif", 15000 * white)
+    tifffile.imwrite(folder / DARK, dark)
+    tifffile.imwrite(folder / WHITEFIELD, 15000 * white)
 
     lines = ["#F simulated.spec", "#E 0", "#C sixc", ""]
     lines += ["#O0 " + "  ".join([*MOTORS, "camdist", "Energy"]), f"#o0 {' '.join(MNEMONICS)} cam en", ""]
-    peaks = peak_counts or [settings.peak_counts] * len(reflections)
+    peaks = peak_counts or settings.peaks
     for number, (hkl, peak) in enumerate(zip(reflections, peaks, strict=True), 1):
         g = g_sample(crystal.lattice, crystal.orientation, hkl)
         angles, motor, step, steps = _mount(g, hkl, settings, distance)
@@ -75,9 +77,9 @@ def write_raw(
         counts = rng.poisson((pattern + settings.background) * white[saved] * monitor[:, None, None] / 1e5)
 
         name = f"simulated_S{number:04d}"
-        (folder / "frames" / name).mkdir(parents=True, exist_ok=True)
+        (folder / FRAMES / name).mkdir(parents=True, exist_ok=True)
         for index, frame in enumerate(counts.astype(np.int32) + dark[saved]):
-            tifffile.imwrite(folder / "frames" / name / f"{name}_{index:05d}.tif", frame)
+            tifffile.imwrite(folder / FRAMES / name / f"{name}_{index:05d}.tif", frame)
         readings = angles + rng.normal(0, motor_error_deg, 5) * (1, 0, 0, 1, 1)
         positions = readings[motor] + step * (np.arange(frames) - frames // 2)
         lines += [
@@ -90,21 +92,15 @@ def write_raw(
             *(f"{position:.7f} 1 {flux:.0f}" for position, flux in zip(positions, monitor, strict=True)),
             "",
         ]
-    (folder / "simulated.spec").write_text("\n".join(lines), encoding="utf-8")
+    (folder / SPEC).write_text("\n".join(lines), encoding="utf-8")
 
-    files = {"spec": "simulated.spec", "frames": "frames", "dark": "dark.tif", "whitefield": "whitefield.tif"}
     rough = Rotation.from_rotvec(rng.normal(0, 1, 3), degrees=True) * Rotation.from_matrix(
         crystal.orientation
     )
     return {
         "lattice": crystal.lattice,
         "orientation": rough.as_rotvec(degrees=True).round(2).tolist(),
-        "measured": {
-            "beamline": "aps-34idc",
-            **{key: str(folder / name) for key, name in files.items()},
-            "direct_beam": beam,
-            "scans": [{"number": n, "hkl": hkl.astype(int).tolist()} for n, hkl in enumerate(reflections, 1)],
-        },
+        "measured": measured,
     }
 
 

@@ -26,7 +26,7 @@ def simulate(
         pattern = intensity(crystal, g, steps, axes)
         if settings.coherence_nm:
             pattern = partially_coherent(pattern, steps, settings.coherence_nm)
-        counts = rng.poisson(pattern * (settings.peak_counts / pattern.max()) + settings.background)
+        counts = rng.poisson(pattern * (settings.peaks[number - 1] / pattern.max()) + settings.background)
         gain, mask = np.ones(counts.shape, np.float32), np.zeros(counts.shape, bool)
         scans.append(Scan(str(number), hkl, g, g, steps, axes, counts.astype(np.float32), gain, mask))
         rocking.append({"scan": str(number), "hkl": hkl.astype(int).tolist(), "rocking_axis": axis})

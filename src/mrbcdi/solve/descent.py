@@ -1,34 +1,27 @@
-"""Adam over random minibatches of scans, resumable at any iteration."""
+"""The default optimiser: Adam with a step for each kind of unknown, and priors set from the counts."""
 
-import logging
 import math
-import time
 from collections.abc import Callable
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from ..config.solver import Epoch, Solver
 from ..data import Fit
-from ..errors import MrbcdiError
 from ..model.coherence import LARGEST_VARIANCE
 from ..model.priors import roughness, total_variation
-from .device import side_by_side
+from .adam import Adam, with_moments
 from .grid import OUTSIDE
 from .journal import Journal
+from .loop import run_loop
 from .problem import Problem, State
 
-log = logging.getLogger("mrbcdi")
-
-MOMENTUM, SQUARES_MOMENTUM = 0.8, 0.98
+ADAM = Adam(momentum=0.8, squares_momentum=0.98, epsilon=1e-10)
 # The priors' strengths and knees, in units of a voxel's standard error.
 VARIATION, VARIATION_KNEE = 0.4, 0.3
 SMOOTHNESS, SMOOTHNESS_KNEE = 2.0, 1.0
 STEPS = {"offsets": 0.02, "blur": 0.06, "background": 0.1}
 LIMITS = {"alpha": (OUTSIDE / 2, -OUTSIDE / 2), "blur": (0, LARGEST_VARIANCE), "background": (0, math.inf)}
-CHECK_EVERY = 10  # iterations between looks at the loss, each of which waits for a GPU
-LOG_SECONDS = 10
 
 
 def descend(
@@ -36,29 +29,14 @@ def descend(
 ) -> State:
     """The unknowns after the epoch's iterations, with `losses`."""
     steps, total = step_sizes(problem, epoch), epoch.minibatches * epoch.iterations
-    if kept := journal.begin():
-        state = {
-            name: torch.tensor(a, device="cpu" if name == "done" else problem.device)
-            for name, a in kept.items()
-        }
-        log.info("resuming after iteration %d of %d", state["done"], total)
-    else:
-        state = first_state(problem, start, list(steps), total)
 
-    logged_at = time.monotonic()
-    with side_by_side(problem.device, len(problem.misfits)) as each:
-        for number in range(int(state["done"]) + 1, total + 1):
-            batch = minibatch(len(problem.misfits), epoch, [*seed, (number - 1) // epoch.iterations])
-            # The steps rise at first, while Adam learns the gradients' size, and fall to zero at the end.
-            pace = min(1, number / 3, 2 * (total + 1 - number) / total)
-            iterate(problem, state, batch, {name: pace * step for name, step in steps.items()}, solver, each)
-            if number % CHECK_EVERY == 0 or number == total:
-                loss = _checked_loss(state, number)
-                if time.monotonic() - logged_at > LOG_SECONDS:
-                    log.info("iteration %d of %d, loss %.4g", number, total, loss)
-                    logged_at = time.monotonic()
-            journal.record(state, finished=number == total)
-    return state
+    def step(state: State, batch: list[int], each: Callable) -> None:
+        # The steps rise at first, while Adam learns the gradients' size, and fall to zero at the end.
+        number = int(state["done"]) + 1
+        pace = min(1, number / 3, 2 * (total + 1 - number) / total)
+        iterate(problem, state, batch, {name: pace * step for name, step in steps.items()}, solver, each)
+
+    return run_loop(problem, first_state(problem, start, list(steps), total), step, epoch, seed, journal)
 
 
 def step_sizes(problem: Problem, epoch: Epoch) -> dict[str, float]:
@@ -68,21 +46,8 @@ def step_sizes(problem: Problem, epoch: Epoch) -> dict[str, float]:
 
 
 def first_state(problem: Problem, fit: Fit, names: list[str], iterations: int) -> State:
-    state = problem.unknowns(fit)
-    state |= {
-        f"{moment} {name}": torch.zeros_like(state[name]) for name in names for moment in ("mean", "square")
-    }
-    losses, dispersion = problem.tensor(np.zeros(iterations)), torch.ones((), device=problem.device)
-    return state | {"losses": losses, "dispersion": dispersion, "done": torch.tensor(0)}
-
-
-def minibatch(scans: int, epoch: Epoch, seed: list[int]) -> list[int]:
-    """Drawn from its own seed, so that there is no random state to keep."""
-    if epoch.scans_per_minibatch == "all" or epoch.scans_per_minibatch >= scans:
-        return list(range(scans))
-    return sorted(
-        np.random.default_rng(seed).choice(scans, epoch.scans_per_minibatch, replace=False).tolist()
-    )
+    state = problem.unknowns(fit) | {"dispersion": torch.ones((), device=problem.device)}
+    return with_moments(state, names, iterations)
 
 
 def iterate(
@@ -120,7 +85,9 @@ def iterate(
     # One Newton step settles each scale: the misfit's curvature in log(scale) is the scan's photons.
     state["scale"].mul_((1 - by_scale * state["scale"] / problem.photons_on_device).clamp(0.5, 2))
     for (name, step), gradient in zip(steps.items(), gradients, strict=True):
-        _adam(state, name, gradient / precision, step, done)
+        ADAM.step(state, name, gradient / precision, step)
+        if name in LIMITS:
+            state[name].clamp_(*LIMITS[name])
 
 
 def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) -> Tensor:
@@ -131,22 +98,3 @@ def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) ->
     variation = total_variation(density / level, VARIATION_KNEE * error)
     bends = roughness(problem.phases(unknowns), weight, SMOOTHNESS_KNEE * error)
     return solver.total_variation * VARIATION * variation + solver.smoothness * SMOOTHNESS * bends
-
-
-def _adam(state: State, name: str, gradient: Tensor, step: float, done: int) -> None:
-    """Written out because the first use of torch.optim costs seconds of imports."""
-    mean = state[f"mean {name}"].lerp_(gradient, 1 - MOMENTUM)
-    square = state[f"square {name}"].lerp_(gradient * gradient, 1 - SQUARES_MOMENTUM)
-    size = (square / (1 - SQUARES_MOMENTUM**done)).add_(1e-20).sqrt_()
-    state[name].addcdiv_(mean, size, value=-step / (1 - MOMENTUM**done))
-    if name in LIMITS:
-        state[name].clamp_(*LIMITS[name])
-
-
-def _checked_loss(state: State, number: int) -> float:
-    loss = float(state["losses"][number - 1])
-    if not (math.isfinite(loss) and state["phase"].isfinite().all()):
-        raise MrbcdiError(
-            f"The loss became nan by iteration {number}. Lower the plan's step sizes, and check the counts."
-        )
-    return loss

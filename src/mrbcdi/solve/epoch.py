@@ -11,6 +11,7 @@ from .device import choose_device
 from .grid import TOUCHING, contact, regrid, voxel_for
 from .journal import Journal
 from .problem import Problem
+from .published import published_epoch
 
 log = logging.getLogger("mrbcdi")
 
@@ -30,6 +31,10 @@ def run_epoch(
 ) -> Fit:
     """Carry `fit` on. Should the crystal grow against its envelope, the epoch is repeated in a wider one."""
     voxel_nm, journal, earlier = voxel_for(epoch, geometry), Journal(checkpoint), fit.losses
+    if epoch.published:
+        if voxel_nm != fit.voxel_nm:
+            fit = regrid(fit, experiment.g, voxel_nm, MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm))
+        return published_epoch(experiment, fit, epoch, solver, [seed, len(earlier)], device, journal)
     for enlargements in range(MOST_ENLARGEMENTS + 1):
         margin_nm = (1 + enlargements) * MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm)
         start = regrid(replace(fit, losses=earlier), experiment.g, voxel_nm, margin_nm)

@@ -18,6 +18,7 @@ OUTSIDE = -12.0
 LARGEST_BOX = 320
 TOUCHING = 0.03  # the `contact` at which a crystal needs more room
 ALPHA_RESET = 2.0  # a new epoch starts with |alpha| below this, so that the surface can still move
+CUBE_ALPHA, CUBE_ROOM = 2.0, 1.15  # the paper puts a crystal of 40 voxels in a box of 46
 
 
 def voxel_for(epoch: Epoch, geometry: Geometry) -> float:
@@ -55,17 +56,26 @@ def blank(geometry: Geometry, scans: int, voxel_nm: float, room: float) -> Fit:
     squares, axes = np.linalg.eigh(geometry.ellipsoid)
     radii = np.sqrt(squares)
     outer = room * radii + voxel_nm
-    shape = _checked(2 * np.linalg.norm(axes * outer, axis=1), voxel_nm)
+    shape = _box_for(2 * np.linalg.norm(axes * outer, axis=1), voxel_nm)
     x = voxel_centres(shape, voxel_nm) @ axes
     alpha = _alpha(2.5 - 2 * np.linalg.norm(x / radii, axis=-1), np.linalg.norm(x / outer, axis=-1) < 1)
-    return Fit(
-        alpha,
-        np.zeros((3, *shape), np.float32),
-        voxel_nm,
-        np.zeros((scans, 3)),
-        np.zeros((scans, 3)),
-        np.zeros(scans),
-    )
+    return _unstrained(alpha, voxel_nm, scans)
+
+
+def cube_side(geometry: Geometry, voxel_nm: float) -> int:
+    """The side of the paper's bounding box, in voxels."""
+    return geometry.box_voxels or int(np.ceil(CUBE_ROOM * geometry.size_nm.max() / voxel_nm))
+
+
+def cube(geometry: Geometry, scans: int, voxel_nm: float) -> Fit:
+    """The paper's start: an unstrained crystal that fills its whole box."""
+    shape = _checked(np.full(3, cube_side(geometry, voxel_nm)), voxel_nm)
+    return _unstrained(np.full(shape, CUBE_ALPHA, np.float32), voxel_nm, scans)
+
+
+def _unstrained(alpha: np.ndarray, voxel_nm: float, scans: int) -> Fit:
+    u = np.zeros((3, *alpha.shape), np.float32)
+    return Fit(alpha, u, voxel_nm, np.zeros((scans, 3)), np.zeros((scans, 3)), np.zeros(scans))
 
 
 def with_waves(fit: Fit, g: np.ndarray, density: np.ndarray, waves: np.ndarray, envelope: np.ndarray) -> Fit:
@@ -82,7 +92,7 @@ def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     distance, nearest = ndimage.distance_transform_edt(~body, fit.voxel_nm, return_indices=True)
     x = voxel_centres(body.shape, fit.voxel_nm)[body]
     low, high = x.min(0), x.max(0)
-    shape = _checked(high - low + 2 * margin_nm, voxel_nm)
+    shape = _box_for(high - low + 2 * margin_nm, voxel_nm)
     matrices = [
         _cubic((new + middle - old[0]) / fit.voxel_nm, len(old))
         for new, middle, old in zip(
@@ -108,9 +118,12 @@ def _alpha(density: np.ndarray, envelope: np.ndarray) -> np.ndarray:
     return np.where(envelope, np.arctanh((2 * density - 1).clip(-limit, limit)), OUTSIDE).astype(np.float32)
 
 
-def _checked(size_nm: np.ndarray, voxel_nm: float) -> tuple[int, ...]:
+def _box_for(size_nm: np.ndarray, voxel_nm: float) -> tuple[int, ...]:
     """The shape of a box that holds this size with a voxel to spare on each side."""
-    shape = np.ceil(size_nm / voxel_nm) + 2
+    return _checked(np.ceil(size_nm / voxel_nm) + 2, voxel_nm)
+
+
+def _checked(shape: np.ndarray, voxel_nm: float) -> tuple[int, ...]:
     if shape.prod() > LARGEST_BOX**3 or shape.min() < 5:
         raise MrbcdiError(
             f"plan: a voxel of {voxel_nm:.3g} nm gives a box of {shape.astype(int).tolist()} voxels; "

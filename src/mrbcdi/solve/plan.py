@@ -12,7 +12,7 @@ def solve(experiment: Experiment, geometry: Geometry, settings: Settings) -> Fit
     solver, seed, device = settings.solver, settings.seed, settings.device
     starts = [
         search(experiment, geometry, first, solver, settings.search.attempts, seed, start, device)
-        for start in range(1, settings.search.starts + 1)
+        for start in settings.starts
     ]
     fit = keep_best(experiment, starts)
     for epoch in later:

@@ -7,7 +7,7 @@ import numpy as np
 from ..config.solver import Solver
 from ..data import Experiment, Fit, Scan
 from .device import choose_device
-from .problem import Problem
+from .problem import Problem, with_terms_of
 
 
 def predict(experiment: Experiment, fit: Fit, device: str = "cpu") -> list[tuple[Scan, np.ndarray]]:
@@ -15,8 +15,7 @@ def predict(experiment: Experiment, fit: Fit, device: str = "cpu") -> list[tuple
 
     Each scale is set so that the totals agree, so a scan need not have taken part in the fit.
     """
-    solver = Solver(fit_offsets=True, fit_beam=bool(fit.blur.any() or fit.background.any()))
-    problem = Problem(experiment, fit, solver, choose_device(device))
+    problem = Problem(experiment, fit, with_terms_of(fit, Solver()), choose_device(device))
     without_background, results = problem.unknowns(replace(fit, background=0 * fit.background)), []
     for index, (misfit, level) in enumerate(zip(problem.misfits, fit.background, strict=True)):
         signal = problem.expected(without_background, index)

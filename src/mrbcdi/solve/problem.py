@@ -48,7 +48,9 @@ class Problem:
                 )
             window = _thinned(window, x[envelope]) if searching else window
             beam = self.fit_beam or (max(scan.binning) > 1 and not searching)
-            return ScanMisfit(window, fit.voxel_nm, envelope, solver.loss, device, beam, searching)
+            return ScanMisfit(
+                window, fit.voxel_nm, envelope, solver.loss, device, beam, searching, solver.operator
+            )
 
         with side_by_side(device, len(experiment.scans)) as each:
             self.misfits: list[ScanMisfit] = list(each(prepared, experiment.scans))
@@ -102,9 +104,16 @@ class Problem:
     def arguments(self, unknowns: State, scan: int) -> tuple[Tensor, Tensor, Tensor]:
         """A scan's wave, blur and background."""
         density, phase = self.density(unknowns), torch.tensordot(self.to_phases[scan], unknowns["phase"], 1)
+        amplitude = density * (unknowns["scale"][scan] / density.square().sum()).sqrt()
+        return self.arguments_with(amplitude, phase, unknowns, scan)
+
+    def arguments_with(
+        self, amplitude: Tensor, phase: Tensor, unknowns: State, scan: int
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The same, with the crystal given as chi A and -2 pi g.u."""
         if self.fit_offsets:
             phase = phase + torch.tensordot(unknowns["offsets"][scan], self.ramps, 1)
-        wave = _Wave.apply(density * (unknowns["scale"][scan] / density.square().sum()).sqrt(), phase)
+        wave = _Wave.apply(amplitude, phase)
         blur = unknowns["blur"][scan] + self.binning_blur[scan]
         return wave, blur, unknowns["background"][scan] * self.background_unit[scan]
 
@@ -132,6 +141,12 @@ class Problem:
             noise=[noise for _, noise in scores],
             losses=[*fit.losses, values["losses"]],
         )
+
+
+def with_terms_of(fit: Fit, solver: Solver) -> Solver:
+    """The solver whose model has just the offsets, blur and background that `fit` holds."""
+    beam = bool(fit.blur.any() or fit.background.any())
+    return solver.model_copy(update={"fit_offsets": bool(fit.offsets.any()), "fit_beam": beam})
 
 
 class _Wave(torch.autograd.Function):

@@ -10,10 +10,11 @@ from ..data import Experiment, Fit, Geometry
 from .choose import keep_best
 from .descent import descend
 from .device import choose_device, using_threads
-from .grid import TOUCHING, blank, contact, voxel_for
+from .grid import TOUCHING, blank, contact, cube, voxel_for
 from .journal import Journal
 from .phasing import phased_start
 from .problem import Problem
+from .published import published_epoch
 from .verdict import NOISE_SHARE
 
 log = logging.getLogger("mrbcdi")
@@ -23,7 +24,6 @@ ROUNDS, MOST_ROUNDS = 4, 10
 EXPLAINED = 1e-3  # the excess misfit below which a coarse fit needs no second opinion
 
 
-@using_threads(1)  # its arrays are too small to share
 def search(
     experiment: Experiment,
     geometry: Geometry,
@@ -35,14 +35,33 @@ def search(
     device: str,
     checkpoint: Checkpoint | None = None,
 ) -> Fit:
-    """The best attempt of start number `start`. Each attempt that is needed searches longer than the last."""
-    journal, room, problem = Journal(checkpoint), ROOM, None
+    """The first epoch of start number `start`. A published one makes one attempt, from the cube."""
+    journal = Journal(checkpoint)
+    if epoch.published:
+        first = cube(geometry, len(experiment.scans), voxel_for(epoch, geometry))
+        return published_epoch(experiment, first, epoch, solver, [seed, 0], device, journal)
+    return _best_attempt(experiment, geometry, epoch, solver, attempts, [seed, 0, start], device, journal)
+
+
+@using_threads(1)  # its arrays are too small to share
+def _best_attempt(
+    experiment: Experiment,
+    geometry: Geometry,
+    epoch: Epoch,
+    solver: Solver,
+    attempts: int,
+    seed: list[int],
+    device: str,
+    journal: Journal,
+) -> Fit:
+    """Each attempt that is needed searches longer than the last."""
+    room, problem = ROOM, None
     fits: list[Fit] = []
     for attempt in range(attempts):
         if problem is None:
             empty = blank(geometry, len(experiment.scans), voxel_for(epoch, geometry), room)
             problem = Problem(experiment, empty, solver, choose_device(device), searching=True)
-        key, rounds = [seed, 0, start, attempt], min(ROUNDS + attempt, MOST_ROUNDS)
+        key, rounds = [*seed, attempt], min(ROUNDS + attempt, MOST_ROUNDS)
         first = (
             empty
             if journal.resumes()

@@ -23,6 +23,8 @@ def verdict(fit: Fit) -> tuple[bool, str]:
         return True, f"Converged: {figures}."
     if fit.confirmed and excess < TOLERATED:
         return True, f"Converged: independent starts found the same crystal, though {figures}."
+    if len(fit.attempts) <= 1 and not fit.confirmed:
+        return False, f"Not converged: {figures}, and no second start was made to confirm the crystal."
     starts = "although starts agree" if fit.confirmed else "and no two starts found the same crystal"
     return (
         False,

@@ -1,0 +1,65 @@
+"""An epoch's iterations over random minibatches of scans, resumable at any one."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from ..config.solver import Epoch
+from ..errors import MrbcdiError
+from .device import side_by_side
+from .journal import Journal
+from .problem import Problem, State
+
+log = logging.getLogger("mrbcdi")
+
+CHECK_EVERY = 10  # iterations between looks at the loss, each of which waits for a GPU
+LOG_SECONDS = 10
+
+Step = Callable[[State, list[int], Callable], None]
+"""One iteration in place, given the state, the minibatch and the `map` to take its scans with."""
+
+
+def run_loop(
+    problem: Problem, state: State, step: Step, epoch: Epoch, seed: list[int], journal: Journal
+) -> State:
+    """The last state. What the journal has kept replaces the first."""
+    total = epoch.minibatches * epoch.iterations
+    if kept := journal.begin():
+        state = {name: torch.tensor(array, device=state[name].device) for name, array in kept.items()}
+        log.info("resuming after iteration %d of %d", state["done"], total)
+
+    logged_at = time.monotonic()
+    with side_by_side(problem.device, len(problem.misfits)) as each:
+        for number in range(int(state["done"]) + 1, total + 1):
+            step(
+                state, minibatch(len(problem.misfits), epoch, [*seed, (number - 1) // epoch.iterations]), each
+            )
+            if number % CHECK_EVERY == 0 or number == total:
+                loss = _checked_loss(state, number)
+                if time.monotonic() - logged_at > LOG_SECONDS:
+                    log.info("iteration %d of %d, loss %.4g", number, total, loss)
+                    logged_at = time.monotonic()
+            journal.record(state, finished=number == total)
+    return state
+
+
+def minibatch(scans: int, epoch: Epoch, seed: list[int]) -> list[int]:
+    """Drawn from its own seed, so that there is no random state to keep."""
+    if epoch.scans_per_minibatch == "all" or epoch.scans_per_minibatch >= scans:
+        return list(range(scans))
+    return sorted(
+        np.random.default_rng(seed).choice(scans, epoch.scans_per_minibatch, replace=False).tolist()
+    )
+
+
+def _checked_loss(state: State, number: int) -> float:
+    loss = float(state["losses"][number - 1])
+    if not (math.isfinite(loss) and all(value.isfinite().all() for value in state.values())):
+        raise MrbcdiError(
+            f"The loss became nan by iteration {number}. Lower the plan's step sizes, and check the counts."
+        )
+    return loss
