@@ -13,18 +13,25 @@ include: "workflow/rules/solve.smk"
 include: "workflow/rules/finish.smk"
 include: "workflow/rules/analysis.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/paper.smk"
 
 
 rule all:
     default_target: True
     input:
-        expand(RECONSTRUCTION, sample=SAMPLES),
+        expand(RECONSTRUCTION, sample=PLANNER.listed),
         report_outputs(),
 
 
 rule reconstruct:
     input:
-        expand(RECONSTRUCTION, sample=SAMPLES),
+        expand(RECONSTRUCTION, sample=PLANNER.listed),
+
+
+rule paper:
+    input:
+        f"{PAPER}/index.html",
+        expand(f"{PAPER}/figures/{{figure}}.{{kind}}", figure=catalogue.FIGURES, kind=["png", "pdf"]),
 
 
 onerror:

@@ -70,8 +70,8 @@ def gradient() -> None:
         rounds = []
         for _ in range(7):
             with side_by_side(cpu, len(scans)) as each:
-                together = seconds(partial(_run_all, each, evaluate, misfits), 3)
-            alone = seconds(partial(_run_all, map, evaluate, misfits), 3)
+                together = seconds(partial(run_all, each, evaluate, misfits), 3)
+            alone = seconds(partial(run_all, map, evaluate, misfits), 3)
             rounds.append(np.array([together, alone]) / len(scans) / unit())
         together, alone = np.median(rounds, axis=0)
         print(
@@ -81,7 +81,7 @@ def gradient() -> None:
     print(f"the unit: {1e3 * unit():.0f} ms")
 
 
-def _run_all(each: Callable, function: Callable, items: list) -> list:
+def run_all(each: Callable, function: Callable, items: list) -> list:
     return list(each(function, items))
 
 

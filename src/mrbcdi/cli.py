@@ -17,6 +17,7 @@ Only what has changed is made again, and an interrupted run carries on.
 targets:
   reconstruct     reconstruction.zarr for each sample
   all             that, the figures and the report (the default)
+  paper           the figures and numbers of the paper, in results/paper/
 
 common options (snakemake --help lists the rest):
   --cores N       use N cores (default: all)

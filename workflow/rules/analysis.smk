@@ -49,6 +49,32 @@ rule leave_one_out:
         "../scripts/leave_one_out.py"
 
 
+rule phase_retrieval:
+    input:
+        experiment=f"{STAGES}/experiment.zarr",
+        geometry=f"{STAGES}/geometry.zarr",
+    output:
+        retrieval=directory(f"{STAGES}/phase_retrieval.zarr"),
+    log:
+        f"{LOGS}/phase_retrieval.log",
+    conda:
+        ENVIRONMENT
+    threads: ESTIMATES.threads
+    resources:
+        mem_mb=ESTIMATES.fit_memory,
+        runtime=ESTIMATES.retrieval_minutes,
+        gpu=gpus,
+    params:
+        job=job(
+            "phase_retrieval",
+            "seed",
+            "device",
+            phase_retrieval=lambda sample, _: sample.analysis.phase_retrieval or {},
+        ),
+    script:
+        "../scripts/phase_retrieval.py"
+
+
 rule patterns:
     input:
         experiment=f"{STAGES}/experiment.zarr",

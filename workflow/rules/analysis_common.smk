@@ -28,4 +28,8 @@ def optional_stores(wildcards):
 
 def report_outputs():
     exports = ["exports/reconstruction.h5", "exports/reconstruction.vti", "exports/dislocations.vtp"]
-    return expand(f"{RESULTS}/{{file}}", sample=SAMPLES, file=["report.html", "summary.json", *exports])
+    phased = [name for name in PLANNER.listed if SAMPLES[name].analysis.phase_retrieval]
+    return [
+        *expand(f"{RESULTS}/{{file}}", sample=PLANNER.listed, file=["report.html", "summary.json", *exports]),
+        *expand(f"{RESULTS}/figures/phase_retrieval.png", sample=phased),
+    ]

@@ -18,7 +18,7 @@ ENVIRONMENT = "../envs/mrbcdi.yaml"
 
 
 wildcard_constraints:
-    sample=samples_with("simulated", "prepared", "measured"),
+    sample=samples_with("simulated", "simulated_raw", "prepared", "measured"),
 
 
 def last_epoch(wildcards):

@@ -1,22 +1,46 @@
-from mrbcdi.measured.jobs import crop_job, crop_memory_mb
+from mrbcdi.lattice import GOLD
+from mrbcdi.measured.jobs import crop_job, crop_memory_mb, raw_scans, simulated_files
+
+
+rule simulate_raw:
+    output:
+        files=directory(simulated_files("{sample}")),
+        truth=directory(f"{STAGES}/truth.zarr"),
+    log:
+        f"{LOGS}/simulate.log",
+    wildcard_constraints:
+        sample=samples_with("simulated_raw"),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(3000, per_megavoxel=40),
+        runtime=minutes(15, per_megavoxel=0.2),
+    params:
+        job=job("simulate_raw", "simulated", "lattice", "orientation"),
+    script:
+        "../scripts/simulate_raw.py"
 
 
 rule crop_scan:
+    input:
+        lambda wildcards: simulated_files(wildcards.sample) if SAMPLES[wildcards.sample].simulated else [],
     output:
         crop=directory(f"{STAGES}/crops/{{scan}}.zarr"),
     log:
         f"{LOGS}/crop_{{scan}}.log",
     wildcard_constraints:
-        sample=samples_with("measured"),
+        sample=samples_with("measured", "simulated_raw"),
         scan=r"[^/]+",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: attempt * crop_memory_mb(SAMPLES[wildcards.sample], wildcards.scan),
+        mem_mb=lambda wildcards, attempt: attempt
+        * crop_memory_mb(SAMPLES[wildcards.sample], wildcards.sample, wildcards.scan),
         runtime=minutes(15),
     params:
-        job=job("crop_scan", raw=lambda sample, wildcards: crop_job(sample, wildcards.scan)),
+        job=job("crop_scan", raw=lambda sample, wildcards: crop_job(sample, wildcards.sample, wildcards.scan)),
     script:
         "../scripts/crop_scan.py"
 
@@ -26,14 +50,14 @@ rule orient:
         crops=lambda wildcards: expand(
             f"{STAGES}/crops/{{scan}}.zarr",
             sample=wildcards.sample,
-            scan=[scan.label for scan in SAMPLES[wildcards.sample].measured.scans],
+            scan=[scan.label for scan in raw_scans(SAMPLES[wildcards.sample], wildcards.sample).scans],
         ),
     output:
         experiment=directory(f"{STAGES}/experiment.zarr"),
     log:
         f"{LOGS}/orient.log",
     wildcard_constraints:
-        sample=samples_with("measured"),
+        sample=samples_with("measured", "simulated_raw"),
     group:
         "prepare"
     conda:
@@ -45,11 +69,13 @@ rule orient:
     params:
         job=job(
             "orient",
-            "lattice",
-            "orientation",
-            beamline=lambda sample, _: sample.measured.beamline,
-            refine=lambda sample, _: sample.measured.refine,
-            hkl=lambda sample, _: [[scan.label, scan.hkl] for scan in sample.measured.scans],
+            lattice=lambda sample, _: sample.lattice or GOLD,
+            # A simulated sample's orientation is the truth, so it is no first guess.
+            orientation=lambda sample, _: sample.measured and sample.orientation,
+            simulated_files=lambda sample, _: bool(sample.simulated),
+            beamline=lambda sample, w: raw_scans(sample, w.sample).beamline,
+            refine=lambda sample, w: raw_scans(sample, w.sample).refine,
+            hkl=lambda sample, w: [[scan.label, scan.hkl] for scan in raw_scans(sample, w.sample).scans],
         ),
     script:
         "../scripts/orient.py"

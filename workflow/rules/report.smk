@@ -32,6 +32,25 @@ rule figures:
         "../scripts/figures.py"
 
 
+rule retrieval_figure:
+    input:
+        retrieval=f"{STAGES}/phase_retrieval.zarr",
+    output:
+        figure=f"{RESULTS}/figures/phase_retrieval.png",
+    log:
+        f"{LOGS}/retrieval_figure.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000),
+        runtime=minutes(5),
+    params:
+        job=job("retrieval_figure", dpi=lambda sample, _: sample.report.dpi),
+    script:
+        "../scripts/retrieval_figure.py"
+
+
 rule page:
     input:
         experiment=f"{STAGES}/experiment.zarr",

@@ -2,7 +2,7 @@ from mrbcdi import store
 from mrbcdi.config.instrument import Instrument
 from mrbcdi.config.measured import Refine
 from mrbcdi.measured.crop import Cropped
-from mrbcdi.measured.orient import orient
+from mrbcdi.measured.orient import marked_as_simulated, orient
 from mrbcdi.pipeline.job import Job, run
 
 
@@ -16,6 +16,8 @@ def main(job: Job) -> None:
         settings["lattice"],
         settings["orientation"],
     )
+    if settings["simulated_files"]:
+        experiment = marked_as_simulated(experiment)
     store.save(job.output.experiment, experiment, job.provenance)
 
 

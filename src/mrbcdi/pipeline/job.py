@@ -53,7 +53,7 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_stop_with_snakemake, daemon=True).start()
     try:
-        _start_logging(snakemake.wildcards.sample, Path(snakemake.log[0]))
+        _start_logging(getattr(snakemake.wildcards, "sample", "paper"), Path(snakemake.log[0]))
         job = Job(snakemake)
         if not _made_by_earlier_job(job):
             main(job)

@@ -17,6 +17,7 @@ from snakemake.utils import update_config
 from ..config.load import ORIGINAL, read_config, validate
 from ..config.sample import Sample
 from ..errors import MrbcdiError
+from ..paper.catalogue import paper_samples
 from ..provenance import stored_provenance
 from .code import code_hash
 from .job import SNAKEMAKE_PID
@@ -24,12 +25,19 @@ from .locks import join_runs
 
 
 class Planner:
-    """The validated config, as the rules see it. `folder` holds the rules and the scripts."""
+    """The validated config, as the rules see it. `folder` holds the rules and the scripts.
+
+    `samples` has those that the config has `listed`, and the paper's.
+    """
 
     def __init__(self, workflow: Any, config: dict[str, Any], folder: Path) -> None:
         self.workflow, self.folder = workflow, folder.resolve()
         try:
-            self.samples = self._read_samples(config)
+            raw, origin = self._read_config(config)
+            checked = validate(raw, origin)
+            self.listed, self.paper = list(checked.samples), checked.paper
+            built_in = paper_samples(self.folder.parent / "config" / "paper.yaml", checked.paper, raw)
+            self.samples = built_in | checked.samples
         except MrbcdiError as error:
             sys.exit(f"Error: {error}")
         os.environ[SNAKEMAKE_PID] = str(os.getpid())
@@ -38,7 +46,8 @@ class Planner:
         if workflow.is_main_process and join_runs():
             logger.warning("Another run is at work in this folder. Its lock holds: do not use --unlock.")
 
-    def _read_samples(self, config: dict[str, Any]) -> dict[str, Sample]:
+    def _read_config(self, config: dict[str, Any]) -> tuple[dict[str, Any], Path | None]:
+        """Its content, and the file that its relative paths start from."""
         given = self.workflow.config_settings
         files = [Path(file) for file in self.workflow.configfiles]
         origin = files[-1] if files else None
@@ -54,11 +63,11 @@ class Planner:
             update_config(config, given.config or {})
         if "samples" not in config:
             config = read_config(self.folder.parent / "config" / "config.yaml") | config
-        return validate(config, origin).samples
+        return config, origin
 
     def samples_with(self, *sources: str) -> str:
-        """A wildcard constraint for the samples that have one of these sections."""
-        names = [name for name, sample in self.samples.items() if any(getattr(sample, s) for s in sources)]
+        """A wildcard constraint for the samples that have one of these sources."""
+        names = [name for name, sample in self.samples.items() if sample.source in sources]
         return "|".join(map(re.escape, names)) or "(?!)"
 
     def job(
@@ -71,7 +80,7 @@ class Planner:
         """
 
         def param(wildcards: Any) -> dict[str, Any]:
-            sample = self.samples[wildcards.sample]
+            sample: Any = self.samples.get(wildcards.get("sample"))  # the paper's figures have none
             settings = {key: getattr(sample, key) for key in keys}
             settings |= {key: function(sample, wildcards) for key, function in derived.items()}
             code = code_hash(self.folder / "scripts" / f"{script}.py")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 MINUS, TIMES = "\N{MINUS SIGN}", "\N{NARROW NO-BREAK SPACE}\N{MULTIPLICATION SIGN}\N{NARROW NO-BREAK SPACE}"
@@ -22,22 +22,9 @@ def render_page(
     versions: dict[str, str],
 ) -> str:
     """`details` is the experiment's, and `config` the sample's with all defaults filled in."""
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["shown"] = shown
-    environment.tests["records"] = _is_records
-    pngs = {key: Path(path).read_bytes() for key, path in figures.items()}
-    widths = {key: int.from_bytes(png[16:20]) for key, png in pngs.items()}  # from the PNG's header
-    return environment.get_template("page.html").render(
-        summary,
+    return template(Path(__file__).with_name("page.html")).render(
+        summary | embedded(figures),
         name=name,
-        images={key: b64encode(png).decode() for key, png in pngs.items()},
-        percent_wide={key: round(100 * width / max(widths.values())) for key, width in widths.items()},
         details=details,
         config=yaml.safe_dump(
             {"samples": {name: config}},
@@ -48,6 +35,30 @@ def render_page(
         ),
         versions=versions,
     )
+
+
+def template(file: Path) -> Template:
+    """It escapes all values, and may include `page.css`."""
+    environment = Environment(
+        loader=FileSystemLoader([file.parent, Path(__file__).parent]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["shown"] = shown
+    environment.tests["records"] = _is_records
+    return environment.get_template(file.name)
+
+
+def embedded(figures: Mapping[str, str | Path]) -> dict[str, dict[str, Any]]:
+    """For a template: each PNG as base64, and its width as a share of the widest."""
+    pngs = {key: Path(path).read_bytes() for key, path in figures.items()}
+    widths = {key: int.from_bytes(png[16:20]) for key, png in pngs.items()}  # from the PNG's header
+    return {
+        "images": {key: b64encode(png).decode() for key, png in pngs.items()},
+        "percent_wide": {key: round(100 * width / max(widths.values())) for key, width in widths.items()},
+    }
 
 
 def shown(value: Any, digits: int = 3) -> str:

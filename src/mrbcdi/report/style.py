@@ -79,8 +79,10 @@ def colour_limit(values: np.ndarray) -> float:
     return float(f"{np.nanpercentile(np.abs(values), 98):.2g}") or 1.0
 
 
-def scale_bar(axes: Axes, across: float, units: str = "nm", backed: bool = False) -> None:
-    """A bar of a round length, for a panel that is `across` wide."""
+def scale_bar(
+    axes: Axes, across: float, units: str = "nm", backed: bool = False, unit_length: float = 1
+) -> None:
+    """A bar of a round length, for a panel that is `across` wide and drawn in steps of `unit_length`."""
     power = 10 ** np.floor(np.log10(across / 3))
     length = max(step * power for step in (1, 2, 5) if step * power <= across / 3)
     look = {
@@ -92,5 +94,12 @@ def scale_bar(axes: Axes, across: float, units: str = "nm", backed: bool = False
     }
     label = f"{length:g} {units}"
     axes.add_artist(
-        AnchoredSizeBar(axes.transData, length, label, "lower left", size_vertical=across / 90, **look)
+        AnchoredSizeBar(
+            axes.transData,
+            length / unit_length,
+            label,
+            "lower left",
+            size_vertical=across / unit_length / 90,
+            **look,
+        )
     )

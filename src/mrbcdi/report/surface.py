@@ -41,7 +41,7 @@ def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings:
     figure, grid = panel_grid(2, len(coats), 3.2)
     for row, (side, view) in zip(grid, VIEWS.items(), strict=True):
         for axes, coat in zip(row, coats.values(), strict=True):
-            _draw_mesh(axes, (points - centre) @ view.T, faces, normals @ view.T, coat)
+            draw_mesh(axes, (points - centre) @ view.T, faces, normals @ view.T, coat)
             for number, line in enumerate(lines_nm, 1):
                 x, y, _ = view @ (line - centre).T
                 axes.plot(x, y, color="black", linewidth=1.4, path_effects=HALO, solid_capstyle="round")
@@ -51,7 +51,7 @@ def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings:
             axes.set(xlim=(-half, half), ylim=(-half, half))
         row[0].set_ylabel(side)
         scale_bar(row[0], 2 * half)
-        _draw_triad(row[0], view)
+        draw_triad(row[0], view)
     for axes, title in zip(grid[0], coats, strict=True):
         axes.set_title(title)
     colour_bar(grid[-1, 1:], scale, "displacement (pm)")
@@ -67,7 +67,7 @@ def _mesh(result: Reconstruction) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return vertices - 3, faces, normals
 
 
-def _draw_mesh(
+def draw_mesh(
     axes: Axes, points: np.ndarray, faces: np.ndarray, normals: np.ndarray, coat: np.ndarray
 ) -> None:
     """Shaded triangles, the furthest first."""
@@ -78,7 +78,7 @@ def _draw_mesh(
     axes.add_collection(mesh, autolim=False)
 
 
-def _draw_triad(axes: Axes, view: np.ndarray) -> None:
+def draw_triad(axes: Axes, view: np.ndarray) -> None:
     origin = np.array([0.9, 0.07])
     for name, direction in zip("xyz", view[:2].T, strict=True):
         axes.plot(

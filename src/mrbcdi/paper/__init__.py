@@ -1,0 +1,1 @@
+"""The target `paper`: its samples, its figures and its page of numbers."""

@@ -1,0 +1,32 @@
+"""The figures of the three crystals, by name."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..report.retrieval import retrieval_figure
+from ..solve.retrieval import Retrieval
+from . import fields, metrics
+from .panels import save_figure
+from .study import Study
+
+
+def write_study_figure(name: str, paths: Sequence[str | Path], study: Study) -> None:
+    crystal, subject = name.split("_", 1)
+    gold, sic = crystal == "gold", crystal == "sic"
+    makers: dict[str, Callable[[Study], Figure]] = {
+        "density": fields.sic_density_figure if sic else partial(fields.density_figure, with_line=gold),
+        "displacement": fields.sic_displacement_figure if sic else fields.displacement_figure,
+        "isosurfaces": fields.isosurfaces_figure,
+        "loss": metrics.loss_figure,
+        "metrics": partial(metrics.metrics_figure, with_edge=gold),
+        "diffraction": metrics.diffraction_figure,
+    }
+    notes = ["simulated stand-in"] * (sic and bool(study.truth)) + ["NOT CONVERGED"] * (not study.converged)
+    save_figure(lambda: makers[subject](study), paths, ", ".join(notes))
+
+
+def write_retrieval_figure(name: str, paths: Sequence[str | Path], retrieval: Retrieval) -> None:
+    save_figure(lambda: retrieval_figure(retrieval, with_edge=name.startswith("gold")), paths)

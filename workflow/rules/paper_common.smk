@@ -1,0 +1,26 @@
+from mrbcdi.paper import catalogue
+
+PAPER = "results/paper"
+PAPER_SAMPLES = catalogue.sample_names(PLANNER.paper)
+
+
+def paper_store(crystal, name):
+    return f"results/{PAPER_SAMPLES[crystal]}/stages/{name}.zarr"
+
+
+def true_crystal(sample):
+    return f"results/{sample}/stages/truth.zarr" if SAMPLES[sample].simulated else []
+
+
+def crystal_figure_input(wildcards):
+    crystal, subject = wildcards.figure.split("_", 1)
+    stage = "phase_retrieval" if subject == "phase_retrieval" else "study"
+    return {stage: paper_store(crystal, stage)}
+
+
+def paper_jobs(*_):
+    """By crystal: its sample, and how many logs its fit leaves."""
+    return {
+        crystal: {"sample": name, "starts": len(SAMPLES[name].starts), "epochs": len(SAMPLES[name].plan)}
+        for crystal, name in PAPER_SAMPLES.items()
+    }
