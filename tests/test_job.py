@@ -74,3 +74,20 @@ def test_a_job_ends_when_its_snakemake_is_killed(start):
         assert job.stdout.readline() == "working\n"
         snakemake.kill()
     assert "interrupted" in job.communicate()[0]
+
+
+FORKS = """
+import multiprocessing, sys, time
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing import forkserver
+from mrbcdi.pipeline.warm import exit_status
+
+read, context = forkserver.read_signed, multiprocessing.get_context("forkserver")
+forkserver.read_signed = lambda pipe: time.sleep(0.02) or read(pipe)  # so that the threads meet
+with ThreadPoolExecutor(4) as pool:
+    print(*pool.map(exit_status, [context.Process(target=sys.exit, args=(n % 2,)) for n in range(16)]))
+"""
+
+
+def test_a_job_that_ends_as_another_starts_keeps_its_exit_status():
+    assert subprocess.check_output([sys.executable, "-c", FORKS], text=True).split() == ["0", "1"] * 8

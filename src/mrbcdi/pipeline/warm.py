@@ -9,10 +9,13 @@ import os
 import runpy
 import signal
 import subprocess
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from multiprocessing import forkserver
+from multiprocessing import connection, forkserver
 from typing import Any
+
+_POLLING = threading.Lock()
 
 
 @contextmanager
@@ -35,12 +38,11 @@ def forked_jobs(start_now: bool) -> Iterator[None]:
             return execute_anew(script, fname, edit)
         process = context.Process(target=_run, args=(fname, script.threads, dict(os.environ)))
         try:
-            process.start()
+            status = exit_status(process)
         except (OSError, EOFError):  # no socket could be made, or the server was killed
             return execute_anew(script, fname, edit)
-        process.join()
-        if process.exitcode:
-            raise subprocess.CalledProcessError(process.exitcode, fname)
+        if status:
+            raise subprocess.CalledProcessError(status, fname)
 
     PythonScript.execute_script = execute  # type: ignore[method-assign, assignment]
     try:
@@ -48,6 +50,20 @@ def forked_jobs(start_now: bool) -> Iterator[None]:
     finally:
         PythonScript.execute_script = execute_anew  # type: ignore[method-assign]
         _stop_server()
+
+
+def exit_status(process: Any) -> int:
+    """Start a process and wait for its end, while other threads may do the same.
+
+    Starting one process polls all the others. Of two threads that read one exit status at the same time,
+    the second finds none and records a failure, so they take turns.
+    """
+    with _POLLING:
+        process.start()
+    connection.wait([process.sentinel])
+    with _POLLING:
+        process.join()
+    return process.exitcode
 
 
 def _stop_server() -> None:
