@@ -12,11 +12,12 @@ from hypothesis import strategies as st
 
 from mrbcdi import store
 from mrbcdi.config.load import validate
+from mrbcdi.config.paper import Paper
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.config.solver import DEFAULT_PLAN, PRESETS
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import mutual_orthogonality
-from mrbcdi.paper.catalogue import FIGURES, paper_samples
+from mrbcdi.paper.catalogue import FIGURES, paper_samples, sample_names
 from mrbcdi.paper.outcome import Timing, fit_time
 from mrbcdi.paper.study import Study
 from mrbcdi.simulate.crystal import make_crystal
@@ -77,6 +78,8 @@ def test_one_setting_switches_the_plans_and_keeps_the_results_apart():
     assert {(sample.plan, sample.seed) for sample in fast.values()} == {(DEFAULT_PLAN, 3)}
     assert [sample.plan for sample in published.values()] == [PRESETS[f"table-{n}"] for n in (1, 2, 2, 3)]
     assert not fast.keys() & published.keys()
+    names = sample_names(Paper(plans="published"), listed=["paper-sic"])
+    assert (names["gold"], names["sic"]) == ("paper-gold-published", "paper-sic")
 
 
 def test_peak_counts_must_match_the_reflections():

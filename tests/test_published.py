@@ -73,6 +73,12 @@ def test_a_wrong_plan_is_named(plan, message):
         validate({"plan": plan, "samples": {"gold": {"simulated": {}}}})
 
 
+def test_the_automatic_cube_leaves_about_the_papers_room(case):
+    crystal, experiment, _ = case
+    side = len(cube(measure_geometry(experiment, Grid()), 4, 5.0).alpha)
+    assert 1.05 < 5 * side / np.ptp(crystal.corners(), axis=0).max() < 1.35
+
+
 def test_adam_is_that_of_torch():
     gradients = 1e-7 * torch.randn(20, 50, generator=torch.Generator().manual_seed(0))  # near its epsilon
     theirs, state = torch.zeros(50), with_moments({"alpha": torch.zeros(50)}, ["alpha"], 20)

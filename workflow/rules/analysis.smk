@@ -69,7 +69,7 @@ rule phase_retrieval:
             "phase_retrieval",
             "seed",
             "device",
-            phase_retrieval=lambda sample, _: sample.analysis.phase_retrieval or {},
+            phase_retrieval=lambda sample, _: sample.analysis.retrieval,
         ),
     script:
         "../scripts/phase_retrieval.py"

@@ -1,7 +1,7 @@
 from mrbcdi.paper import catalogue
 
 PAPER = "results/paper"
-PAPER_SAMPLES = catalogue.sample_names(PLANNER.paper)
+PAPER_SAMPLES = catalogue.sample_names(PLANNER.paper, PLANNER.listed)
 
 
 def paper_store(crystal, name):
@@ -19,8 +19,13 @@ def crystal_figure_input(wildcards):
 
 
 def paper_jobs(*_):
-    """By crystal: its sample, and how many logs its fit leaves."""
+    """By crystal: its sample, how many logs its fit leaves, and phase retrieval's trials if that is run."""
     return {
-        crystal: {"sample": name, "starts": len(SAMPLES[name].starts), "epochs": len(SAMPLES[name].plan)}
+        crystal: {
+            "sample": name,
+            "starts": len(SAMPLES[name].starts),
+            "epochs": len(SAMPLES[name].plan),
+            "trials": SAMPLES[name].analysis.retrieval.trials if crystal in catalogue.PHASED else None,
+        }
         for crystal, name in PAPER_SAMPLES.items()
     }

@@ -1,18 +1,12 @@
 from pathlib import Path
 
-from mrbcdi.paper.catalogue import PHASED
 from mrbcdi.paper.outcome import load_outcome
 from mrbcdi.paper.page import render_paper
 from mrbcdi.pipeline.job import Job, log, run
 
 
 def main(job: Job) -> None:
-    outcomes = {
-        crystal: load_outcome(
-            Path("results", jobs["sample"]), jobs["starts"], jobs["epochs"], crystal in PHASED
-        )
-        for crystal, jobs in job.settings["crystals"].items()
-    }
+    outcomes = {crystal: load_outcome(**jobs) for crystal, jobs in job.settings["crystals"].items()}
     figures = {Path(path).stem: path for path in job.input.figures}
     Path(job.output.page).write_text(render_paper(outcomes, figures, job.settings["plans"]), encoding="utf-8")
     log.info("the page is %s", job.output.page)

@@ -16,6 +16,11 @@ class Analysis(Section):
     phase_retrieval: PhaseRetrieval | None = None
     """Also phase each scan conventionally. `{}` gives the paper's recipe."""
 
+    @property
+    def retrieval(self) -> PhaseRetrieval:
+        """Its settings, also where only a target asks for it."""
+        return self.phase_retrieval or PhaseRetrieval()
+
 
 class Report(Section):
     """How the figures look."""

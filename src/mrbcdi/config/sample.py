@@ -34,7 +34,7 @@ class Grid(Section):
     size_nm: PositiveFloat | None = None
     """The crystal's width, for the first box."""
     box_voxels: Annotated[int, Field(ge=5, le=256)] | None = None
-    """The side of the cube that a published plan starts from. Left out, 15% more than the crystal's."""
+    """The side of the cube that a published plan starts from. Left out, it comes from the data."""
 
 
 class Settings(Section):

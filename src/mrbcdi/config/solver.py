@@ -44,7 +44,7 @@ class Epoch(Section):
     step_phase: PositiveFloat = 0.03
     """Adam's step for the displacement, in radians of phase."""
     published: Published | None = None
-    """The paper's optimiser, in place of the two steps above and the `solver`'s loss, priors and beam."""
+    """The paper's optimiser, in place of the two steps above and of all in `solver` but its operator."""
 
 
 DEFAULT_PLAN = (

@@ -1,6 +1,6 @@
 """The paper's samples and figures by name, as the workflow needs them while it plans."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from ..config.sample import Sample
 
 CRYSTALS = ("gold", "screws", "perfect-screws", "sic")
 PHASED = ("gold", "screws")  # the crystals that conventional phase retrieval is tried on
-SHARED_SETTINGS = ("seed", "device", "search", "solver")
+SHARED_SETTINGS = ("seed", "device", "search", "solver", "analysis")
 
 _GOLD_SUBJECTS = ("density", "displacement", "metrics", "diffraction", "phase_retrieval")
 _SIC_SUBJECTS = ("loss", "density", "displacement", "isosurfaces", "diffraction")
@@ -32,9 +32,13 @@ FIGURES = (*SKETCHES[:2], *CRYSTAL_FIGURES, *SKETCHES[2:])
 """In the paper's order."""
 
 
-def sample_names(paper: Paper) -> dict[str, str]:
-    """By crystal. The published plans have folders of their own, so that switching back loses nothing."""
-    return {crystal: f"paper-{crystal}{'-published' * (paper.plans == 'published')}" for crystal in CRYSTALS}
+def sample_names(paper: Paper, listed: Container[str] = ()) -> dict[str, str]:
+    """By crystal. The published plans have folders of their own, so that switching back loses nothing.
+
+    A sample that the user has `listed` under a plain name serves for both.
+    """
+    suffix = "-published" * (paper.plans == "published")
+    return {crystal: f"paper-{crystal}" + suffix * (f"paper-{crystal}" not in listed) for crystal in CRYSTALS}
 
 
 def paper_samples(file: Path, paper: Paper, config: Mapping[str, Any]) -> dict[str, Sample]:

@@ -9,7 +9,7 @@ LABELS = {
     "span": "Crystal's span in voxels",
     "burgers": "Burgers vectors' lengths",
     "peak counts": "Brightest voxels' photons",
-    "unknowns": "Unknowns in the cubic box",
+    "unknowns": "Unknowns in the cube that a published plan fits",
     "overdetermination": "Overdetermination",
     "fitted": "Unknowns and overdetermination in this fit's envelope and band",
     "loss": "Final loss",
@@ -19,7 +19,7 @@ LABELS = {
     "interior": "Residuals of u, rms two voxels or more from surface and cores",
     "edge": "Edge resolution along one line",
     "surface edge": "Edge resolution, median over the surface",
-    "time": "Run time of the fit",
+    "time": "Run time of the fit, with its starts side by side",
     "retrieved edge": "Phase retrieval: edge resolution along one line",
     "retrieved surface edge": "Phase retrieval: edge resolution, median over surface and scans",
     "solved": "Phase retrieval: scans solved",
@@ -49,10 +49,13 @@ def findings(outcomes: dict[str, Outcome]) -> list[str]:
         f"{_stance(abs(np.log(counts.loss / LOSS)) < np.log(1.5))} that the final loss is about {LOSS}: "
         f"it is {counts.loss:.2f}, of which counting noise gives {counts.noise_loss:.2f}.",
     ]
+    if not gold.study.converged:
+        sentences = ["The fit without dislocations did not converge, so its edge and loss test no claim."]
     if screws.study.truth:
+        start = f"started from the best of {screws.trials} coarse runs" if screws.trials else "run once"
         sentences.append(
-            f"{_stance(not screws.solved)} that phase retrieval fails on the dislocated crystal: it solves "
-            f"{screws.solved} of the {len(screws.scores)} scans."
+            f"{_stance(not screws.solved)} that phase retrieval fails on the dislocated crystal: {start}, "
+            f"it solves {screws.solved} of the {len(screws.scores)} scans."
         )
     return sentences
 

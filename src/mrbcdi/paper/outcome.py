@@ -28,6 +28,7 @@ class Outcome:
     study: Study
     time: Timing | None
     scores: list[Score]  # of phase retrieval, by scan; empty if it was not run
+    trials: int | None
     retrieval_time: Timing | None
 
     @property
@@ -39,15 +40,14 @@ class Outcome:
         return sum(bool(score.solved) for score in self.scores)
 
 
-def load_outcome(folder: Path, starts: int, epochs: int, phased: bool) -> Outcome:
-    stages, logs = folder / "stages", folder / "logs"
+def load_outcome(sample: str, starts: int, epochs: int, trials: int | None) -> Outcome:
+    """`trials` is None where phase retrieval is not run."""
+    stages, logs = Path("results", sample, "stages"), Path("results", sample, "logs")
     study = store.load(stages / "study.zarr", Study)
     crystal = store.load(stages / "truth.zarr", Crystal) if study.truth else None
-    scans = store.load(stages / "phase_retrieval.zarr", Retrieval).scans if phased else []
-    scores = [score(scan, crystal) for scan in scans]
-    return Outcome(
-        folder.name, study, fit_time(logs, starts, epochs), scores, _time(logs / "phase_retrieval.log")
-    )
+    scans = [] if trials is None else store.load(stages / "phase_retrieval.zarr", Retrieval).scans
+    scores, retrieval_time = [score(scan, crystal) for scan in scans], _time(logs / "phase_retrieval.log")
+    return Outcome(sample, study, fit_time(logs, starts, epochs), scores, trials, retrieval_time)
 
 
 def fit_time(logs: Path, starts: int, epochs: int) -> Timing | None:

@@ -36,11 +36,13 @@ MORE = {
     "gold_density": "The edge is measured along the dashed line.",
     "gold_metrics": "Last, the error function fitted to the edge.",
     "gold_phase_retrieval": "Below, the first scan enlarged, and its edge.",
+    "sic_density": "It is masked below 0.1, and the red line is at 0.65.",
+}
+WITH_TRUTH = {
     "screws_density": "Arrows point at the true cores.",
     "screws_displacement": "A block that differs from the truth is shifted by a vector that changes no phase "
     "in these reflections, since diffraction does not tell where such a jump lies.",
     "screws_metrics": "The residuals leave out those shifts.",
-    "sic_density": "It is masked below 0.1, and the red line is at 0.65.",
 }
 
 
@@ -54,7 +56,8 @@ def render_paper(outcomes: dict[str, Outcome], figures: Mapping[str, str | Path]
         crystal, _, subject = name.partition("_")
         if crystal not in TITLES:
             return CAPTIONS[name]
-        return f"{TITLES[crystal]} ({sources[crystal]}). {CAPTIONS[subject]} {MORE.get(name, '')}".strip()
+        more = (MORE | WITH_TRUTH if outcomes[crystal].study.truth else MORE).get(name, "")
+        return f"{TITLES[crystal]} ({sources[crystal]}). {CAPTIONS[subject]} {more}".strip()
 
     return template(Path(__file__).with_name("page.html")).render(
         embedded(figures),

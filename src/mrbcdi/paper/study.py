@@ -70,7 +70,7 @@ def make_study(
 ) -> Study:
     if not result.complete:
         raise MrbcdiError("the paper's figures need reflections that span three directions")
-    side = cube_side(geometry, fit.voxel_nm)
+    cube = cube_side(geometry, fit.voxel_nm)
     comparison = crystal and compare_result(crystal, result)
     density, support, u = normalised(result.density), result.support, result.displacement
     if comparison and comparison.twin < 0:
@@ -78,7 +78,7 @@ def make_study(
 
     # The box is centred on the crystal, to the nearest voxel.
     filled = np.argwhere(support)
-    side = max(side, int(np.ptp(filled, axis=0).max()) + 1)
+    side = max(cube, int(np.ptp(filled, axis=0).max()) + 1)
     corner = (filled.min(0) + filled.max(0) + 1 - side) // 2
     offset_nm = (corner + (side - np.array(support.shape)) / 2) * fit.voxel_nm
     density, support, u = (_cut(field, corner, side) for field in (density, support, u * support))
@@ -101,7 +101,7 @@ def make_study(
         line=fit_line(density[side // 2, :, side // 2], fit.voxel_nm),
         edge_nm=fit_edge(density, support, fit.voxel_nm).fwhm_nm,
         losses=fit.losses,
-        counts=_counts(experiment, cube_side(geometry, fit.voxel_nm), fit, predictions),
+        counts=_counts(experiment, cube, fit, predictions),
         hkl=result.hkl,
         patterns=compare_patterns(fit, predictions).scans,
         rocking_axis=2 if experiment.source == "prepared" else 0,

@@ -6,7 +6,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..config.retrieval import PhaseRetrieval
 from ..config.sample import Sample
 from ..config.solver import Epoch
 
@@ -65,7 +64,7 @@ class Estimates:
         return math.ceil(attempt * (10 + _minutes(sample, sample.plan[int(wildcards.epoch) - 1])))
 
     def retrieval_minutes(self, wildcards: Any, attempt: int) -> int:
-        settings = self.samples[wildcards.sample].analysis.phase_retrieval or PhaseRetrieval()
+        settings = self.samples[wildcards.sample].analysis.retrieval
         iterations = sum(stretch.iterations for stretch in settings.recipe) * (1 + settings.trials / 16)
         return self.scaled(10, iterations * MINUTES_PER_MEGAVOXEL / 2)(wildcards, attempt)
 

@@ -18,7 +18,8 @@ OUTSIDE = -12.0
 LARGEST_BOX = 320
 TOUCHING = 0.03  # the `contact` at which a crystal needs more room
 ALPHA_RESET = 2.0  # a new epoch starts with |alpha| below this, so that the surface can still move
-CUBE_ALPHA, CUBE_ROOM = 2.0, 1.15  # the paper puts a crystal of 40 voxels in a box of 46
+CUBE_ALPHA = 2.0
+CUBE_ROOM = 1.32  # the paper leaves 15% to spare, and the autocorrelation shows 13% less than a crystal spans
 
 
 def voxel_for(epoch: Epoch, geometry: Geometry) -> float:

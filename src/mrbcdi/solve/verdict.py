@@ -17,7 +17,8 @@ def verdict(fit: Fit) -> tuple[bool, str]:
     if contact(fit) >= TOUCHING:
         return (
             False,
-            "Not converged: the crystal still touches its box. Set grid.size_nm, and check the oversampling.",
+            "Not converged: the crystal still touches its box. "
+            "Set grid.size_nm, or for a published plan grid.box_voxels, and check the oversampling.",
         )
     if excess < EXPLAINED:
         return True, f"Converged: {figures}."
