@@ -38,7 +38,7 @@ class LineEdge:
 
     @property
     def text(self) -> str:
-        return f"{self.fwhm_nm:.1f} nm" + ", the grid's limit" * (self.sigma < 1.01 * VOXEL_SIGMA)
+        return f"{self.fwhm_nm:.1f} nm" + (", the grid's limit" if self.sigma < 1.01 * VOXEL_SIGMA else "")
 
 
 def fit_line(line: np.ndarray, step_nm: float) -> LineEdge:
