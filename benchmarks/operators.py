@@ -70,8 +70,8 @@ def main() -> None:
         taken, pair = min(together, alone) / len(misfits), (before + unit()) / 2
         print(
             f"{name}: {taken / pair:.1f} units ({1e3 * taken:.0f} ms) a scan; error against the direct sum "
-            f"{field.min():.2%} to {field.max():.2%}, "
-            f"in amplitude {amplitude.min():.2%} to {amplitude.max():.2%}"
+            f"{field.min():.1e} to {field.max():.1e}, "
+            f"in amplitude {amplitude.min():.1e} to {amplitude.max():.1e}"
         )
 
 

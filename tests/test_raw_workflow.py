@@ -1,11 +1,12 @@
 """A measured sample in the workflow: the same result as the library, and exact reruns."""
 
 import numpy as np
+import pytest
 import tifffile
 import zarr
 from beamtime import noisy, pattern, spec_scan, write_scan
 
-from mrbcdi import store
+from mrbcdi import load_scans, store
 from mrbcdi.config.measured import Measured
 from mrbcdi.data import Experiment
 from mrbcdi.lattice import GOLD
@@ -47,3 +48,16 @@ def test_each_scan_is_cropped_by_its_own_job_which_reruns_only_for_its_own_chang
     section["scans"][0]["hkl"] = [1, 1, -1]
     tifffile.imwrite(project.folder / "raw/frames/au_S0006/au_S0006_00002.tif", counts[3])
     assert set(project.planned(target("good"))) == {"good/crop_6", "good/orient"}
+
+
+def test_a_notebook_loads_a_simulation_through_raw_files_and_is_told_so():
+    simulated = {
+        "size_nm": 150,
+        "reflections": 2,
+        "window": [24, 32, 32],
+        "peak_counts": [1e3, 1e5],
+        "raw": {},
+    }
+    scans = load_scans({"simulated": simulated})
+    assert [scan.counts.max() for scan in scans.scans] == pytest.approx([1e3, 1e5], rel=0.35)
+    assert scans.source == "measured" and "simulated" in scans.warnings[0]

@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage.measure import marching_cubes
 
 from ..analysis.support import extended
-from ..report.style import HALO, POSITIVE, SIGNED, colour_bar, colour_limit, panel_grid, scale_bar
+from ..report.style import HALO, POSITIVE, SIGNED, colour_bar, panel_grid, scale_bar
 from ..report.surface import FRONT, PLAIN, draw_mesh, draw_triad
 from .panels import PLANES, central_slice, name_planes, show_slices
 from .sketches import draw_pillar
@@ -63,13 +63,13 @@ def sic_displacement_figure(study: Study) -> Figure:
 
 def isosurfaces_figure(study: Study) -> Figure:
     smooth = ndimage.gaussian_filter(np.pad(study.density * ndimage.binary_dilation(study.support), 2), 0.5)
-    vertices, faces, normals, _ = marching_cubes(smooth, min(SIC_SURFACE, smooth.max() / 2 + 0.15))
+    vertices, faces, normals, _ = marching_cubes(smooth, SIC_SURFACE * min(smooth.max(), 1))
     u = _sic_displacement(study)
     values = [
         ndimage.map_coordinates(field, vertices.T - 2, order=1, mode="nearest")
         for field in extended(u, np.isfinite(u[0]))
     ]
-    limit = colour_limit(np.array(values))
+    limit = np.abs(values).max() or 1.0
     scale = ScalarMappable(Normalize(-limit, limit), SIGNED)
     points = (vertices - vertices.mean(0)) * study.voxel_nm @ FRONT.T
     half = 1.25 * np.abs(points[:, :2]).max()
@@ -94,7 +94,7 @@ def _sic_displacement(study: Study) -> np.ndarray:
 def _displacement_sheet(study: Study, fields: dict[str, np.ndarray]) -> tuple[Figure, np.ndarray]:
     """A row for each component, and three columns for each field."""
     figure, grid = panel_grid(3, 3 * len(fields), 2.2, title_lines=len(fields), bars_beside=True)
-    limit = colour_limit(next(iter(fields.values())))
+    limit = np.nanpercentile(np.abs(next(iter(fields.values()))), 99.8) or 1.0
     for block, (name, u) in zip(np.hsplit(grid, len(fields)), fields.items(), strict=True):
         for panels, component in zip(block, u, strict=True):
             image = show_slices(panels, component, SIGNED, Normalize(-limit, limit))
