@@ -65,6 +65,7 @@ class ScanMisfit:
         self.totals = [slab.sum() for slab in self.counts]
         self.gain = self.slabs(gain * self.sharpening)
         self.plain_gain = self.slabs(gain) if beam else []
+        self.lit_slabs = self._lit_slabs(counts) if loss == "amplitude" and not beam else []
 
     def __call__(self, wave: Tensor, blur: Tensor, background: Tensor) -> Tensor:
         """Differentiable in all three arguments."""
@@ -83,6 +84,16 @@ class ScanMisfit:
             values.append(value)
             field.mul_(torch.addcmul(gain, gain, ratio, value=-1, out=ratio))
 
+        def ideal_amplitude(index: int, field: Tensor) -> None:
+            # The field becomes its own residual, which it is already wherever no photon fell.
+            root_gain, lit, amplitude = self.lit_slabs[index]
+            flat = field.mul_(root_gain).view(-1)
+            parts = flat.index_select(0, lit).view(2, -1)
+            parts.mul_(1 - amplitude * intensity_of(parts).add_(self.dark).rsqrt_())
+            flat.index_copy_(0, lit, parts.view(-1))
+            values.append(2 * (flat @ flat))
+            field.mul_(root_gain)
+
         def real(index: int, field: Tensor) -> None:
             gain, plain_gain, order = self.gain[index], self.plain_gain[index], self.operator.order
             smear = Blur(torch.stack([blur[axis] for axis in order]), gain.shape)
@@ -99,9 +110,21 @@ class ScanMisfit:
                 by_blur[axis] = slope
             field.mul_(smear(pull))
 
-        by_wave = self.operator.round_trip(wave, real if self.beam else ideal)
+        by_wave = self.operator.round_trip(
+            wave, real if self.beam else ideal_amplitude if self.lit_slabs else ideal
+        )
         factor = 1 if self.loss == "poisson" else 2
         return torch.stack(values).sum(), [2 * factor * by_wave, factor * by_blur, factor * by_background]
+
+    def _lit_slabs(self, counts: np.ndarray) -> list[tuple[Tensor, Tensor, Tensor]]:
+        """For each slab: sqrt(gain), where both parts of its lit voxels lie in a field, and their sqrt(n)."""
+        slabs = []
+        for region, gain in zip(self.operator.regions, self.gain, strict=True):
+            slab = counts.transpose(self.operator.order)[region].ravel()
+            lit = np.flatnonzero(slab)
+            places = torch.tensor(np.concatenate([lit, lit + slab.size]), device=self.device)
+            slabs.append((gain.sqrt(), places, gain.new_tensor(np.sqrt(slab[lit]))))
+        return slabs
 
     def _compare(
         self, counts: Tensor, total: Tensor, expected: Tensor, ratio: Tensor
