@@ -70,6 +70,17 @@ def test_fewer_reflections_give_the_components_that_they_determine(reflections):
     assert np.isnan(result.displacement).all()
 
 
+@pytest.mark.parametrize("seed", [0, 110])
+def test_one_scan_of_a_nearly_symmetric_crystal_does_not_end_between_the_twins(seed):
+    """The first attempts on these crystals are mixtures, which leave an excess of 8e-4 or more."""
+    crystal, experiment = simulate(
+        Simulated(seed=seed, size_nm=200, reflections=1, window=(40, 40, 40), oversampling=4, phase_turns=0.1)
+    )
+    fit, _ = solved(experiment, search={"starts": 1})
+    assert fit.excess < 5e-4
+    assert error_of(crystal, experiment, fit).overlap > 0.92
+
+
 def test_a_box_that_is_too_small_grows(caplog):
     crystal, experiment = simulate(Simulated(**SMALL | {"reflections": 3}))
     with caplog.at_level("INFO", "mrbcdi"):

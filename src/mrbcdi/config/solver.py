@@ -120,4 +120,5 @@ class Search(Section):
     starts: Annotated[int, Field(ge=1, le=256)] = 2
     """Jobs that search side by side."""
     attempts: Annotated[int, Field(ge=1, le=1000)] = 12
-    """The most attempts that each job makes. It stops once one explains the counts, or two agree."""
+    """The most attempts that each job makes. It stops once one explains the counts, or two agree;
+    with a single scan, not before the eighth."""

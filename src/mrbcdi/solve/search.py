@@ -22,6 +22,9 @@ log = logging.getLogger("mrbcdi")
 ROOM, MORE_ROOM, MOST_ROOM = 1.2, 1.25, 3.0  # the envelope over the autocorrelation's ellipsoid
 ROUNDS, MOST_ROUNDS = 4, 10
 EXPLAINED = 1e-3  # the excess misfit below which a coarse fit needs no second opinion
+# With one scan, attempts often end with part of the pattern phased as the other twin. Such a mixture fits
+# nearly as well as the crystal, and two attempts can agree on it, so only more attempts show it up.
+SINGLE_SCAN_ATTEMPTS = 8
 
 
 def search(
@@ -56,6 +59,7 @@ def _best_attempt(
 ) -> Fit:
     """Each attempt that is needed searches longer than the last."""
     room, problem = ROOM, None
+    fewest = SINGLE_SCAN_ATTEMPTS if len(experiment.scans) == 1 else 1
     fits: list[Fit] = []
     for attempt in range(attempts):
         if problem is None:
@@ -70,9 +74,10 @@ def _best_attempt(
         fits.append(problem.result(empty, descend(problem, first, epoch, solver, key, journal)))
         log.info("attempt %d: misfit %.2g above noise", attempt + 1, fits[-1].excess)
         best = keep_best(experiment, fits)
+        trusted = best.excess < EXPLAINED + NOISE_SHARE * np.mean(best.noise) or best.confirmed
         if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
             log.info("the crystal touches its box, which is enlarged")
             room, problem = room * MORE_ROOM, None
-        elif best.excess < EXPLAINED + NOISE_SHARE * np.mean(best.noise) or best.confirmed:
+        elif trusted and len(fits) >= fewest:
             break
     return best
