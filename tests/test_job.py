@@ -23,13 +23,15 @@ def main(job):
     exec(sys.argv[1])
 
 param = {"stage": "test", "code": "0", "settings": {"seed": sys.argv[2]}}
-given = {"input": [], "output": ["out"], "log": ["step.log"], "threads": 1, "resources": {}}
-run(main, Space(**given, wildcards=Space(sample="gold"), params=Space(job=param)))
+given = {"input": [], "output": ["out"], "log": ["gold/logs/step.log"], "threads": 1, "resources": {}}
+run(main, Space(**given, wildcards=Space(), params=Space(job=param)))
 """
 
 
 @pytest.fixture
 def start(tmp_path):
+    (tmp_path / "gold" / "logs").mkdir(parents=True)
+
     def start(body, seed="0", **options):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         command = [sys.executable, "-c", SCRIPT, body, seed]
@@ -52,7 +54,7 @@ def test_the_cause_ends_both_the_terminal_and_the_log(start, tmp_path, fault, ca
     output = job.communicate()[0]
     assert job.returncode == 1
     assert output.splitlines()[-1].startswith(f"[gold step] Error: {cause}")
-    assert (tmp_path / "step.log").read_text().splitlines()[-1].startswith(f"Error: {cause}")
+    assert (tmp_path / "gold/logs/step.log").read_text().splitlines()[-1].startswith(f"Error: {cause}")
     assert ("Traceback" in output) == traceback
 
 

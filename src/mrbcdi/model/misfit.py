@@ -61,11 +61,12 @@ class ScanMisfit:
         self.photons = float(counts.sum(dtype=float))
         self.lit = int(np.count_nonzero(counts))  # about the misfit that noise alone gives
         self.dark = torch.tensor(DARK_COUNT[loss], device=device)
-        self.counts = [slab + self.dark for slab in self.slabs(counts)]
+        sparse = loss == "amplitude" and not beam
+        self.counts = [] if sparse else [slab + self.dark for slab in self.slabs(counts)]
         self.totals = [slab.sum() for slab in self.counts]
         self.gain = self.slabs(gain * self.sharpening)
         self.plain_gain = self.slabs(gain) if beam else []
-        self.lit_slabs = self._lit_slabs(counts) if loss == "amplitude" and not beam else []
+        self.lit_slabs = self._lit_slabs(counts) if sparse else []
 
     def __call__(self, wave: Tensor, blur: Tensor, background: Tensor) -> Tensor:
         """Differentiable in all three arguments."""
@@ -76,7 +77,7 @@ class ScanMisfit:
         values: list[Tensor] = []
         by_blur, by_background = torch.zeros_like(blur), torch.zeros_like(background)
 
-        def ideal(index: int, field: Tensor) -> None:
+        def ideal_poisson(index: int, field: Tensor) -> None:
             # Two buffers serve all steps, so that they stay in cache.
             gain, counts, expected = self.gain[index], self.counts[index], intensity_of(field)
             torch.addcmul(self.dark, gain, expected, out=expected)
@@ -110,9 +111,8 @@ class ScanMisfit:
                 by_blur[axis] = slope
             field.mul_(smear(pull))
 
-        by_wave = self.operator.round_trip(
-            wave, real if self.beam else ideal_amplitude if self.lit_slabs else ideal
-        )
+        ideal = ideal_poisson if self.loss == "poisson" else ideal_amplitude
+        by_wave = self.operator.round_trip(wave, real if self.beam else ideal)
         factor = 1 if self.loss == "poisson" else 2
         return torch.stack(values).sum(), [2 * factor * by_wave, factor * by_blur, factor * by_background]
 

@@ -53,7 +53,7 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_stop_with_snakemake, daemon=True).start()
     try:
-        _start_logging(getattr(snakemake.wildcards, "sample", "paper"), Path(snakemake.log[0]))
+        _start_logging(Path(snakemake.log[0]))
         job = Job(snakemake)
         if not _made_by_earlier_job(job):
             main(job)
@@ -72,11 +72,12 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     os._exit(status)
 
 
-def _start_logging(sample: str, path: Path) -> None:
+def _start_logging(path: Path) -> None:
+    """To the terminal, and to `path`, which is results/<sample>/logs/<job>.log."""
     logging.raiseExceptions = False  # a full disk is reported once, by the write that matters
     log.setLevel(logging.INFO)
     terminal = logging.StreamHandler()
-    terminal.setFormatter(logging.Formatter(f"[{sample} {path.stem}] %(message)s"))
+    terminal.setFormatter(logging.Formatter(f"[{path.parents[1].name} {path.stem}] %(message)s"))
     log.addHandler(terminal)
     file = logging.FileHandler(path, "w", encoding="utf-8", errors="backslashreplace")
     log.addHandler(file)
