@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from mrbcdi.config.load import load_config, read_config, validate
 from mrbcdi.config.reference import renewed
-from mrbcdi.config.sample import Sample
+from mrbcdi.config.sample import Config, Sample
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.errors import MrbcdiError
 
@@ -157,3 +157,6 @@ def test_the_default_config_is_one_crystal_with_a_dislocation():
 def test_the_key_reference_is_up_to_date():
     readme = (ROOT / "config" / "README.md").read_text(encoding="utf-8")
     assert readme == renewed(readme), "run: python -m mrbcdi.config.reference config/README.md"
+    schema = Config.model_json_schema()
+    keys = {key for section in (schema, *schema["$defs"].values()) for key in section["properties"]}
+    assert not {key for key in keys if f"| `{key}` |" not in readme}

@@ -26,7 +26,11 @@ def renewed(readme: str) -> str:
         _table("Settings, for one sample or for all", Settings, list(Settings.model_fields)),
     ]
     paths: dict[type[BaseModel], list[str]] = {}
-    for path, model in [*_below(Sample, _own_keys(Sample)), *_below(Settings, list(Settings.model_fields))]:
+    for path, model in [
+        *_below(Sample, _own_keys(Sample)),
+        *_below(Settings, list(Settings.model_fields)),
+        *_below(Config, [key for key in _own_keys(Config) if key != "samples"]),
+    ]:
         paths.setdefault(model, []).append(f"`{path}`")
     owners: dict[tuple[str, str | None], str] = {}  # a key that two sections inherit is described once
     for model, names in paths.items():
