@@ -14,7 +14,7 @@ from mrbcdi import store
 from mrbcdi.config.load import validate
 from mrbcdi.config.paper import Paper
 from mrbcdi.config.simulated import Simulated
-from mrbcdi.config.solver import DEFAULT_PLAN, PRESETS
+from mrbcdi.config.solver import DEFAULT_PLAN, PRESETS, Solver
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import mutual_orthogonality
 from mrbcdi.paper.catalogue import FIGURES, paper_samples, sample_names
@@ -80,6 +80,19 @@ def test_one_setting_switches_the_plans_and_keeps_the_results_apart():
     assert not fast.keys() & published.keys()
     names = sample_names(Paper(plans="published"), listed=["paper-sic"])
     assert (names["gold"], names["sic"]) == ("paper-gold-published", "paper-sic")
+
+
+def test_the_authors_sic_is_fitted_as_a_measurement_unless_the_config_says_otherwise():
+    paper = {"paper": {"sic": {"path": __file__}, "gold": {"path": __file__}}}
+    samples = samples_for(paper | {"solver": {"fit_beam": "auto"}})
+    assert (samples["paper-sic"].solver.fit_offsets, samples["paper-sic"].solver.fit_beam) == (True, True)
+    assert samples["paper-gold"].solver == Solver()
+    assert samples_for(paper | {"solver": {"fit_beam": False}})["paper-sic"].solver.fit_beam is False
+
+
+def test_a_crystal_given_twice_is_refused():
+    with pytest.raises(MrbcdiError, match=r"paper\.sic and samples\.paper-sic both"):
+        validate({"samples": {"paper-sic": {"simulated": {}}}, "paper": {"sic": {"path": __file__}}})
 
 
 def test_peak_counts_must_match_the_reflections():
@@ -151,4 +164,4 @@ def test_the_workflow_makes_all_23_figures_and_the_page(project):
     assert misses.std() < 0.4 * gold.truth.displacement[:, inside].std()
 
     shutil.rmtree(folder / "figures")
-    assert {*project.planned("paper")} == {f"paper/{name}" for name in (*FIGURES, "index")}
+    assert {*project.planned("paper")} == {"paper/index", *(f"paper/figure_{name}" for name in FIGURES)}

@@ -47,6 +47,8 @@ def test_the_recipe_phases_a_known_crystal_across_a_seam():
     [found] = retrieve_phases(one, geometry, PhaseRetrieval(trials=2), 0, "cpu").scans
     assert score(found, crystal).solved
     assert not score(replace(found, phase=-found.phase), crystal).solved
+    turns = abs(scan.steps.T @ found.basis) * np.array(experiment.scans[0].counts.shape)[:, None]
+    np.testing.assert_allclose(turns, np.eye(3)[::-1], atol=1e-9)  # k belongs to the frames
 
 
 def test_an_edge_has_the_same_width_on_a_sheared_grid_and_along_a_line():

@@ -72,6 +72,11 @@ class Experiment:
         """One row for each scan."""
         return np.array([scan.g for scan in self.scans])
 
+    @property
+    def rocking_axis(self) -> int:
+        """Of each scan's counts. The paper's files have it last, and other scans are stacks of frames."""
+        return 2 if self.source == "prepared" else 0
+
 
 @dataclass(frozen=True)
 class Sampling:

@@ -7,7 +7,8 @@ rule study:
         geometry=f"{STAGES}/geometry.zarr",
         fit=last_epoch,
         reconstruction=RECONSTRUCTION,
-        truth=lambda wildcards: true_crystal(wildcards.sample),
+        truth=lambda wildcards: if_simulated(wildcards.sample, "truth"),
+        comparison=lambda wildcards: if_simulated(wildcards.sample, "comparison"),
     output:
         study=directory(f"{STAGES}/study.zarr"),
     log:
@@ -30,7 +31,7 @@ rule paper_figure:
     output:
         multiext(f"{PAPER}/figures/{{figure}}", ".png", ".pdf"),
     log:
-        f"{PAPER}/logs/{{figure}}.log",
+        f"{PAPER}/logs/figure_{{figure}}.log",
     wildcard_constraints:
         figure="|".join(catalogue.CRYSTAL_FIGURES),
     conda:
@@ -49,7 +50,7 @@ rule paper_sketch:
     output:
         multiext(f"{PAPER}/figures/{{figure}}", ".png", ".pdf"),
     log:
-        f"{PAPER}/logs/{{figure}}.log",
+        f"{PAPER}/logs/figure_{{figure}}.log",
     wildcard_constraints:
         figure="|".join(catalogue.SKETCHES),
     conda:
@@ -69,7 +70,7 @@ rule paper_page:
         figures=expand(f"{PAPER}/figures/{{figure}}.png", figure=catalogue.FIGURES),
         studies=[paper_store(crystal, "study") for crystal in catalogue.CRYSTALS],
         retrievals=[paper_store(crystal, "phase_retrieval") for crystal in catalogue.PHASED],
-        truths=[true_crystal(name) for name in PAPER_SAMPLES.values()],
+        truths=[if_simulated(name, "truth") for name in PAPER_SAMPLES.values()],
     output:
         page=f"{PAPER}/index.html",
     log:
@@ -81,6 +82,6 @@ rule paper_page:
         mem_mb=1500,
         runtime=5,
     params:
-        job=job("paper_page", crystals=paper_jobs, plans=lambda *_: PLANNER.paper.plans),
+        job=job("paper_page", crystals=paper_jobs),
     script:
         "../scripts/paper_page.py"

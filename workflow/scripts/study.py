@@ -5,6 +5,7 @@ from mrbcdi.analysis.files import load_reconstruction
 from mrbcdi.data import Experiment, Fit, Geometry
 from mrbcdi.paper.study import make_study
 from mrbcdi.pipeline.job import Job, run
+from mrbcdi.simulate.compare import Comparison
 from mrbcdi.simulate.crystal import Crystal
 
 
@@ -16,6 +17,7 @@ def main(job: Job) -> None:
         store.load(job.input.fit, Fit),
         load_reconstruction(job.input.reconstruction),
         store.load(job.input.truth, Crystal) if job.input.truth else None,
+        store.load(job.input.comparison, Comparison) if job.input.comparison else None,
     )
     store.save(job.output.study, study, job.provenance)
 

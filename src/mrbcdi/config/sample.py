@@ -102,6 +102,15 @@ class Config(Settings):
     """The crystals by name. Each gets the folder `results/<name>`."""
     paper: Paper = Paper()
 
+    @model_validator(mode="after")
+    def _has_each_crystal_once(self) -> Self:
+        for crystal, given in self.paper:
+            if isinstance(given, Prepared) and f"paper-{crystal}" in self.samples:
+                raise ValueError(
+                    f"paper.{crystal} and samples.paper-{crystal} both give that crystal; keep one"
+                )
+        return self
+
     @model_validator(mode="before")
     @classmethod
     def _share_settings(cls, raw: Any) -> Any:

@@ -51,6 +51,9 @@ def paper_samples(file: Path, paper: Paper, config: Mapping[str, Any]) -> dict[s
         if prepared := getattr(paper, crystal, None):
             kept = {key: sample[key] for key in sample.keys() - {"simulated", "lattice", "orientation"}}
             sample = kept | {"prepared": prepared}
+            if crystal == "sic":  # it was measured, which `auto` cannot tell from a prepared file
+                own = {key: value for key, value in config.get("solver", {}).items() if value != "auto"}
+                sample["solver"] = {"fit_offsets": True, "fit_beam": True} | own
         samples[name] = sample
     shared = {key: config[key] for key in SHARED_SETTINGS if key in config}
     return validate(shared | {"samples": samples}, file).samples

@@ -18,7 +18,9 @@ def write_study_figure(name: str, paths: Sequence[str | Path], study: Study) -> 
     gold, sic = crystal == "gold", crystal == "sic"
     makers: dict[str, Callable[[Study], Figure]] = {
         "density": fields.sic_density_figure if sic else partial(fields.density_figure, with_line=gold),
-        "displacement": fields.sic_displacement_figure if sic else fields.displacement_figure,
+        "displacement": fields.sic_displacement_figure
+        if sic
+        else partial(fields.displacement_figure, with_circles=not gold),
         "isosurfaces": fields.isosurfaces_figure,
         "loss": metrics.loss_figure,
         "metrics": partial(metrics.metrics_figure, with_edge=gold),

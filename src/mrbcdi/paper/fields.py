@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
@@ -36,12 +37,16 @@ def density_figure(study: Study, with_line: bool) -> Figure:
     return figure
 
 
-def displacement_figure(study: Study) -> Figure:
+def displacement_figure(study: Study, with_circles: bool) -> Figure:
     """The truth, if there is one, beside the reconstruction."""
     truth = study.truth
     fields = {"truth": np.where(truth.density > 0.5, truth.displacement, np.nan)} if truth else {}
     fields["reconstruction"] = np.where(study.support, study.displacement, np.nan)
-    return _displacement_sheet(study, fields)[0]
+    figure, grid = _displacement_sheet(study, fields)
+    if truth and with_circles:
+        for panels, residual in zip(grid[:, 3:], truth.residuals, strict=True):
+            _circle_worst(panels, residual)
+    return figure
 
 
 def sic_density_figure(study: Study) -> Figure:
@@ -124,6 +129,14 @@ def _point_at_cores(panels: np.ndarray, lines: np.ndarray, density: np.ndarray) 
                 axes.annotate(
                     "", (core[right], core[down]), (-20, 20), textcoords="offset points", arrowprops=arrow
                 )
+
+
+def _circle_worst(panels: np.ndarray, residual: np.ndarray) -> None:
+    """In each slice, the patch of voxels with the largest residual."""
+    for axes, plane in zip(panels, PLANES, strict=True):
+        squares = ndimage.gaussian_filter(np.nan_to_num(central_slice(residual, plane)) ** 2, 1)
+        down, right = ndimage.maximum_position(squares)
+        axes.add_patch(Circle((right, down), 3.5, fill=False, color="red", path_effects=HALO))
 
 
 def _scale_bar(axes: Axes, study: Study) -> None:

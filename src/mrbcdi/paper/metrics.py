@@ -62,8 +62,9 @@ def _draw_histograms(axes: Axes, u: np.ndarray, truth: Truth | None) -> None:
     """All three components together."""
     sets, title = {"reconstruction": u}, "Displacement"
     if truth:
-        sets = {"truth": truth.displacement[:, truth.density > 0.5], **sets, "residual": truth.residuals}
-        title += f"\nresidual {1e3 * np.sqrt(np.mean(truth.residuals**2)):.2g} pm rms"
+        residuals = truth.residuals[np.isfinite(truth.residuals)]
+        sets = {"truth": truth.displacement[:, truth.density > 0.5], **sets, "residual": residuals}
+        title += f"\nresidual {1e3 * np.sqrt(np.mean(residuals**2)):.2g} pm rms"
     limit = 1.1 * max(np.percentile(np.abs(values), 99.9) for values in sets.values())
     for name, values in sets.items():
         voxels, edges = np.histogram(values, 121, (-limit, limit))

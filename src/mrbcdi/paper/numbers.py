@@ -15,8 +15,8 @@ LABELS = {
     "loss": "Final loss",
     "noise loss": "Of that, from counting noise and from counts beyond the band",
     "overlap": "Overlap with the true shape",
-    "residuals": "Residuals of u where the density exceeds 0.5: median size and rms",
-    "interior": "Residuals of u, rms two voxels or more from surface and cores",
+    "residuals": "Residuals of u where the fitted density exceeds 0.5: median size and rms",
+    "interior": "Errors of u, strain and density, rms two voxels or more from surface and cores",
     "edge": "Edge resolution along one line",
     "surface edge": "Edge resolution, median over the surface",
     "time": "Run time of the fit, with its starts side by side",
@@ -78,9 +78,10 @@ def _values(outcome: Outcome) -> dict[str, str]:
             "span": ", ".join(f"{span:.1f}" for span in truth.span_voxels),
             "burgers": ", ".join(f"{length:.4f} nm" for length in truth.burgers_nm),
             "overlap": f"{truth.overlap:.3f}",
-            "residuals": f"{1e3 * np.median(np.abs(truth.residuals)):.2f} and "
-            f"{1e3 * np.sqrt(np.mean(truth.residuals**2)):.2f} pm",
-            "interior": f"{truth.interior_u_pm:.2f} pm",
+            "residuals": f"{1e3 * np.nanmedian(np.abs(truth.residuals)):.2f} and "
+            f"{1e3 * np.sqrt(np.nanmean(truth.residuals**2)):.2f} pm",
+            "interior": f"{truth.interior_u_pm:.2f} pm, {truth.interior_strain:.1e} and "
+            f"{truth.interior_density_sd:.3f}",
         }
     if outcome.scores:
         values |= {

@@ -25,6 +25,7 @@ class Timing:
 @dataclass(frozen=True)
 class Outcome:
     sample: str
+    plan: str | None  # its name, if it has one
     study: Study
     time: Timing | None
     scores: list[Score]  # of phase retrieval, by scan; empty if it was not run
@@ -40,14 +41,14 @@ class Outcome:
         return sum(bool(score.solved) for score in self.scores)
 
 
-def load_outcome(sample: str, starts: int, epochs: int, trials: int | None) -> Outcome:
+def load_outcome(sample: str, plan: str | None, starts: int, epochs: int, trials: int | None) -> Outcome:
     """`trials` is None where phase retrieval is not run."""
     stages, logs = Path("results", sample, "stages"), Path("results", sample, "logs")
     study = store.load(stages / "study.zarr", Study)
     crystal = store.load(stages / "truth.zarr", Crystal) if study.truth else None
     scans = [] if trials is None else store.load(stages / "phase_retrieval.zarr", Retrieval).scans
     scores, retrieval_time = [score(scan, crystal) for scan in scans], _time(logs / "phase_retrieval.log")
-    return Outcome(sample, study, fit_time(logs, starts, epochs), scores, trials, retrieval_time)
+    return Outcome(sample, plan, study, fit_time(logs, starts, epochs), scores, trials, retrieval_time)
 
 
 def fit_time(logs: Path, starts: int, epochs: int) -> Timing | None:

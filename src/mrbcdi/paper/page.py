@@ -40,13 +40,14 @@ MORE = {
 }
 WITH_TRUTH = {
     "screws_density": "Arrows point at the true cores.",
-    "screws_displacement": "A block that differs from the truth is shifted by a vector that changes no phase "
-    "in these reflections, since diffraction does not tell where such a jump lies.",
+    "screws_displacement": "Circles mark each slice's largest residual. A block that differs from the truth "
+    "is shifted by a vector that changes no phase in these reflections, since diffraction does not tell "
+    "where such a jump lies.",
     "screws_metrics": "The residuals leave out those shifts.",
 }
 
 
-def render_paper(outcomes: dict[str, Outcome], figures: Mapping[str, str | Path], plans: str) -> str:
+def render_paper(outcomes: dict[str, Outcome], figures: Mapping[str, str | Path]) -> str:
     sources = {
         crystal: "from file" if not outcome.study.truth else "simulated" + " stand-in" * (crystal == "sic")
         for crystal, outcome in outcomes.items()
@@ -57,13 +58,14 @@ def render_paper(outcomes: dict[str, Outcome], figures: Mapping[str, str | Path]
         if crystal not in TITLES:
             return CAPTIONS[name]
         more = (MORE | WITH_TRUTH if outcomes[crystal].study.truth else MORE).get(name, "")
+        if subject in ("displacement", "isosurfaces") and outcomes[crystal].study.without_mean_gradient:
+            more += " The mean gradient of u is left out, since the peaks' positions were fitted."
         return f"{TITLES[crystal]} ({sources[crystal]}). {CAPTIONS[subject]} {more}".strip()
 
     return template(Path(__file__).with_name("page.html")).render(
         embedded(figures),
         figures=list(figures),
         captions={name: caption(name) for name in figures},
-        plans=plans,
         outcomes=outcomes,
         titles=TITLES,
         sources=sources,

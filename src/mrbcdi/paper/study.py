@@ -10,7 +10,7 @@ from ..analysis.reconstruction import Reconstruction
 from ..analysis.support import normalised
 from ..data import Experiment, Fit, Geometry, Scan, voxel_centres
 from ..errors import MrbcdiError
-from ..simulate.compare import Comparison, compare_result
+from ..simulate.compare import Comparison, displacement_error
 from ..simulate.crystal import Crystal
 from ..solve.grid import cube_side, envelope_of
 from ..solve.predict import predict
@@ -22,12 +22,14 @@ class Truth:
 
     density: np.ndarray
     displacement: np.ndarray
-    residuals: np.ndarray  # (3, voxels): of u where both densities exceed a half, less what no phase shows
+    residuals: np.ndarray  # of u, less what no phase shows; NaN where the fitted density is below a half
     lines: np.ndarray  # (dislocations, 2, 3): a point in voxel indices, and the direction
     span_voxels: list[float]
     burgers_nm: list[float]
     overlap: float
     interior_u_pm: float
+    interior_strain: float
+    interior_density_sd: float
 
 
 @dataclass(frozen=True)
@@ -59,19 +61,25 @@ class Study:
     edge_nm: float  # the median over the surface
     losses: list[np.ndarray]
     counts: Counts
-    hkl: np.ndarray
+    hkl: np.ndarray  # Miller-Bravais indices for a hexagonal lattice
     patterns: list[Pattern]
     rocking_axis: int  # of the patterns' windows
+    without_mean_gradient: bool
     orientation: np.ndarray
 
 
 def make_study(
-    experiment: Experiment, geometry: Geometry, fit: Fit, result: Reconstruction, crystal: Crystal | None
+    experiment: Experiment,
+    geometry: Geometry,
+    fit: Fit,
+    result: Reconstruction,
+    crystal: Crystal | None,
+    comparison: Comparison | None,
 ) -> Study:
+    """Only a simulated crystal has the last two."""
     if not result.complete:
         raise MrbcdiError("the paper's figures need reflections that span three directions")
     cube = cube_side(geometry, fit.voxel_nm)
-    comparison = crystal and compare_result(crystal, result)
     density, support, u = normalised(result.density), result.support, result.displacement
     if comparison and comparison.twin < 0:
         density, support, u = np.flip(density), np.flip(support), -np.flip(u, (1, 2, 3))
@@ -102,11 +110,17 @@ def make_study(
         edge_nm=fit_edge(density, support, fit.voxel_nm).fwhm_nm,
         losses=fit.losses,
         counts=_counts(experiment, cube, fit, predictions),
-        hkl=result.hkl,
+        hkl=_as_written(result.hkl, result.lattice),
         patterns=compare_patterns(fit, predictions).scans,
-        rocking_axis=2 if experiment.source == "prepared" else 0,
+        rocking_axis=experiment.rocking_axis,
+        without_mean_gradient=result.mean_removed,
         orientation=experiment.orientation,
     )
+
+
+def _as_written(hkl: np.ndarray, lattice: list[float]) -> np.ndarray:
+    hexagonal = np.allclose([lattice[1], *lattice[3:]], [lattice[0], 90, 90, 120])
+    return np.insert(hkl, 2, -hkl[:, :2].sum(1), axis=1) if hexagonal else hkl
 
 
 def _cut(field: np.ndarray, corner: np.ndarray, side: int) -> np.ndarray:
@@ -129,19 +143,21 @@ def _truth(
     x = (voxel_centres(density.shape, voxel_nm) + centre).reshape(-1, 3)
     true_density = np.clip(crystal.depth(x) / voxel_nm + 0.5, 0, 1).reshape(density.shape)
     left_out = x @ crystal.mean_gradient().T if result.mean_removed else 0
-    true_u = (crystal.u(x) - left_out).T.reshape(u.shape) * (true_density > 0.5)
-    phasors = np.exp(2j * np.pi * result.g @ (u - true_u)[:, (density > 0.5) & (true_density > 0.5)])
-    turns = np.angle(phasors * phasors.mean(1, keepdims=True).conj()) / (2 * np.pi)
+    true_u, found = (crystal.u(x) - left_out).T.reshape(u.shape), density > 0.5
+    residuals = np.full(u.shape, np.nan)
+    residuals[:, found] = displacement_error(result.g, (u - true_u)[:, found])
     lines = [((line.point - centre) / voxel_nm + middle, line.frame[2]) for line in crystal.lines]
     return Truth(
         density=true_density,
-        displacement=true_u,
-        residuals=np.linalg.lstsq(result.g, turns)[0],
+        displacement=true_u * (true_density > 0.5),
+        residuals=residuals,
         lines=np.reshape(lines, (-1, 2, 3)),
         span_voxels=(np.ptp(crystal.corners(), axis=0) / voxel_nm).tolist(),
         burgers_nm=[float(np.linalg.norm(line.burgers)) for line in crystal.lines],
         overlap=comparison.overlap,
         interior_u_pm=comparison.u_pm,
+        interior_strain=comparison.strain_rms,
+        interior_density_sd=comparison.density_sd,
     )
 
 

@@ -30,6 +30,12 @@ class Comparison:
     u_error_nm: np.ndarray  # (3, n1, n2, n3); zero outside the interior
 
 
+def displacement_error(g: np.ndarray, misses: np.ndarray) -> np.ndarray:
+    """What the phases show of `misses` (components, voxels): not a constant, nor whole turns."""
+    phasors = np.exp(2j * np.pi * g @ misses)
+    return np.linalg.lstsq(g, np.angle(phasors * phasors.mean(1, keepdims=True).conj()) / (2 * np.pi))[0]
+
+
 def compare_result(crystal: Crystal, result: Reconstruction) -> Comparison:
     """Fields that leave out their mean gradient are compared with the truth less its own."""
     u, strain = result.projected_displacement, result.strain
@@ -63,9 +69,9 @@ def compare(
         interior = clearance > min(MARGIN_VOXELS * voxel_nm, clearance.max() / 2)
         where = true_x[interior.ravel()]
 
-        phasors = np.exp(2j * np.pi * (twin * displacement[:, interior].T - crystal.u(where)) @ g.T)
-        turns = np.angle(phasors * phasors.mean(0).conj()) / (2 * np.pi)
-        error = np.linalg.lstsq(g @ basis.T, turns.T)[0]
+        error = displacement_error(
+            g @ basis.T, basis @ (twin * displacement[:, interior] - crystal.u(where).T)
+        )
         u_error = np.zeros(displacement.shape)
         u_error[:, interior] = twin * basis.T @ error
 

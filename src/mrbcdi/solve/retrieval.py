@@ -5,7 +5,7 @@ autocorrelation. Arrays are in the order of the FFT until they are returned.
 """
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -26,7 +26,10 @@ MARGIN_VOXELS = 4  # that are stored around the support
 
 @dataclass(frozen=True)
 class Retrieved:
-    """One scan's wave, centred. Voxel m of a box of shape n lies at `basis @ (m - (n - 1) / 2)`."""
+    """One scan's wave, centred. Voxel m of a box of shape n lies at `basis @ (m - (n - 1) / 2)`.
+
+    The axes are the paper's i, j and k: the last is conjugate to the rocking step.
+    """
 
     name: str
     hkl: np.ndarray
@@ -52,7 +55,11 @@ def retrieve_phases(
             scan, geometry.ellipsoid, settings, np.random.default_rng([seed, 3, number]), chosen
         )
         log.info("scan %s: misfit %.3g", scan.name, result.misfit)
-        return result
+        if experiment.rocking_axis == 2:
+            return result
+        return replace(
+            result, amplitude=result.amplitude.T, phase=result.phase.T, basis=result.basis[:, ::-1]
+        )
 
     with side_by_side(chosen, len(experiment.scans)) as each:
         return Retrieval(list(each(one, range(len(experiment.scans)), experiment.scans)))
