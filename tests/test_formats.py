@@ -1,18 +1,73 @@
 """Results of earlier releases. These fixtures and figures never change."""
 
+import tarfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray
+import zarr
 
 import mrbcdi
+from mrbcdi import store
+from mrbcdi.analysis.patterns import Patterns
+from mrbcdi.analysis.uncertainty import LeaveOneOut, Uncertainty
+from mrbcdi.data import Experiment, Fit, Geometry
+from mrbcdi.measured.crop import Cropped
+from mrbcdi.paper.study import Study
+from mrbcdi.simulate.compare import Comparison
+from mrbcdi.simulate.crystal import Crystal
+from mrbcdi.solve.retrieval import Retrieval
 from mrbcdi.store import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
+STAGES = {
+    "truth": Crystal,
+    "crops/1": Cropped,
+    "experiment": Experiment,
+    "geometry": Geometry,
+    "epoch_1": Fit,
+    "epoch_2": Fit,
+    "half_1": Fit,
+    "patterns": Patterns,
+    "uncertainty": Uncertainty,
+    "comparison": Comparison,
+    "leave_one_out": LeaveOneOut,
+    "phase_retrieval": Retrieval,
+    "study": Study,
+}
 
 
-def test_every_format_version_has_a_fixture():
+@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
+def stages(request, tmp_path_factory):
+    """The folder `stages` of a tiny run, in each version."""
+    folder = tmp_path_factory.mktemp("stages")
+    with tarfile.open(FIXTURES / f"version_{request.param}_stages.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def assert_holds(value, group):
+    """Every attribute and array of the group is in the value, under its own name."""
+    for name, stored in [*group.attrs.items(), *group.members()]:
+        if name in ("format_version", "kind", "provenance", "length"):
+            continue
+        if isinstance(value, list | dict):
+            found = value[int(name) if isinstance(value, list) else name]
+        else:
+            found = getattr(value, name)
+        if isinstance(stored, zarr.Group):
+            assert_holds(found, stored)
+        else:
+            np.testing.assert_equal(found, stored[...] if isinstance(stored, zarr.Array) else stored, name)
+
+
+@pytest.mark.parametrize(("name", "kind"), STAGES.items())
+def test_a_stage_store_opens_whole(stages, name, kind):
+    assert_holds(store.load(stages / f"{name}.zarr", kind), zarr.open_group(stages / f"{name}.zarr"))
+
+
+def test_every_format_version_has_a_result():
     assert all((FIXTURES / f"version_{n}.zarr").is_dir() for n in range(1, FORMAT_VERSION + 1))
 
 
