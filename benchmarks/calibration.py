@@ -11,17 +11,18 @@ from itertools import product
 
 import numpy as np
 
-from mrbcdi.analysis.dislocations import find_dislocations
-from mrbcdi.analysis.errors import estimate_errors
-from mrbcdi.analysis.finish import finish
-from mrbcdi.analysis.refit import Refitter, photon_half
-from mrbcdi.analysis.register import difference_nm, register
 from mrbcdi.config.sample import Settings
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.prepare.geometry import measure_geometry
-from mrbcdi.simulate.compare import compare
+from mrbcdi.result.dislocations import find_dislocations
+from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.plan import solve
+from mrbcdi.solve.epoch import solve
+from mrbcdi.solve.fitting import Fitting
+from mrbcdi.uncertainty.error_bars import estimate_errors
+from mrbcdi.uncertainty.refit import photon_half, refit
+from mrbcdi.uncertainty.register import difference_nm, register
+from mrbcdi.validate import compare
 
 SIC = (3.073, 3.073, 10.053, 90, 90, 120)
 CRYSTALS = {
@@ -61,11 +62,9 @@ def calibrate(simulated: Simulated, lattice: tuple[float, ...] | None) -> tuple[
     settings = Settings()
     geometry = measure_geometry(experiment, settings.grid)
     start = solve(experiment, geometry, Settings(plan=settings.plan[:1]))
-    refit = Refitter(geometry, settings.plan, settings.solver, settings.seed, settings.device)
-    result = finish(experiment, geometry, refit(experiment, start))
-    halves = [
-        register(refit(*photon_half(experiment, start, half, settings.seed)), result) for half in (1, 2)
-    ]
+    rest = settings.plan, Fitting(geometry)
+    result = finish(experiment, geometry, refit(experiment, start, *rest))
+    halves = [register(refit(photon_half(experiment, half, 0), start, *rest), result) for half in (1, 2)]
 
     errors = estimate_errors(result, *halves)
     noise_pm = 1e3 * np.sqrt(np.mean(difference_nm(*halves, result)[:, errors.interior] ** 2)) / 2

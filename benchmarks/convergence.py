@@ -14,13 +14,13 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from mrbcdi.analysis.finish import finish
 from mrbcdi.config.sample import Sample
 from mrbcdi.prepare.geometry import measure_geometry
-from mrbcdi.simulate.compare import compare
+from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.plan import solve
+from mrbcdi.solve.epoch import solve
 from mrbcdi.solve.verdict import verdict
+from mrbcdi.validate import compare
 
 HEADER = (
     "| seed | habit | lattice | nm | reflections | turns | dislocations "

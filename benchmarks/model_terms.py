@@ -12,19 +12,20 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from mrbcdi.body import normalised
 from mrbcdi.config.load import load_config
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
+from mrbcdi.config.solver import Solver
 from mrbcdi.data import Experiment, Fit
-from mrbcdi.measured.load import load_measured
 from mrbcdi.model.noise import amplitude_misfit
+from mrbcdi.model.predict import predict
 from mrbcdi.prepare.geometry import measure_geometry
-from mrbcdi.simulate.compare import compare
+from mrbcdi.prepare.orient import load_measured
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.epoch import run_epoch
-from mrbcdi.solve.grid import relative_density
-from mrbcdi.solve.plan import solve
-from mrbcdi.solve.predict import predict
+from mrbcdi.solve.epoch import run_epochs, solve
+from mrbcdi.solve.fitting import Fitting
+from mrbcdi.validate import compare
 
 COHERENCE_NM, BACKGROUND = 400, 0.5
 CRYSTAL = {"seed": 1, "window": (80, 80, 80), "reflections": 4}
@@ -32,16 +33,9 @@ CRYSTAL = {"seed": 1, "window": (80, 80, 80), "reflections": 4}
 
 def fits(experiment: Experiment, *solvers: dict) -> list[Fit]:
     """One search, carried on with each of the solver's settings."""
-    geometry, defaults = measure_geometry(experiment, Grid()), Settings()
-    found, results = solve(experiment, geometry, Settings(plan=defaults.plan[:1])), []
-    for changes in solvers:
-        fit = found
-        for epoch in defaults.plan[1:]:
-            fit = run_epoch(
-                experiment, geometry, fit, epoch, defaults.solver.model_copy(update=changes), 0, "cpu"
-            )
-        results.append(fit)
-    return results
+    geometry, plan = measure_geometry(experiment, Grid()), Settings().plan
+    found = solve(experiment, geometry, Settings(plan=plan[:1]))
+    return [run_epochs(experiment, found, plan[1:], Fitting(geometry, Solver(**keys))) for keys in solvers]
 
 
 def simulated(name: str, settings: Simulated, solvers: list[dict], alien_share: float = 0) -> None:
@@ -79,7 +73,7 @@ def measured(config: Path) -> None:
         misfit = np.mean(
             [amplitude_misfit(scan.counts[~scan.mask], model[~scan.mask])[0] for scan, model in pairs]
         )
-        density = relative_density(fit)
+        density = normalised(fit.density)
         spread = density[ndimage.distance_transform_edt(density > 0.5, fit.voxel_nm) > 24].std()
         print(f"measured, {solver}: withheld misfit {misfit:.4f}, density sd {spread:.3f}")
 

@@ -18,6 +18,7 @@ from speed import run_all, seconds, unit
 from mrbcdi.config.load import load_config
 from mrbcdi.data import Scan, voxel_axes, voxel_centres
 from mrbcdi.model.misfit import ScanMisfit
+from mrbcdi.model.view import View
 from mrbcdi.pipeline.optimise import keep_freed_memory
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.device import side_by_side
@@ -42,8 +43,8 @@ def exact_field(wave: np.ndarray, scan: Scan, band: np.ndarray) -> tuple[np.ndar
 
 def errors(misfit: ScanMisfit, wave: np.ndarray) -> list[float]:
     """The relative rms error of the complex field, and of its amplitude."""
-    chosen, weights, exact = exact_field(wave, misfit.scan, misfit.band)
-    field = misfit.operator.forward(torch.from_numpy(wave)).numpy().ravel()[chosen]
+    chosen, weights, exact = exact_field(wave, misfit.view.window, misfit.view.band)
+    field = torch.complex(*misfit.view.operator(torch.from_numpy(wave))).numpy().ravel()[chosen]
     misses = np.abs(field - exact), np.abs(field) - np.abs(exact)
     return [np.sqrt(weights @ miss**2 / (weights @ np.abs(exact) ** 2)) for miss in misses]
 
@@ -56,10 +57,10 @@ def main() -> None:
     waves = (
         (density * np.exp(-2j * np.pi * experiment.g @ crystal.u(x).T)).reshape(-1, *BOX).astype(np.complex64)
     )
-    evaluate = methodcaller("evaluate", torch.from_numpy(waves[0]), torch.zeros(3), torch.zeros(()))
+    evaluate = methodcaller("evaluate", torch.from_numpy(waves[0]), {})
     for name, repeats in (("fast", 9), ("fourier", 2)):
         misfits = [
-            ScanMisfit(scan, VOXEL_NM, np.ones(BOX, bool), "amplitude", CPU, operator=name)
+            ScanMisfit(View(scan, VOXEL_NM, np.ones(BOX, bool), CPU, False, name, rim=False), "amplitude")
             for scan in experiment.scans
         ]
         field, amplitude = np.transpose([errors(*pair) for pair in zip(misfits, waves, strict=True)])

@@ -24,6 +24,7 @@ from mrbcdi import open_result
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.model.misfit import ScanMisfit
+from mrbcdi.model.view import View
 from mrbcdi.pipeline.optimise import keep_freed_memory
 from mrbcdi.simulate.raw import write_raw
 from mrbcdi.simulate.scans import simulate
@@ -65,8 +66,10 @@ def gradient() -> None:
     radius = np.linalg.norm(voxel_centres((46, 46, 46), 1), axis=-1)
     for name, envelope in (("ball", radius <= 23), ("whole box", radius >= 0)):
         wave = torch.randn(46, 46, 46, dtype=torch.complex64) * torch.from_numpy(envelope)
-        misfits = [ScanMisfit(scan, 12.0, envelope, "poisson", cpu) for scan in scans]
-        evaluate = methodcaller("evaluate", wave, torch.zeros(3), torch.zeros(()))
+        misfits = [
+            ScanMisfit(View(scan, 12.0, envelope, cpu, whole=False, rim=False), "poisson") for scan in scans
+        ]
+        evaluate = methodcaller("evaluate", wave, {})
         rounds = []
         for _ in range(7):
             with side_by_side(cpu, len(scans)) as each:

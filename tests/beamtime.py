@@ -7,7 +7,7 @@ import pytest
 import tifffile
 
 from mrbcdi.config.measured import Measured
-from mrbcdi.measured.crop import crop_scan
+from mrbcdi.prepare.crop import crop_scan
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=f"the measured files are not in {DATA}")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mrbcdi.analysis.finish import finish
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import Experiment, Fit, Geometry, Scan, voxel_centres
 from mrbcdi.lattice import g_sample
+from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal
 
 FCC = [(1, 1, 1), (1, -1, 1), (2, 0, 0), (0, 2, 2)]
@@ -35,9 +35,9 @@ def exact_fit(crystal, scans, side=36, voxel_nm=12.0):
     density = np.clip(crystal.depth(x) / voxel_nm + 0.5, 1e-4, 1 - 1e-4).reshape(shape)
     u = crystal.u(x).T.reshape(3, *shape)
     u = np.where(density > 0.3, u, np.random.default_rng(0).normal(size=u.shape))
-    zeros, misfit = np.zeros((scans, 3)), [0.003] * scans
+    misfit = [0.003] * scans
     alpha = np.arctanh(2 * density - 1)
-    return Fit(alpha, u, voxel_nm, zeros, zeros, zeros[:, 0], misfit, misfit, attempts=[0.0], confirmed=True)
+    return Fit(alpha, u, voxel_nm, [{}] * scans, misfit, misfit, attempts=[0.0], confirmed=True)
 
 
 def exact_result(crystal, reflections=FCC, twin=False, **grid):

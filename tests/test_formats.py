@@ -10,15 +10,16 @@ import zarr
 
 import mrbcdi
 from mrbcdi import store
-from mrbcdi.analysis.patterns import Patterns
-from mrbcdi.analysis.uncertainty import LeaveOneOut, Uncertainty
 from mrbcdi.data import Experiment, Fit, Geometry
-from mrbcdi.measured.crop import Cropped
+from mrbcdi.paper.retrieval import Retrieval
 from mrbcdi.paper.study import Study
-from mrbcdi.simulate.compare import Comparison
+from mrbcdi.prepare.crop import Cropped
 from mrbcdi.simulate.crystal import Crystal
-from mrbcdi.solve.retrieval import Retrieval
 from mrbcdi.store import FORMAT_VERSION
+from mrbcdi.uncertainty.halves import Uncertainty
+from mrbcdi.uncertainty.leave_one_out import LeaveOneOut
+from mrbcdi.uncertainty.patterns import Patterns
+from mrbcdi.validate import Comparison
 
 FIXTURES = Path(__file__).parent / "fixtures"
 STAGES = {

@@ -11,14 +11,16 @@ from exact import crystal_with, exact_result
 
 import mrbcdi
 
-MANUAL = Path(__file__).parents[1] / "docs" / "results.md"
+MANUAL = "".join(
+    (Path(__file__).parents[1] / "docs" / page).read_text("utf-8") for page in ("results.md", "python.md")
+)
 SMALL = "{simulated: {window: [16, 16, 18], reflections: %d}}"
 
 
 def test_the_manuals_examples_run_and_find_the_screw(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    with_xarray, notebook = re.findall(r"```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
+    with_xarray, notebook = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
     exec(notebook, {})
     verdict, line = capsys.readouterr().out.splitlines()
     assert verdict.startswith("Converged") and line == "screw [0.5 0.5 0. ]"

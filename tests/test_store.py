@@ -7,7 +7,7 @@ import zarr
 from mrbcdi import store
 from mrbcdi.data import Experiment, Fit, Scan
 from mrbcdi.errors import MrbcdiError
-from mrbcdi.pipeline.checksum import checksum
+from mrbcdi.provenance import checksum
 
 
 @pytest.fixture

@@ -3,22 +3,14 @@
 The names in `__all__` are the public interface. They load on first use, so importing the package is free.
 """
 
+# ruff: noqa: F403, F405
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import MrbcdiError
 
 if TYPE_CHECKING:
-    from .api import (
-        Dislocation,
-        Reconstruction,
-        find_dislocations,
-        load_scans,
-        open_result,
-        plot_slices,
-        reconstruct,
-        save_result,
-    )
+    from .api import *
 
 __all__ = [
     "Dislocation",

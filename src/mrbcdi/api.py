@@ -1,26 +1,30 @@
-"""The library from a notebook. torch, matplotlib and the beamline readers load only where they are needed."""
+"""The library from a notebook. torch, matplotlib and xrayutilities load only where they are needed."""
 
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
-from .analysis.dislocations import Dislocation as Dislocation
-from .analysis.dislocations import find_dislocations as find_dislocations
-from .analysis.files import load_reconstruction, save_reconstruction
-from .analysis.finish import finish
-from .analysis.reconstruction import Reconstruction
 from .config.load import load_config, validate
+from .config.measured import Measured
 from .config.sample import Sample
 from .data import Experiment
 from .errors import MrbcdiError
 from .prepare.geometry import measure_geometry
+from .prepare.orient import load_measured, marked_as_simulated
 from .prepare.window import crop
+from .result.dislocations import Dislocation as Dislocation
+from .result.dislocations import find_dislocations as find_dislocations
+from .result.fields import load_reconstruction, save_reconstruction
+from .result.finish import finish
+from .result.reconstruction import Reconstruction
 from .simulate.scans import simulate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Sheet = Literal["displacement", "strain", "rotation"]
 FIT_KEYS = ("seed", "device", "grid", "plan", "search", "solver", "twin")
 
 
@@ -37,20 +41,21 @@ def load_scans(config: str | Path | Mapping[str, Any], sample: str | None = None
     if sample not in samples:
         raise MrbcdiError(f"give `sample` as one of: {', '.join(samples)}")
     chosen = samples[sample]
-    if chosen.simulated and chosen.simulated.raw:
-        from .measured.load import load_simulated_raw
-
-        return load_simulated_raw(chosen.simulated, chosen.lattice, chosen.orientation, chosen.crop)
-    if chosen.simulated:
+    if chosen.simulated and not chosen.simulated.raw:
         return crop(simulate(chosen.simulated, chosen.lattice, chosen.orientation)[1], chosen.crop)
     if chosen.prepared:
-        from .prepare.hdf5 import load_prepared
+        from .readers.prepared import load_prepared
 
         return crop(load_prepared(chosen.prepared), chosen.crop)
-    from .measured.load import load_measured
+    if chosen.measured and chosen.lattice:
+        return load_measured(chosen.measured, chosen.lattice, chosen.orientation, chosen.crop)
+    from .simulate.raw import write_raw
 
-    assert chosen.measured and chosen.lattice
-    return load_measured(chosen.measured, chosen.lattice, chosen.orientation, chosen.crop)
+    assert chosen.simulated and chosen.simulated.raw
+    with TemporaryDirectory() as folder:
+        written = write_raw(Path(folder), chosen.simulated, chosen.lattice, chosen.orientation)
+        measured = Measured(**written["measured"], refine=chosen.simulated.raw.refine)
+        return marked_as_simulated(load_measured(measured, written["lattice"], None, chosen.crop))
 
 
 def reconstruct(scans: Experiment, **settings: Any) -> Reconstruction:
@@ -58,7 +63,7 @@ def reconstruct(scans: Experiment, **settings: Any) -> Reconstruction:
 
     `settings` are the config's `seed`, `device`, `grid`, `plan`, `search`, `solver` and `twin`.
     """
-    from .solve.plan import solve
+    from .solve.epoch import solve
 
     if unknown := settings.keys() - FIT_KEYS:
         raise MrbcdiError(f"reconstruct takes {', '.join(FIT_KEYS)}; not {', '.join(sorted(unknown))}")
@@ -78,22 +83,13 @@ def save_result(path: str | Path, result: Reconstruction) -> None:
     save_reconstruction(path, result)
 
 
-def plot_slices(
-    result: Reconstruction,
-    field: Literal["displacement", "strain", "rotation"] = "displacement",
-    **settings: Any,
-) -> "Figure":
+def plot_slices(result: Reconstruction, field: Sheet = "displacement", **settings: Any) -> "Figure":
     """One of the report's sheets of slices. `settings` are the keys of the config's `report`."""
     from .report import slices
 
-    makers = {
-        "displacement": slices.displacement_figure,
-        "strain": slices.strain_figure,
-        "rotation": slices.rotation_figure,
-    }
-    if field not in makers:
-        raise MrbcdiError(f"field must be one of: {', '.join(makers)}")
-    return makers[field](result, _checked({"report": settings}).report)
+    if field not in get_args(Sheet):
+        raise MrbcdiError(f"field must be one of: {', '.join(get_args(Sheet))}")
+    return getattr(slices, f"{field}_figure")(result, _checked({"report": settings}).report)
 
 
 def _checked(settings: dict[str, Any]) -> Sample:

@@ -44,19 +44,33 @@ def main() -> None:
         "inspect", help="list the scans of a file, and print a config to start from"
     )
     inspect.add_argument("file", type=Path, help="a SPEC or BLISS file")
+    example = commands.add_parser("example", help="write a simulated beamtime's raw files, to practise on")
+    example.add_argument("folder", type=Path, help="a new or empty folder")
 
     words = sys.argv[1:]
     try:
         if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
             sys.exit(0 if _run(words[1:]) else 1)
-        file = parser.parse_args(words).file
-        from .measured.inspect import describe
+        options = parser.parse_args(words)
+        from .prepare.inspect import describe
 
-        print(describe(file))
-    except MrbcdiError as error:
+        print(describe(options.file) if options.command == "inspect" else _example(options.folder))
+    except (MrbcdiError, OSError) as error:
         sys.exit(f"Error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _example(folder: Path) -> str:
+    import yaml
+
+    from .config.simulated import Simulated
+    from .simulate.raw import write_raw
+
+    if folder.exists() and any(folder.iterdir()):
+        raise MrbcdiError(f"{folder}: is not empty, so it is left as it is. Give a new folder.")
+    sample = write_raw(folder, Simulated(reflections=3, window=(64, 96, 96)))
+    return yaml.safe_dump({"samples": {"crystal": sample}}, default_flow_style=None, sort_keys=False)
 
 
 def _run(arguments: list[str]) -> bool:

@@ -10,6 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
+MIN_SIDE = 4  # voxels along each axis of a scan
+OUTSIDE = -12.0  # the alpha that marks a voxel as outside a fit's envelope; its density is 4e-11
+
 
 @dataclass(frozen=True)
 class Scan:
@@ -30,6 +33,16 @@ class Scan:
     gain: np.ndarray  # float32, same shape, about 1
     mask: np.ndarray  # bool, same shape; True where the count must not be used
     binning: list[int] = field(default_factory=lambda: [1, 1, 1])  # raw voxels summed into one, by axis
+    incident: np.ndarray | None = None  # the beam's unit vector at the peak; None where it was not recorded
+    diffracted: np.ndarray | None = None  # the unit vector from the crystal to the peak on the detector
+    wavelength_nm: float | None = None
+
+    def lit_along(self, incident: np.ndarray | None) -> Self:
+        """The scan with this beam. Bragg's law gives the rest, if the beam can make the peak at all."""
+        if incident is None or (wavelength := -2 * (self.peak @ incident) / (self.peak @ self.peak)) <= 0:
+            return self
+        diffracted = incident + wavelength * self.peak
+        return replace(self, incident=incident, diffracted=diffracted, wavelength_nm=float(wavelength))
 
     def take(self, indices: Sequence[np.ndarray | slice]) -> Self:
         """The part of the scan at these indices along each axis."""
@@ -39,6 +52,10 @@ class Scan:
 
         axes = [axis[index] for axis, index in zip(self.axes, indices, strict=True)]
         return replace(self, axes=axes, counts=part(self.counts), gain=part(self.gain), mask=part(self.mask))
+
+    def unmasked(self) -> tuple[np.ndarray, np.ndarray]:
+        """The counts and the gain, zero where masked."""
+        return self.counts * ~self.mask, self.gain * ~self.mask
 
     def along(self, direction: np.ndarray) -> np.ndarray:
         """`direction . (q - peak)` at every voxel."""
@@ -114,9 +131,7 @@ class Fit:
     alpha: np.ndarray  # (n1, n2, n3)
     u: np.ndarray  # (3, n1, n2, n3); patches may be shifted by vectors that change no phase
     voxel_nm: float
-    offsets: np.ndarray  # (scans, 3): the fitted peak lies at `scan.peak + offset`
-    blur: np.ndarray  # (scans, 3): variance of the blur from partial coherence, in steps squared
-    background: np.ndarray  # (scans,): flat counts in a voxel of gain 1
+    terms: list[dict[str, np.ndarray]]  # by scan: the unknowns of each term that is on; see `model.terms`
     misfit: list[float] = field(default_factory=list)  # by scan: see `model.noise.amplitude_misfit`
     noise: list[float] = field(default_factory=list)  # by scan: the misfit that counting noise explains
     losses: list[np.ndarray] = field(default_factory=list)  # by epoch: the relative loss at each iteration
@@ -127,6 +142,23 @@ class Fit:
     def density(self) -> np.ndarray:
         """The paper's activation, A = (1 + tanh alpha) / 2."""
         return (1 + np.tanh(self.alpha)) / 2
+
+    @property
+    def envelope(self) -> np.ndarray:
+        """The voxels in which the crystal may lie: its shape with a margin. The density is zero outside."""
+        return self.alpha > OUTSIDE
+
+    def term(self, name: str, shape: tuple[int, ...] = (3,)) -> np.ndarray:
+        """One term's unknowns, with a row for each scan. They are zero where it is off."""
+        return np.array([values.get(name, np.zeros(shape)) for values in self.terms])
+
+    def with_term(self, name: str, rows: np.ndarray) -> Self:
+        return replace(self, terms=[own | {name: row} for own, row in zip(self.terms, rows, strict=True)])
+
+    # The fields of format version 1.
+    offsets = property(lambda self: self.term("offset"))
+    blur = property(lambda self: self.term("blur"))
+    background = property(lambda self: self.term("background", ()))
 
     @property
     def excess(self) -> float:

@@ -1,7 +1,7 @@
 """How the dataclasses lie in Zarr.
 
-A field that holds a large array is a Zarr array, a dataclass or a list of arrays or dataclasses is a
-group, and the rest are attributes. The root also has `format_version`, `kind` and `provenance`.
+A field that holds a large array is a Zarr array, a dataclass or a collection of arrays or dataclasses is
+a group, and the rest are attributes. The root also has `format_version`, `kind` and `provenance`.
 """
 
 import dataclasses
@@ -20,7 +20,7 @@ import zarr
 from .errors import MrbcdiError
 from .provenance import versions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ATTRIBUTE_LIMIT = 64  # arrays up to this size are kept as JSON: each Zarr array costs milliseconds
 
 T = TypeVar("T")
@@ -76,19 +76,31 @@ def load(path: str | Path, cls: type[T]) -> T:
     """Read back what `save` wrote."""
     group = open_group(path, cls.__name__.lower())
     try:
-        return _read(group, cls)
+        return _read(group, cls, **_migrated(group))
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         raise MrbcdiError(f"{path} is damaged ({error}). Delete it, and run again.") from error
+
+
+def _migrated(group: Any) -> dict[str, Any]:
+    """The fields that an older version stored in another way."""
+    if (group.attrs["kind"], group.attrs["format_version"]) != ("fit", 1):
+        return {}
+    offsets, blur, background = (_member(group, key, np.ndarray) for key in ("offsets", "blur", "background"))
+    rows = {"offset": offsets, "blur": blur, "background": background}
+    return {"terms": [{k: np.array(v[i]) for k, v in rows.items() if v.any()} for i in range(len(blur))]}
+
+
+def _is_group(value: Any) -> bool:
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else []
+    return dataclasses.is_dataclass(value) or any(isinstance(v, np.ndarray) or _is_group(v) for v in items)
 
 
 def _write(group: zarr.Group, members: dict[str, Any]) -> None:
     attributes = {}
     for name, value in members.items():
-        if dataclasses.is_dataclass(value):
-            _write(group.create_group(name), vars(value))
-        elif isinstance(value, list) and any(
-            isinstance(v, np.ndarray) or dataclasses.is_dataclass(v) for v in value
-        ):
+        if _is_group(value) and not isinstance(value, list):
+            _write(group.create_group(name), value if isinstance(value, dict) else vars(value))
+        elif _is_group(value):
             items = group.create_group(name, attributes={"length": len(value)})
             _write(items, {str(i): item for i, item in enumerate(value)})
         elif isinstance(value, np.ndarray) and (value.size > ATTRIBUTE_LIMIT or value.dtype != np.float64):
@@ -108,17 +120,20 @@ def _write_array(group: zarr.Group, name: str, value: np.ndarray) -> None:
         group.create_array(name, data=value, chunks=chunks, config={"write_empty_chunks": True})
 
 
-def _read(group: Any, hint: Any) -> Any:
+def _read(group: Any, hint: Any, **given: Any) -> Any:
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         # A field added since the store was written keeps its default.
         kinds = {k: v for k, v in typing.get_type_hints(hint).items() if k in group.attrs or k in group}
-        return hint(**{name: _member(group, name, kind) for name, kind in kinds.items()})
+        return hint(**{name: _member(group, name, kind) for name, kind in kinds.items()} | given)
+    if typing.get_origin(hint) is dict:
+        return {name: _member(group, name, typing.get_args(hint)[1]) for name in (*group.attrs, *group)}
     return [_member(group, str(i), typing.get_args(hint)[0]) for i in range(group.attrs["length"])]
 
 
 def _member(group: Any, name: str, hint: Any) -> Any:
-    if name in group.attrs:
-        return np.array(group.attrs[name], float) if hint is np.ndarray else group.attrs[name]
     if isinstance(hint, types.UnionType):  # something or None, and None is an attribute
         hint = typing.get_args(hint)[0]
+    if name in group.attrs:
+        value = group.attrs[name]
+        return np.array(value, float) if hint is np.ndarray and value is not None else value
     return group[name][...] if hint is np.ndarray else _read(group[name], hint)

@@ -17,7 +17,7 @@ rule half:
     threads: ESTIMATES.threads
     resources:
         mem_mb=ESTIMATES.fit_memory,
-        runtime=refit_minutes,
+        runtime=ESTIMATES.refit_minutes,
         gpu=gpus,
     params:
         job=job("half", "plan", "solver", "seed", "device", half=lambda _, wildcards: int(wildcards.half)),
@@ -41,7 +41,7 @@ rule leave_one_out:
     threads: ESTIMATES.threads
     resources:
         mem_mb=ESTIMATES.fit_memory,
-        runtime=leave_one_out_minutes,
+        runtime=ESTIMATES.leave_one_out_minutes,
         gpu=gpus,
     params:
         job=job("leave_one_out", "plan", "solver", "seed", "device"),
@@ -85,7 +85,6 @@ rule patterns:
         f"{LOGS}/patterns.log",
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1500, per_megavoxel=60),
         runtime=minutes(5, per_megavoxel=0.1),
@@ -105,7 +104,6 @@ rule compare:
         f"{LOGS}/compare.log",
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.1),
@@ -128,7 +126,6 @@ rule uncertainty:
         "report"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.1),
@@ -140,12 +137,7 @@ rule uncertainty:
 
 rule summary:
     input:
-        unpack(optional_stores),
-        experiment=f"{STAGES}/experiment.zarr",
-        geometry=f"{STAGES}/geometry.zarr",
-        fit=last_epoch,
-        reconstruction=RECONSTRUCTION,
-        uncertainty=f"{STAGES}/uncertainty.zarr",
+        unpack(findings),
     output:
         summary=report(
             f"{RESULTS}/summary.json",
@@ -159,7 +151,6 @@ rule summary:
         "report"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.1),
@@ -183,7 +174,6 @@ rule export:
         "report"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.1),

@@ -1,29 +1,12 @@
-from types import SimpleNamespace
-
-from mrbcdi.pipeline.resources import scan_voxels
-
 FIGURES = ("displacement", "surface", "strain", "rotation", "errors", "resolution", "patterns", "convergence")
 
 
-def refit_minutes(wildcards, attempt):
-    """The time for the epochs after the search."""
-    epochs = len(SAMPLES[wildcards.sample].plan)
-    later = (SimpleNamespace(sample=wildcards.sample, epoch=n) for n in range(min(2, epochs), epochs + 1))
-    return sum(ESTIMATES.epoch_minutes(epoch, attempt) for epoch in later)
-
-
-def leave_one_out_minutes(wildcards, attempt):
-    return refit_minutes(wildcards, attempt) * len(scan_voxels(SAMPLES[wildcards.sample]))
-
-
-def optional_stores(wildcards):
-    """The analyses that only some samples have."""
-    sample, stores = SAMPLES[wildcards.sample], {}
-    if sample.simulated:
-        stores["comparison"] = f"results/{wildcards.sample}/stages/comparison.zarr"
-    if sample.analysis.leave_one_out:
-        stores["left_out"] = f"results/{wildcards.sample}/stages/leave_one_out.zarr"
-    return stores
+def findings(wildcards):
+    """The stores of `report.findings.Findings` that the sample has."""
+    sample, names = SAMPLES[wildcards.sample], ["experiment", "geometry", "patterns", "uncertainty"]
+    names += ["comparison"] * bool(sample.simulated) + ["leave_one_out"] * sample.analysis.leave_one_out
+    stores = {name: f"{STAGES}/{name}.zarr" for name in names}
+    return stores | {"reconstruction": RECONSTRUCTION, "fit": last_epoch(wildcards)}
 
 
 def report_outputs():

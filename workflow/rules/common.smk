@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from mrbcdi.pipeline.failures import describe_failures
+from mrbcdi.pipeline.job import describe_failures
 from mrbcdi.pipeline.planner import Planner
 from mrbcdi.pipeline.resources import Estimates
 

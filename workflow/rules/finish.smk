@@ -11,7 +11,6 @@ rule finish:
         "finish"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1000, per_megavoxel=20),
         runtime=minutes(10, per_megavoxel=0.05),

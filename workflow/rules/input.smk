@@ -1,4 +1,4 @@
-from mrbcdi.pipeline.checksum import file_stamp
+from mrbcdi.readers.stack import file_stamp
 
 
 rule simulate:
@@ -13,7 +13,6 @@ rule simulate:
         "prepare"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1500, per_megavoxel=40),
         runtime=minutes(10, per_megavoxel=0.2),
@@ -36,7 +35,6 @@ rule load:
         "prepare"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(500, per_megavoxel=30),
         runtime=minutes(5, per_megavoxel=0.05),
@@ -59,7 +57,6 @@ rule crop:
         "prepare"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(500, per_megavoxel=30),
         runtime=minutes(5, per_megavoxel=0.05),
@@ -80,7 +77,6 @@ rule geometry:
         "prepare"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(500, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.05),

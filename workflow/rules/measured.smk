@@ -1,5 +1,5 @@
 from mrbcdi.lattice import GOLD
-from mrbcdi.measured.jobs import crop_job, crop_memory_mb, raw_scans, simulated_files
+from mrbcdi.pipeline.crops import crop_job, crop_memory_mb, raw_scans, simulated_files
 
 
 rule simulate_raw:
@@ -12,7 +12,6 @@ rule simulate_raw:
         sample=samples_with("simulated_raw"),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(3000, per_megavoxel=40),
         runtime=minutes(15, per_megavoxel=0.2),
@@ -34,7 +33,6 @@ rule crop_scan:
         scan=r"[^/]+",
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: attempt
         * crop_memory_mb(SAMPLES[wildcards.sample], wildcards.sample, wildcards.scan),
@@ -62,7 +60,6 @@ rule orient:
         "prepare"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(500, per_megavoxel=15),
         runtime=minutes(5, per_megavoxel=0.05),

@@ -15,7 +15,6 @@ rule study:
         f"{LOGS}/study.log",
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1500, per_megavoxel=60),
         runtime=minutes(5, per_megavoxel=0.1),
@@ -36,7 +35,6 @@ rule paper_figure:
         figure="|".join(catalogue.CRYSTAL_FIGURES),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=1500,
         runtime=5,
@@ -55,7 +53,6 @@ rule paper_sketch:
         figure="|".join(catalogue.SKETCHES),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=1500,
         runtime=5,
@@ -68,7 +65,7 @@ rule paper_sketch:
 rule paper_page:
     input:
         figures=expand(f"{PAPER}/figures/{{figure}}.png", figure=catalogue.FIGURES),
-        studies=[paper_store(crystal, "study") for crystal in catalogue.CRYSTALS],
+        studies=[paper_store(crystal, "study") for crystal in PAPER_SAMPLES],
         retrievals=[paper_store(crystal, "phase_retrieval") for crystal in catalogue.PHASED],
         truths=[if_simulated(name, "truth") for name in PAPER_SAMPLES.values()],
     output:
@@ -77,7 +74,6 @@ rule paper_page:
         f"{PAPER}/logs/index.log",
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=1500,
         runtime=5,

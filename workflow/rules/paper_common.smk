@@ -1,8 +1,9 @@
+from mrbcdi.config.paper_samples import sample_names
 from mrbcdi.config.solver import PRESETS
 from mrbcdi.paper import catalogue
 
 PAPER = "results/paper"
-PAPER_SAMPLES = catalogue.sample_names(PLANNER.paper, PLANNER.listed)
+PAPER_SAMPLES = sample_names(PLANNER.paper, PLANNER.listed)
 PLAN_NAMES = {plan: name for name, plan in PRESETS.items()}
 
 

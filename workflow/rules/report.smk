@@ -1,11 +1,6 @@
 rule figures:
     input:
-        unpack(optional_stores),
-        reconstruction=RECONSTRUCTION,
-        fit=last_epoch,
-        patterns=f"{STAGES}/patterns.zarr",
-        uncertainty=f"{STAGES}/uncertainty.zarr",
-        summary=f"{RESULTS}/summary.json",
+        unpack(findings),
     output:
         **{
             name: report(
@@ -22,7 +17,6 @@ rule figures:
         "report"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.1),
@@ -41,7 +35,6 @@ rule retrieval_figure:
         f"{LOGS}/retrieval_figure.log",
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(1000),
         runtime=minutes(5),
@@ -70,7 +63,6 @@ rule page:
         "report"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(500),
         runtime=minutes(5),

@@ -43,7 +43,6 @@ rule keep_best:
         f"{LOGS}/keep_best.log",
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=memory(500, per_megavoxel=20),
         runtime=minutes(5, per_megavoxel=0.05),

@@ -1,8 +1,8 @@
 from mrbcdi import store
-from mrbcdi.analysis.files import load_reconstruction
 from mrbcdi.pipeline.job import Job, log, run
-from mrbcdi.simulate.compare import compare_result
+from mrbcdi.result.fields import load_reconstruction
 from mrbcdi.simulate.crystal import Crystal
+from mrbcdi.validate import compare_result
 
 
 def main(job: Job) -> None:

@@ -1,8 +1,8 @@
 from mrbcdi import store
 from mrbcdi.config.instrument import Instrument
 from mrbcdi.config.measured import ScanSettings
-from mrbcdi.measured.crop import crop_scan
 from mrbcdi.pipeline.job import Job, run
+from mrbcdi.prepare.crop import crop_scan
 
 
 def main(job: Job) -> None:

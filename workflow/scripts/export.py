@@ -1,10 +1,10 @@
 from mrbcdi import store
-from mrbcdi.analysis.dislocations import find_dislocations
-from mrbcdi.analysis.exports import write_hdf5, write_vtk_image, write_vtk_lines
-from mrbcdi.analysis.fields import derived_fields, stored_fields
-from mrbcdi.analysis.files import load_reconstruction
-from mrbcdi.analysis.uncertainty import Uncertainty, error_fields
 from mrbcdi.pipeline.job import Job, run
+from mrbcdi.result.dislocations import find_dislocations
+from mrbcdi.result.exports import write_hdf5, write_vtk_image, write_vtk_lines
+from mrbcdi.result.fields import derived_fields, load_reconstruction, stored_fields
+from mrbcdi.uncertainty.error_bars import error_fields
+from mrbcdi.uncertainty.halves import Uncertainty
 
 
 def main(job: Job) -> None:

@@ -1,8 +1,8 @@
 from mrbcdi import store
-from mrbcdi.analysis.files import save_reconstruction
-from mrbcdi.analysis.finish import finish
 from mrbcdi.data import Experiment, Fit, Geometry
 from mrbcdi.pipeline.job import Job, log, run
+from mrbcdi.result.fields import save_reconstruction
+from mrbcdi.result.finish import finish
 
 
 def main(job: Job) -> None:

@@ -1,23 +1,17 @@
 from mrbcdi import store
-from mrbcdi.analysis.refit import Refitter, photon_half
-from mrbcdi.config.solver import Epoch, Solver
-from mrbcdi.data import Experiment, Fit, Geometry
+from mrbcdi.config.solver import Epoch
+from mrbcdi.data import Experiment, Fit
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.pipeline.optimise import optimising
+from mrbcdi.uncertainty.refit import photon_half, refit
 
 
 def main(job: Job) -> None:
-    plan, solver = [Epoch(**epoch) for epoch in job.settings["plan"]], Solver(**job.settings["solver"])
-    experiment, start = photon_half(
-        store.load(job.input.experiment, Experiment),
-        store.load(job.input.start, Fit),
-        job.settings["half"],
-        job.settings["seed"],
-    )
-    with optimising(job) as (device, checkpoint):
-        geometry = store.load(job.input.geometry, Geometry)
-        refit = Refitter(geometry, plan, solver, job.settings["seed"], device, checkpoint)
-        store.save(job.output.fit, refit(experiment, start), job.provenance)
+    with optimising(job) as fitting:
+        half = photon_half(store.load(job.input.experiment, Experiment), job.settings["half"], fitting.seed)
+        plan = [Epoch(**epoch) for epoch in job.settings["plan"]]
+        fit = refit(half, store.load(job.input.start, Fit), plan, fitting)
+        store.save(job.output.fit, fit, job.provenance)
 
 
 run(main, globals()["snakemake"])

@@ -1,7 +1,7 @@
 from mrbcdi import store
 from mrbcdi.config.prepared import Prepared
 from mrbcdi.pipeline.job import Job, run
-from mrbcdi.prepare.hdf5 import load_prepared
+from mrbcdi.readers.prepared import load_prepared
 
 
 def main(job: Job) -> None:

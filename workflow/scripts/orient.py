@@ -1,9 +1,9 @@
 from mrbcdi import store
 from mrbcdi.config.instrument import Instrument
 from mrbcdi.config.measured import Refine
-from mrbcdi.measured.crop import Cropped
-from mrbcdi.measured.orient import marked_as_simulated, orient
 from mrbcdi.pipeline.job import Job, run
+from mrbcdi.prepare.crop import Cropped
+from mrbcdi.prepare.orient import marked_as_simulated, orient
 
 
 def main(job: Job) -> None:

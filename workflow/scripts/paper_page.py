@@ -1,7 +1,7 @@
 from pathlib import Path
 
+from mrbcdi.paper.index import render_paper
 from mrbcdi.paper.outcome import load_outcome
-from mrbcdi.paper.page import render_paper
 from mrbcdi.pipeline.job import Job, log, run
 
 

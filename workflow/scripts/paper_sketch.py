@@ -4,7 +4,7 @@ from mrbcdi.pipeline.job import Job, run
 
 
 def main(job: Job) -> None:
-    save_figure((sketches.FIGURES | demonstrations.FIGURES)[job.wildcards.figure], job.output)
+    save_figure((vars(sketches) | vars(demonstrations))[f"{job.wildcards.figure}_figure"], job.output)
 
 
 run(main, globals()["snakemake"])

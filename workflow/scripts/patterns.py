@@ -1,16 +1,16 @@
 import torch
 
 from mrbcdi import store
-from mrbcdi.analysis.patterns import compare_patterns
 from mrbcdi.data import Experiment, Fit
+from mrbcdi.model.predict import predict
 from mrbcdi.pipeline.job import Job, run
-from mrbcdi.solve.predict import predict
+from mrbcdi.uncertainty.patterns import compare_patterns
 
 
 def main(job: Job) -> None:
     torch.set_num_threads(job.threads)
     fit = store.load(job.input.fit, Fit)
-    predictions = predict(store.load(job.input.experiment, Experiment), fit, "cpu")
+    predictions = predict(store.load(job.input.experiment, Experiment), fit)
     store.save(job.output.patterns, compare_patterns(fit, predictions), job.provenance)
 
 

@@ -1,9 +1,9 @@
 from mrbcdi import store
-from mrbcdi.config.retrieval import PhaseRetrieval
+from mrbcdi.config.analysis import PhaseRetrieval
 from mrbcdi.data import Experiment, Geometry
+from mrbcdi.paper.retrieval import retrieve_phases
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.pipeline.optimise import claim_machine
-from mrbcdi.solve.retrieval import retrieve_phases
 
 
 def main(job: Job) -> None:

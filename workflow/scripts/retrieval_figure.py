@@ -1,10 +1,10 @@
 from matplotlib import rc_context
 
 from mrbcdi import store
+from mrbcdi.paper.amplitudes import retrieval_figure
+from mrbcdi.paper.retrieval import Retrieval
 from mrbcdi.pipeline.job import Job, run
-from mrbcdi.report.retrieval import retrieval_figure
 from mrbcdi.report.style import RC
-from mrbcdi.solve.retrieval import Retrieval
 
 
 def main(job: Job) -> None:

@@ -1,24 +1,15 @@
 from mrbcdi import store
-from mrbcdi.config.solver import Epoch, Solver
-from mrbcdi.data import Experiment, Geometry
+from mrbcdi.config.solver import Epoch
+from mrbcdi.data import Experiment
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.pipeline.optimise import optimising
 from mrbcdi.solve.search import search
 
 
 def main(job: Job) -> None:
-    with optimising(job) as (device, checkpoint):
-        fit = search(
-            store.load(job.input.experiment, Experiment),
-            store.load(job.input.geometry, Geometry),
-            Epoch(**job.settings["epoch"]),
-            Solver(**job.settings["solver"]),
-            job.settings["attempts"],
-            job.settings["seed"],
-            job.settings["start"],
-            device,
-            checkpoint,
-        )
+    with optimising(job) as fitting:
+        experiment, epoch = store.load(job.input.experiment, Experiment), Epoch(**job.settings["epoch"])
+        fit = search(experiment, epoch, job.settings["attempts"], job.settings["start"], fitting)
         store.save(job.output.fit, fit, job.provenance)
 
 

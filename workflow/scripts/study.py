@@ -1,12 +1,12 @@
 import torch
 
 from mrbcdi import store
-from mrbcdi.analysis.files import load_reconstruction
 from mrbcdi.data import Experiment, Fit, Geometry
 from mrbcdi.paper.study import make_study
 from mrbcdi.pipeline.job import Job, run
-from mrbcdi.simulate.compare import Comparison
+from mrbcdi.result.fields import load_reconstruction
 from mrbcdi.simulate.crystal import Crystal
+from mrbcdi.validate import Comparison
 
 
 def main(job: Job) -> None:

@@ -1,9 +1,9 @@
 from mrbcdi import store
-from mrbcdi.analysis.files import load_reconstruction
-from mrbcdi.analysis.patterns import Patterns
-from mrbcdi.analysis.uncertainty import measure_uncertainty
 from mrbcdi.data import Fit
 from mrbcdi.pipeline.job import Job, run
+from mrbcdi.result.fields import load_reconstruction
+from mrbcdi.uncertainty.halves import measure_uncertainty
+from mrbcdi.uncertainty.patterns import Patterns
 
 
 def main(job: Job) -> None:

@@ -1,7 +1,7 @@
 """What all sections of the config share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
@@ -10,6 +10,13 @@ class Section(BaseModel):
     """A part of the config. Unknown keys are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+def merged(base: Any, changes: Any) -> Any:
+    """Dictionaries merge key by key, and anything else is replaced."""
+    if isinstance(base, dict) and isinstance(changes, dict):
+        return base | {key: merged(base.get(key), value) for key, value in changes.items()}
+    return changes
 
 
 def _locate(path: Path, info: ValidationInfo) -> Path:

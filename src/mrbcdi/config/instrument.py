@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 import yaml
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from .base import Section
+from .base import Section, merged
 
-SHIPPED = Path(__file__).parents[1] / "measured" / "instruments"
+SHIPPED = Path(__file__).parents[1] / "instruments"
 
 
 def _in_order(span: tuple[int, int]) -> tuple[int, int]:
@@ -112,7 +112,7 @@ class Instrument(Section):
                 raise ValueError(
                     f"{raw['base']} is not one of {', '.join(shipped())}; describe it in the config"
                 )
-            return _updated(shipped()[raw["base"]], raw)
+            return merged(shipped()[raw["base"]], raw)
         return raw
 
     @model_validator(mode="after")
@@ -137,9 +137,3 @@ class Instrument(Section):
 def shipped() -> dict[str, dict[str, Any]]:
     """The beamlines that come with the package, by name."""
     return {path.stem: yaml.safe_load(path.read_bytes()) for path in sorted(SHIPPED.glob("*.yaml"))}
-
-
-def _updated(base: Any, changes: Any) -> Any:
-    if isinstance(base, dict) and isinstance(changes, dict):
-        return base | {key: _updated(base.get(key), value) for key, value in changes.items()}
-    return changes

@@ -32,7 +32,7 @@ def read_config(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > SIZE_LIMIT:
             raise MrbcdiError(f"{path}: too large for a config (over {SIZE_LIMIT >> 20} MB)")
-        raw = _parse(_decode(path.read_bytes()))
+        raw = _parse(decoded(path.read_bytes()))
     except OSError as error:
         raise MrbcdiError(f"{path}: {error.strerror}") from error
     except yaml.MarkedYAMLError as error:
@@ -57,13 +57,14 @@ def validate(raw: Mapping[str, Any], file: Path | None = None) -> Config:
         raise MrbcdiError(separator.join([f"{file or 'config'}:", *lines])) from None
 
 
-def _decode(data: bytes) -> str:
+def decoded(data: bytes, errors: str = "strict") -> str:
+    """Text, however an editor saved it."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
+        return data.decode("utf-16", errors)
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        return data.decode("cp1252", errors)
 
 
 def _parse(text: str) -> Any:

@@ -10,6 +10,8 @@ from .base import Hkl, InputPath, Section
 from .instrument import Instrument, Patch, Span
 from .window import Window
 
+HEADER_KEYS = ("spec", "bliss")  # each names a file of headers, and has a module in `readers`
+
 
 def in_kev(energy: float) -> float:
     """An energy given in keV or eV."""
@@ -142,9 +144,6 @@ class Measured(Setup):
             raise ValueError(f"{count} scans are called {label}; list each once, or give each a name")
         return self
 
-    def labelled(self, label: str) -> RawScan:
-        return next(scan for scan in self.scans if scan.label == label)
-
     def completed(self, scan: RawScan, window: Window | None = None) -> RawScan:
         """The scan with the shared keys, and the sample's `crop`, filled in."""
         shared = {key: getattr(self, key) for key in Setup.model_fields if getattr(scan, key) is None}
@@ -158,8 +157,8 @@ def _fault(scan: RawScan, beamline: Instrument) -> str | None:
     if scan.detector and scan.detector not in beamline.detectors:
         return f"detector {scan.detector} is not one of {', '.join(beamline.detectors)}"
     if scan.number is not None:
-        if bool(scan.spec) == bool(scan.bliss):
-            return "a scan with a number needs either spec or bliss"
+        if sum(bool(getattr(scan, key)) for key in HEADER_KEYS) != 1:
+            return f"a scan with a number needs either {' or '.join(HEADER_KEYS)}"
         if scan.spec and not (scan.frames or scan.stack):
             return "spec needs frames, the folder that holds one folder of TIFFs for each scan"
         return (

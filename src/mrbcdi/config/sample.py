@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model
 
 from ..lattice import cell_axes
 from .analysis import Analysis, Report
-from .base import Section, Vector
+from .base import Section, Vector, merged
 from .measured import Measured
 from .paper import Paper
 from .prepared import Prepared
@@ -117,10 +117,4 @@ class Config(Settings):
         if not isinstance(raw, dict) or not isinstance(raw.get("samples"), dict):
             return raw
         shared = {key: raw[key] for key in Settings.model_fields if key in raw}
-        return raw | {"samples": {name: _merged(shared, sample) for name, sample in raw["samples"].items()}}
-
-
-def _merged(shared: Any, own: Any) -> Any:
-    if isinstance(shared, dict) and isinstance(own, dict):
-        return shared | {key: _merged(shared.get(key), value) for key, value in own.items()}
-    return own
+        return raw | {"samples": {name: merged(shared, sample) for name, sample in raw["samples"].items()}}

@@ -1,1 +1,1 @@
-"""Linear operators, the misfit and the priors. No files, no plots."""
+"""The experiment as a differentiable function, and its misfit. Start at `forward`. No files, no plots."""

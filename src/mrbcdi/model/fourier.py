@@ -18,7 +18,7 @@ from ..errors import MrbcdiError
 from .operator import Region
 from .resampling import bulk, bulk_size, resized, rotate, shear
 
-LARGEST_BUFFER = 384
+LARGEST_BUFFER = 384  # 0.9 GB for each of the arrays that autograd keeps
 
 
 class FourierOperator:
@@ -70,8 +70,8 @@ class FourierOperator:
             for axis in axes
         ]
 
-    def forward(self, wave: Tensor) -> Tensor:
-        """The complex far field on the whole window. Differentiable."""
+    def __call__(self, wave: Tensor) -> Tensor:
+        """The far field's real and imaginary parts on the whole window. Differentiable."""
         x = wave.to(torch.complex128).permute(self.box_order).flip(self.reversed)
         x = torch.fft.ifftshift(x * self.volume)
         for axis in range(3):
@@ -88,13 +88,13 @@ class FourierOperator:
         for axis, sampler in enumerate(self.samplers):
             x = x.index_select(axis, sampler) if self.whole else torch.tensordot(x, sampler, ([0], [0]))
         first, second, third = self.ramps
-        return (x * (first[:, None, None] * torch.outer(second, third))).to(wave.dtype)
+        x = (x * (first[:, None, None] * torch.outer(second, third))).to(wave.dtype)
+        return torch.stack([x.real, x.imag])
 
     def round_trip(self, wave: Tensor, change: Callable[[int, Tensor], None]) -> Tensor:
         """Forward, then `change(0, field)` in place on its two real parts, then back by autograd."""
         with torch.enable_grad():
             wave = wave.detach().requires_grad_()
-            field = self.forward(wave)
-        parts = torch.stack([field.detach().real, field.detach().imag])
-        change(0, parts)
-        return torch.autograd.grad(field, wave, torch.complex(parts[0], parts[1]))[0]
+            field = self(wave)
+        change(0, changed := field.detach().clone())
+        return torch.autograd.grad(field, wave, changed)[0]

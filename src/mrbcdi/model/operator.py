@@ -15,6 +15,7 @@ matrix product, and the last two run slab by slab, so that a slab's misfit is ta
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import permutations, product
+from typing import Any
 
 import numpy as np
 import torch
@@ -23,9 +24,9 @@ from torch import Tensor
 from ..data import voxel_axes
 from .bandlimited import interpolation, node_count
 
-SLAB_VOXELS = 2**18
+SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
 
-Region = tuple[slice, slice, slice]
+Region = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -114,15 +115,17 @@ class FastOperator:
         to_k1 = tensor(first.phasors(w[0, 0] * a1).view(float))
         self.slabs = [_Slab(region, to_k2, shift, to_k1) for region in self.regions]
 
+    def __call__(self, wave: Tensor) -> Tensor:
+        """The far field's two parts on the whole window, in the scan's order of axes. Differentiable."""
+        return _Linear.apply(self, wave).permute(0, *(1 + np.argsort(self.order)))
+
     def forward(self, wave: Tensor) -> Tensor:
-        """The complex far field on the whole window."""
         lines, field = self._to_lines(wave), self.sum_3.new_zeros(2, *self.shape)
         for slab in self.slabs:
             field[:, *slab.region] = slab.forward(lines)
-        return torch.complex(*field).permute(*np.argsort(self.order))
+        return field
 
     def adjoint(self, field: Tensor) -> Tensor:
-        field = torch.stack([field.real, field.imag]).permute(0, *(1 + axis for axis in self.order))
         lines = field.new_empty(2, self.shape[0], self.sum_2.shape[1], len(self.to_series))
         for slab in self.slabs:
             slab.adjoint(field[:, *slab.region].contiguous(), lines)
@@ -149,6 +152,17 @@ class FastOperator:
         x = x.addcmul_(x.flip(0, 1), self.fold, value=-1) @ self.to_series.T
         x = torch.bmm(self.back_2, torch.complex(x[0], x[1])).mul_(self.unshear) @ self.back_1
         return x.permute(self.box_back)
+
+
+class _Linear(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, operator: FastOperator, wave: Tensor) -> Tensor:
+        ctx.operator = operator
+        return operator.forward(wave)
+
+    @staticmethod
+    def backward(ctx: Any, *outer: Tensor) -> tuple[None, Tensor]:
+        return None, ctx.operator.adjoint(outer[0])
 
 
 class _Slab:
@@ -184,16 +198,12 @@ def _outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
 
 def _regions(valid: np.ndarray, slab_voxels: int | None) -> list[Region]:
     """Slabs that cover every plane, each trimmed to its valid part."""
-    count = 1 if slab_voxels is None else int(np.clip(round(valid.size / slab_voxels), 1, len(valid)))
+    if slab_voxels is None:
+        return [(slice(None), slice(None), slice(None))]
+    count = int(np.clip(round(valid.size / slab_voxels), 1, len(valid)))
     regions = []
     for planes in np.array_split(np.arange(len(valid)), count):
         used = np.asarray(valid[planes].any(0))
         rows, columns = (np.flatnonzero(used.any(axis)) if used.any() else [0] for axis in (1, 0))
-        regions.append(
-            (
-                slice(planes[0], planes[-1] + 1),
-                slice(rows[0], rows[-1] + 1),
-                slice(columns[0], columns[-1] + 1),
-            )
-        )
+        regions.append(tuple(slice(index[0], index[-1] + 1) for index in (planes, rows, columns)))
     return regions

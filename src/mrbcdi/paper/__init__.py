@@ -1,1 +1,1 @@
-"""The target `paper`: its samples, its figures and its page of numbers."""
+"""The target `paper`: conventional phase retrieval, the figures and the page of numbers."""

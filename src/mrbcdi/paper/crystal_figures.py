@@ -6,10 +6,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..report.retrieval import retrieval_figure
-from ..solve.retrieval import Retrieval
-from . import fields, metrics
+from . import field_figures, metrics
+from .amplitudes import retrieval_figure
 from .panels import save_figure
+from .retrieval import Retrieval
 from .study import Study
 
 
@@ -17,11 +17,13 @@ def write_study_figure(name: str, paths: Sequence[str | Path], study: Study) -> 
     crystal, subject = name.split("_", 1)
     gold, sic = crystal == "gold", crystal == "sic"
     makers: dict[str, Callable[[Study], Figure]] = {
-        "density": fields.sic_density_figure if sic else partial(fields.density_figure, with_line=gold),
-        "displacement": fields.sic_displacement_figure
+        "density": field_figures.sic_density_figure
         if sic
-        else partial(fields.displacement_figure, with_circles=not gold),
-        "isosurfaces": fields.isosurfaces_figure,
+        else partial(field_figures.density_figure, with_line=gold),
+        "displacement": field_figures.sic_displacement_figure
+        if sic
+        else partial(field_figures.displacement_figure, with_circles=not gold),
+        "isosurfaces": field_figures.isosurfaces_figure,
         "loss": metrics.loss_figure,
         "metrics": partial(metrics.metrics_figure, with_edge=gold),
         "diffraction": metrics.diffraction_figure,

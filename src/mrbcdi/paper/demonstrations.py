@@ -1,7 +1,5 @@
 """Fourier resampling, shown on a faceted crystal with screw dislocations."""
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from matplotlib.axes import Axes
@@ -19,7 +17,7 @@ from ..model.resampling import bulk, bulk_size, rotate, shear
 from ..report.style import HALO, POSITIVE, colour_bar, panel_grid
 from ..simulate.crystal import make_crystal
 from .panels import PHASES, PLANES, central_slice, name_planes, show_slices
-from .published import EXAMPLE_BASIS, example_voxel_nm
+from .stated import EXAMPLE_BASIS, example_voxel_nm
 
 SIZE, SHOWN = 128, 56  # voxels across the array, and across the part that is drawn
 ONE_SCREW = (Dislocation(burgers=(0.5, 0.5, 0), through_nm=(3, 5, 7)),)
@@ -32,10 +30,10 @@ THREE_SCREWS = tuple(
     )
 )
 AMPLITUDE_SCALE, PHASE_SCALE = Normalize(0, 1.2), Normalize(-np.pi, np.pi)
-ARROW = {"arrowstyle": "-|>", "color": "red", "linewidth": 1.4}
+ARROW = {"arrowstyle": "-|>", "color": "red", "linewidth": 1.4, "shrinkA": 0, "shrinkB": 0}
 
 
-def bulk_figure() -> Figure:
+def bulk_resampling_figure() -> Figure:
     original = _wave(ONE_SCREW)
     figure, grid = _before_and_after(original, _bulk_resampled(original), ("original", "bulk-resampled"))
     steps = np.diag(EXAMPLE_BASIS) / example_voxel_nm()
@@ -43,22 +41,19 @@ def bulk_figure() -> Figure:
         for axis, direction in zip(plane, np.array([(0, 1), (1, 0)]), strict=False):
             for side in (direction, -direction):  # a longer step makes the crystal smaller in the array
                 _arrow(axes, *(0.47 * side, 0.35 * side)[:: 1 if steps[axis] > 1 else -1])
-    figure.supxlabel(
-        "steps: " + ", ".join(f"{SIZE / bulk_size(SIZE, step):.3f}" for step in steps) + " voxels",
-        y=-0.03,
-        size=10,
-    )
+    taken = ", ".join(f"{SIZE / bulk_size(SIZE, step):.3f}" for step in steps)
+    figure.supxlabel(f"steps: {taken} voxels", y=-0.03, size=10)
     return figure
 
 
-def shear_figure() -> Figure:
+def shear_resampling_figure() -> Figure:
     before, slopes = _bulk_resampled(_wave(ONE_SCREW)), EXAMPLE_BASIS / np.diag(EXAMPLE_BASIS)[:, None]
     figure, grid = _before_and_after(before, shear(before, 2, slopes[2]), ("bulk-resampled", "sheared"))
     _show_motion(grid[0], np.eye(3) - slopes)
     return figure
 
 
-def rotation_figure() -> Figure:
+def rotation_resampling_figure() -> Figure:
     original = _wave(ONE_SCREW)
     figure, grid = _before_and_after(
         original, rotate(original, 1, np.pi / 4), ("original", "turned 45° about Y")
@@ -67,7 +62,7 @@ def rotation_figure() -> Figure:
     return figure
 
 
-def exaggerated_figure() -> Figure:
+def exaggerated_resampling_figure() -> Figure:
     original, factors = _wave(ONE_SCREW), (1, 1.5, 0.75)
     figure, grid = panel_grid(3, 3, 2.2, bars_beside=True)
     for panels, factor in zip(grid, factors, strict=True):
@@ -79,7 +74,7 @@ def exaggerated_figure() -> Figure:
     return figure
 
 
-def interpolation_figure() -> Figure:
+def fourier_against_linear_figure() -> Figure:
     """A turn by 30 degrees in the slice's plane. The errors are against the turned continuous crystal."""
     turn, plane = Rotation.from_euler("y", 30, degrees=True).as_matrix(), PLANES[2]
     original, exact = _wave(THREE_SCREWS), _shown(_wave(THREE_SCREWS, turn))
@@ -105,15 +100,6 @@ def interpolation_figure() -> Figure:
     colour_bar(grid[0], phases, "phase (rad)", beside=True)
     colour_bar(grid[1], amplitudes, "amplitude", beside=True)
     return figure
-
-
-FIGURES: dict[str, Callable[[], Figure]] = {
-    "bulk_resampling": bulk_figure,
-    "shear_resampling": shear_figure,
-    "rotation_resampling": rotation_figure,
-    "exaggerated_resampling": exaggerated_figure,
-    "fourier_against_linear": interpolation_figure,
-}
 
 
 def _wave(screws: tuple[Dislocation, ...], turn: np.ndarray | None = None) -> Tensor:
@@ -174,25 +160,14 @@ def _show_motion(panels: np.ndarray, velocity: np.ndarray) -> None:
                 _arrow(axes, 0.43 * side - along, 0.43 * side + along)
             elif out:
                 symbol = r"$\odot$" if out > 0 else r"$\otimes$"
-                axes.text(
-                    *SHOWN * (0.5 + 0.42 * side),
-                    symbol,
-                    color="red",
-                    size=14,
-                    ha="center",
-                    va="center",
-                    path_effects=HALO,
-                )
+                x, y = SHOWN * (0.5 + 0.42 * side)
+                axes.text(x, y, symbol, color="red", size=14, ha="center", va="center", path_effects=HALO)
 
 
 def _arrow(axes: Axes, start: np.ndarray, end: np.ndarray) -> None:
     """Between points given from the panel's centre, in units of its width."""
-    axes.annotate(
-        "",
-        tuple(SHOWN * (0.5 + end) - 0.5),
-        tuple(SHOWN * (0.5 + start) - 0.5),
-        arrowprops=ARROW | {"shrinkA": 0, "shrinkB": 0},
-    )
+    head, tail = (tuple(SHOWN * (0.5 + point) - 0.5) for point in (end, start))
+    axes.annotate("", head, tail, arrowprops=ARROW)
 
 
 def _with_inset(

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ..report.retrieval import draw_line_edge, indices_label
 from ..report.style import COUNTS, WIDTH_INCHES, colour_bar, panel_grid, scale_bar
+from .amplitudes import draw_line_edge, indices_label
 from .study import Study, Truth
 
 HISTOGRAM_COLOURS = {"truth": "0.8", "reconstruction": "C0", "residual": "C1"}

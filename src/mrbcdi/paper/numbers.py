@@ -3,7 +3,7 @@
 import numpy as np
 
 from .outcome import Outcome, Timing
-from .published import EDGE_NM, LOSS, RETRIEVED_EDGE_NM, STATED
+from .stated import EDGE_NM, LOSS, RETRIEVED_EDGE_NM, STATED
 
 LABELS = {
     "span": "Crystal's span in voxels",

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from .. import store
-from ..analysis.retrieved import Score, score
 from ..simulate.crystal import Crystal
-from ..solve.retrieval import Retrieval
+from .retrieval import Retrieval
+from .scores import Score, score
 from .study import Study
 
 

@@ -139,10 +139,3 @@ class _Pen:
         self.arrow(points[-3], points[-1], "", MOTOR, 1)
         outward = self.flat(points[20] - centre)
         self.text(points[20], label, MOTOR, tuple(13 * outward / np.linalg.norm(outward)))
-
-
-FIGURES = {
-    "geometry": geometry_figure,
-    "activation": activation_figure,
-    "orthogonality": orthogonality_figure,
-}

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.edge import LineEdge, fit_edge, fit_line
-from ..analysis.patterns import Pattern, compare_patterns
-from ..analysis.reconstruction import Reconstruction
-from ..analysis.support import normalised
+from ..body import normalised
 from ..data import Experiment, Fit, Geometry, Scan, voxel_centres
 from ..errors import MrbcdiError
-from ..simulate.compare import Comparison, displacement_error
+from ..model.predict import predict
+from ..result.reconstruction import Reconstruction
 from ..simulate.crystal import Crystal
-from ..solve.grid import cube_side, envelope_of
-from ..solve.predict import predict
+from ..solve.grid import cube_side
+from ..uncertainty.edge import LineEdge, fit_edge, fit_line
+from ..uncertainty.patterns import Pattern, compare_patterns
+from ..validate import Comparison, displacement_error
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Counts:
 
 @dataclass(frozen=True)
 class Study:
-    """Fields are on the paper's cubic box, with the density over its median in the body."""
+    """Fields are on the paper's cubic box, with the density over the body's level."""
 
     converged: bool
     verdict: str
@@ -175,7 +175,7 @@ def _counts(
     return Counts(
         box_unknowns=4 * side**3 + scans,
         measurements=sum(scan.counts.size for scan in experiment.scans),
-        fitted_unknowns=4 * int(envelope_of(fit).sum()) + scans,
+        fitted_unknowns=4 * int(fit.envelope.sum()) + scans,
         fitted_measurements=sum(int((~window.mask).sum()) for window, _ in predictions),
         peak_counts=[float(scan.counts[~scan.mask].max()) for scan in experiment.scans],
         loss=fitted + unfitted,

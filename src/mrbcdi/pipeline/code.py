@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from .checksum import checksum, digest
+from ..provenance import checksum, digest
 
 PACKAGE = Path(__file__).parents[1]
 

@@ -7,18 +7,19 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
 from ..errors import MrbcdiError
-from ..provenance import stored_provenance, versions
-from .checksum import checksum, digest
+from ..provenance import checksum, digest, stored_provenance, versions
 from .locks import hold
 
 ERROR = "Error: "
 """Starts the last entry in the log of a job that failed."""
+
+SILENT = "left no message. It was killed (out of memory, out of time, cancelled) or could not start."
 
 SNAKEMAKE_PID = "MRBCDI_SNAKEMAKE_PID"
 """The environment variable that names the process which started the job."""
@@ -70,6 +71,24 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     logging.shutdown()
     sys.stdout.flush()
     os._exit(status)
+
+
+def describe_failures(failed: Iterable[Any]) -> str:
+    """One entry for each of Snakemake's failed jobs. A group of jobs counts as one."""
+    entries = []
+    for job in failed:
+        logs = sorted(Path(path) for path in job.log)
+        causes = {path: cause for path in logs if (cause := _logged_cause(path))} or dict.fromkeys(
+            logs[:1], SILENT
+        )
+        entries += [f"{ERROR}{path.parents[1].name}, {path.stem}: {cause}" for path, cause in causes.items()]
+    return "\n".join(sorted(entries))
+
+
+def _logged_cause(log: Path) -> str:
+    text = log.read_text(encoding="utf-8", errors="replace") if log.is_file() else ""
+    _, found, cause = f"\n{text}".rpartition(f"\n{ERROR}")
+    return cause.strip() if found else ""
 
 
 def _start_logging(path: Path) -> None:

@@ -14,7 +14,7 @@ from snakemake.settings.enums import Quietness
 
 from ..config.load import ORIGINAL, read_config
 from ..errors import MrbcdiError
-from .checksum import digest
+from ..provenance import digest
 
 CHATTER = re.compile(r"Select jobs|Execute \d+ jobs|Finished jobid|RuleException:\nCalledProcessError")
 """Snakemake's messages that add nothing to what the jobs say themselves."""

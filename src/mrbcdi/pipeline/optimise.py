@@ -10,9 +10,13 @@ from pathlib import Path
 
 import torch
 
+from .. import store
 from ..checkpoint import Checkpoint
+from ..config.solver import Solver
+from ..data import Geometry
 from ..errors import MrbcdiError
-from .checksum import digest
+from ..provenance import digest
+from ..solve.fitting import Fitting, Journal
 from .gpus import claim_gpu
 from .job import Job
 
@@ -20,15 +24,16 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 @contextmanager
-def optimising(job: Job) -> Iterator[tuple[str, Checkpoint]]:
-    """Gives the device and the checkpoint. Write the job's store inside: leaving clears the checkpoint."""
+def optimising(job: Job) -> Iterator[Fitting]:
+    """Write the job's store inside: leaving clears the checkpoint."""
     device = claim_machine(job)
     path = Path(job.output[0]).with_suffix(".checkpoint.npz")
     checkpoint = Checkpoint(path, digest(job.provenance), _checkpoint_seconds())
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: checkpoint.stop())
     try:
-        yield device, checkpoint
+        geometry, solver = store.load(job.input.geometry, Geometry), Solver(**job.settings["solver"])
+        yield Fitting(geometry, solver, job.settings["seed"], device, Journal(checkpoint))
     except torch.OutOfMemoryError as error:
         raise MemoryError(f"on {device}") from error
     if checkpoint.stopping:

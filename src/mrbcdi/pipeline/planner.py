@@ -15,9 +15,9 @@ from snakemake.settings.enums import RerunTrigger
 from snakemake.utils import update_config
 
 from ..config.load import ORIGINAL, read_config, validate
+from ..config.paper_samples import paper_samples
 from ..config.sample import Sample
 from ..errors import MrbcdiError
-from ..paper.catalogue import paper_samples
 from ..provenance import stored_provenance
 from .code import code_hash
 from .job import SNAKEMAKE_PID

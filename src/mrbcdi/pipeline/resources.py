@@ -63,6 +63,13 @@ class Estimates:
         sample = self.samples[wildcards.sample]
         return math.ceil(attempt * (10 + _minutes(sample, sample.plan[int(wildcards.epoch) - 1])))
 
+    def refit_minutes(self, wildcards: Any, attempt: int) -> int:
+        sample = self.samples[wildcards.sample]
+        return math.ceil(attempt * sum(10 + _minutes(sample, e) for e in sample.plan[1:] or sample.plan))
+
+    def leave_one_out_minutes(self, wildcards: Any, attempt: int) -> int:
+        return self.refit_minutes(wildcards, attempt) * len(scan_voxels(self.samples[wildcards.sample]))
+
     def retrieval_minutes(self, wildcards: Any, attempt: int) -> int:
         settings = self.samples[wildcards.sample].analysis.retrieval
         iterations = sum(stretch.iterations for stretch in settings.recipe) * (1 + settings.trials / 16)

@@ -1,1 +1,1 @@
-"""From stored scans to what the solver needs: loading, cropping, bases, box and voxel."""
+"""From frames to what the solver needs: corrections, cropping, orientation, bases, box and voxel."""

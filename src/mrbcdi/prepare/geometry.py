@@ -12,9 +12,9 @@ from .signal import Profile, autocorrelation_support, radial_profile
 
 log = logging.getLogger("mrbcdi")
 
-COARSE_SHARE = 0.963  # of the photons lie within the coarse voxel's band
-FAINTEST_SPECKLE = 0.2  # photons in the mean speckle at the edge of the fine voxel's band
-MOST_VOXELS_ACROSS = 96  # for the automatic voxel; in the mean over the three axes
+COARSE_SHARE = 0.963  # tuned (see `solve`); of the photons lie within the coarse voxel's band
+FAINTEST_SPECKLE = 0.2  # tuned; photons in the mean speckle at the edge of the fine voxel's band
+MOST_VOXELS_ACROSS = 96  # for the automatic voxel, in the mean over the axes; it bounds the time
 MOST_VOXELS = 256**3  # for any voxel
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data import Scan
 
-SHELLS = 128
+SHELLS = 128  # about one for each pixel from the peak to a corner of the usual window
 
 
 @dataclass(frozen=True)
@@ -24,19 +24,16 @@ class Profile:
         return float(self.radius[np.searchsorted(total, share * total[-1])])
 
 
-def flat_background(scan: Scan) -> float:
-    """Counts per voxel that are everywhere: the mean in the darker blocks of the window."""
-    side = max(min(scan.counts.shape) // 6, 1)
-    blocks = [n // side for n in scan.counts.shape]
-    part = tuple(slice(n * side) for n in blocks)
+def flat_background(counts: np.ndarray, gain: np.ndarray, blocks: int = 6, share: float = 0.2) -> float:
+    """Counts per voxel that are everywhere: the intensity that this share of the window's blocks lie below.
 
-    def summed(array: np.ndarray) -> np.ndarray:
-        layers = (array * ~scan.mask)[part].reshape(blocks[0], side, -1).sum(1)
-        return layers.reshape(blocks[0], blocks[1], side, blocks[2], side).sum((2, 4))
-
-    counts, gain = summed(scan.counts), summed(scan.gain)
-    usable = gain > gain.max() / 2
-    return float(np.quantile(counts[usable] / gain[usable], 0.2))
+    Both arrays are zero where masked. Single voxels would give zero wherever photons are sparse.
+    """
+    for axis in (2, 1, 0):
+        starts = np.unique(np.arange(blocks) * counts.shape[axis] // blocks)
+        counts, gain = np.add.reduceat(counts, starts, axis), np.add.reduceat(gain, starts, axis)
+    usable = gain > gain.max() / 4
+    return float(np.quantile(counts[usable] / gain[usable], share)) if usable.any() else 0
 
 
 def radial_profile(scan: Scan) -> Profile:
@@ -44,7 +41,7 @@ def radial_profile(scan: Scan) -> Profile:
     width = float(radius.max()) / (SHELLS - 0.5)
     shell = (radius / width).astype(np.intp)[~scan.mask]
     counts, gain = (np.bincount(shell, array[~scan.mask], SHELLS) for array in (scan.counts, scan.gain))
-    background = flat_background(scan)
+    background = flat_background(*scan.unmasked())
     volume = np.bincount(shell, minlength=SHELLS) * abs(np.linalg.det(scan.steps))
     return Profile(
         width * np.arange(1, SHELLS + 1), counts - background * gain, np.sqrt(counts), volume, background
@@ -59,7 +56,7 @@ def autocorrelation_support(scan: Scan, band: float, background: float) -> np.nd
     scan = scan.within(band)
     spacing = np.array([np.diff(axis).mean() if len(axis) > 1 else 1 for axis in scan.axes])
     taper = np.cos(np.pi / 2 * np.minimum(scan.distance() / band, 1)) ** 2
-    pattern = _filled(scan.counts / np.where(scan.mask, 1, scan.gain) - background, scan.mask) * taper
+    pattern = filled(scan.counts, scan.gain * ~scan.mask, background) * taper  # a gap would streak it
     cycles = [np.fft.fftfreq(len(axis) | 1, d) for axis, d in zip(scan.axes, spacing, strict=True)]
     field = pattern.astype(np.complex64)
     for axis, x in zip(scan.axes, cycles, strict=True):
@@ -73,12 +70,16 @@ def autocorrelation_support(scan: Scan, band: float, background: float) -> np.nd
     return np.column_stack([x[i] for x, i in zip(cycles, above.T, strict=True)]) @ np.linalg.inv(scan.steps)
 
 
-def _filled(values: np.ndarray, mask: np.ndarray, passes: int = 4) -> np.ndarray:
-    """Masked voxels take their neighbours' mean, since a gap would streak the autocorrelation."""
-    values, known = np.where(mask, 0, values), ~mask
-    for _ in range(passes if mask.any() else 0):
-        total, count = (
-            sum(np.roll(a, s, axis) for s in (1, -1) for axis in range(3)) for a in (values, known * 1.0)
-        )
-        values, known = np.where(known, values, total / np.maximum(count, 1)), known | (count > 0)
-    return values
+def filled(counts: np.ndarray, gain: np.ndarray, background: float, depth: int = 4) -> np.ndarray:
+    """Intensity above the background, carried this deep into masked regions from their edges."""
+    known = np.pad(gain > 0, 1)
+    values = np.pad(np.where(gain > 0, counts / np.maximum(gain, 1e-9) - np.float32(background), 0), 1)
+    holes = np.flatnonzero(np.pad(gain == 0, 1))
+    strides = np.array(known.strides)
+    for _ in range(depth):
+        around = holes + np.r_[strides, -strides][:, None]
+        sources = known.flat[around].sum(0)
+        values.flat[holes] = values.flat[around].sum(0) / np.maximum(sources, 1)
+        known.flat[holes] = sources > 0
+        holes = holes[sources == 0]
+    return values[1:-1, 1:-1, 1:-1]

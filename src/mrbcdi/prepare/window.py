@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..config.window import Window
-from ..data import Experiment, Scan
+from ..data import MIN_SIDE, Experiment, Scan
 from ..errors import MrbcdiError
-
-MIN_SIDE = 4
 
 
 def crop(experiment: Experiment, window: Window) -> Experiment:
@@ -62,19 +60,3 @@ def binned(scan: Scan, factors: Sequence[int]) -> Scan:
         mask=mask,
         binning=[old * f for old, f in zip(scan.binning, factors, strict=True)],
     )
-
-
-def empty_planes(totals: np.ndarray) -> np.ndarray:
-    """Which planes are padding or lost frames, given the counts in each plane along one axis.
-
-    A run of planes without a photon counts as unmeasured where its neighbours say that it should
-    have held 20 or more. In the far tails of a dim scan, an empty plane is a true zero.
-    """
-    empty = np.zeros(len(totals), bool)
-    edges = np.flatnonzero(np.diff(np.r_[False, totals == 0, False]))
-    for start, stop in edges.reshape(-1, 2):
-        sides = [
-            side.mean() for side in (totals[max(start - 3, 0) : start], totals[stop : stop + 3]) if len(side)
-        ]
-        empty[start:stop] = min(sides, default=0) * min(stop - start, 4) >= 20
-    return empty

@@ -1,1 +1,1 @@
-"""Figures, the report page and the exports."""
+"""The summary, the figures and the page."""

@@ -22,18 +22,11 @@ def render_page(
     versions: dict[str, str],
 ) -> str:
     """`details` is the experiment's, and `config` the sample's with all defaults filled in."""
-    return template(Path(__file__).with_name("page.html")).render(
-        summary | embedded(figures),
-        name=name,
-        details=details,
-        config=yaml.safe_dump(
-            {"samples": {name: config}},
-            sort_keys=False,
-            default_flow_style=None,
-            allow_unicode=True,
-            width=100,
-        ),
-        versions=versions,
+    look: dict = {"sort_keys": False, "default_flow_style": None, "allow_unicode": True, "width": 100}
+    text = yaml.safe_dump({"samples": {name: config}}, **look)
+    page = template(Path(__file__).with_name("page.html"))
+    return page.render(
+        summary | embedded(figures), name=name, details=details, config=text, versions=versions
     )
 
 

@@ -6,10 +6,10 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
-from ..analysis.edge import FWHM_OVER_SIGMA
-from ..analysis.patterns import Patterns
-from ..analysis.resolution import PRTF_THRESHOLD, Resolution
 from ..data import Fit
+from ..uncertainty.edge import FWHM_OVER_SIGMA
+from ..uncertainty.patterns import Patterns
+from ..uncertainty.resolution import PRTF_THRESHOLD, Resolution
 from .style import COUNTS, OUTSIDE, WIDTH_INCHES, colour_bar, literal, panel_grid, scale_bar
 
 GUIDE: dict = {"color": "0.45", "linestyle": "--", "linewidth": 1}

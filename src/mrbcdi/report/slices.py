@@ -7,19 +7,10 @@ import numpy as np
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
-from ..analysis.errors import Errors
-from ..analysis.reconstruction import Reconstruction
 from ..config.analysis import Report
-from .style import (
-    OUTSIDE,
-    POSITIVE,
-    SIGNED,
-    colour_bar,
-    colour_limit,
-    direction_names,
-    panel_grid,
-    scale_bar,
-)
+from ..result.reconstruction import Reconstruction
+from ..uncertainty.error_bars import ErrorBars
+from .style import OUTSIDE, POSITIVE, SIGNED, colour_bar, colour_limit, direction_names, panel_grid, scale_bar
 
 PLANES = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # the axes to the right, upward and across
 STRAIN_UNIT, STRAIN_LABEL = 1e-4, "$10^{-4}$"
@@ -39,16 +30,11 @@ class Group:
 
 def displacement_figure(result: Reconstruction, settings: Report) -> Figure:
     components = zip(direction_names(result), 1e3 * result.projected_displacement, strict=True)
-    groups = [
-        Group({"density": result.density}, "density", POSITIVE, 1, masked=False),
-        Group(
-            {f"$u_{i}$": u for i, u in components},
-            "displacement (pm)",
-            SIGNED,
-            settings.displacement_limit_pm,
-        ),
-    ]
-    return _sheet(result, groups, settings)
+    density = Group({"density": result.density}, "density", POSITIVE, 1, masked=False)
+    u = Group(
+        {f"$u_{i}$": u for i, u in components}, "displacement (pm)", SIGNED, settings.displacement_limit_pm
+    )
+    return _sheet(result, [density, u], settings)
 
 
 def strain_figure(result: Reconstruction, settings: Report) -> Figure:
@@ -70,23 +56,19 @@ def rotation_figure(result: Reconstruction, settings: Report) -> Figure:
             for axis, slope in zip("xyz", row, strict=True)
         }
         return _sheet(result, [Group(fields, f"gradient ({STRAIN_LABEL})", SIGNED, limit)], settings)
-    in_crystal = settings.frame == "crystal"
+    in_crystal, label = settings.frame == "crystal", f"strain ({STRAIN_LABEL})"
     rotation = (result.rotation_crystal if in_crystal else result.rotation) / STRAIN_UNIT
     fields = {rf"$\omega_{axis}$": field for axis, field in zip("xyz", rotation, strict=True)}
     groups = [
         Group(fields, f"rotation{', crystal frame' * in_crystal} ({STRAIN_LABEL} rad)", SIGNED, limit),
-        Group(
-            {"volumetric": result.volumetric_strain / STRAIN_UNIT}, f"strain ({STRAIN_LABEL})", SIGNED, limit
-        ),
-        Group(
-            {"von Mises": result.von_mises_strain / STRAIN_UNIT}, f"strain ({STRAIN_LABEL})", POSITIVE, limit
-        ),
+        Group({"volumetric": result.volumetric_strain / STRAIN_UNIT}, label, SIGNED, limit),
+        Group({"von Mises": result.von_mises_strain / STRAIN_UNIT}, label, POSITIVE, limit),
     ]
     return _sheet(result, groups, settings)
 
 
 def errors_figure(
-    result: Reconstruction, errors: Errors, true_error_nm: np.ndarray | None, settings: Report
+    result: Reconstruction, errors: ErrorBars, true_error_nm: np.ndarray | None, settings: Report
 ) -> Figure:
     """The standard errors, rms over the components, and for a simulated crystal the true error of u."""
     u = {"standard error of u": 1e3 * np.sqrt((errors.displacement_sd**2).mean(0))}

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from ..analysis.reconstruction import Reconstruction
+from ..result.reconstruction import Reconstruction
 
 WIDTH_INCHES = 10
 OUTSIDE = "#d9dce1"
@@ -51,16 +51,14 @@ def panel_grid(
 def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str, beside: bool = False) -> None:
     """A bar below these panels of a grid, or beside them."""
     figure = panels.flat[0].figure
-    inches = figure.get_size_inches()
-    left, bottom, right, top = Bbox.union([axes.get_position() for axes in panels.flat]).extents * np.tile(
-        inches, 2
-    )
+    inches = np.tile(figure.get_size_inches(), 2)
+    left, bottom, right, top = Bbox.union([axes.get_position() for axes in panels.flat]).extents * inches
     box = (
         (right + 0.1, bottom + 0.1, 0.11, top - bottom - 0.2)
         if beside
         else (left + 0.25, bottom - 0.2, right - left - 0.5, 0.11)
     )
-    axes = figure.add_axes(tuple(box / np.tile(inches, 2)))
+    axes = figure.add_axes(tuple(box / inches))
     figure.colorbar(scale, axes, orientation="vertical" if beside else "horizontal", label=label)
 
 
@@ -85,21 +83,7 @@ def scale_bar(
     """A bar of a round length, for a panel that is `across` wide and drawn in steps of `unit_length`."""
     power = 10 ** np.floor(np.log10(across / 3))
     length = max(step * power for step in (1, 2, 5) if step * power <= across / 3)
-    look = {
-        "frameon": backed,
-        "pad": 0.25,
-        "borderpad": 0.3,
-        "label_top": True,
-        "fontproperties": {"size": 8},
-    }
+    look = {"pad": 0.25, "borderpad": 0.3, "label_top": True, "fontproperties": {"size": 8}}
+    look |= {"frameon": backed, "size_vertical": across / unit_length / 90}
     label = f"{length:g} {units}"
-    axes.add_artist(
-        AnchoredSizeBar(
-            axes.transData,
-            length / unit_length,
-            label,
-            "lower left",
-            size_vertical=across / unit_length / 90,
-            **look,
-        )
-    )
+    axes.add_artist(AnchoredSizeBar(axes.transData, length / unit_length, label, "lower left", **look))

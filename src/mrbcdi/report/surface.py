@@ -11,9 +11,10 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from skimage.measure import marching_cubes
 
-from ..analysis.reconstruction import Reconstruction
-from ..analysis.support import extended, normalised
+from ..body import normalised
 from ..config.analysis import Report
+from ..result.reconstruction import Reconstruction
+from ..result.support import extended
 from .style import HALO, SIGNED, colour_bar, colour_limit, direction_names, panel_grid, scale_bar
 
 FRONT = Rotation.from_euler("yx", [-35, 22], degrees=True).as_matrix()  # rows: right, up, toward the viewer

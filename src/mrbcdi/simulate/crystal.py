@@ -13,8 +13,8 @@ from ..lattice import GOLD, cell_axes, g_sample
 from .habits import facets
 from .mounting import choose_reflections
 
-POISSON_RATIO = 0.35
-WAVES = 10
+POISSON_RATIO = 0.35  # typical of metals
+WAVES = 10  # in the smooth field; enough for it to have no symmetry
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .crystal import Crystal
 
-FINER = 2.5
+FINER = 2.5  # copies of the peak then lie two windows away
 
 
 def intensity(crystal: Crystal, g: np.ndarray, steps: np.ndarray, axes: list[np.ndarray]) -> np.ndarray:
@@ -24,9 +24,7 @@ def intensity(crystal: Crystal, g: np.ndarray, steps: np.ndarray, axes: list[np.
     wave = np.zeros((len(indices[0]), len(layer)), np.complex64)
     for row, index in zip(wave, indices[0], strict=True):
         x = layer + index * cell[:, 0]
-        filled = np.minimum(
-            crystal.depth(x) / np.cbrt(volume) + 0.5, 1
-        )  # cells that the surface cuts count in part
+        filled = np.minimum(crystal.depth(x) / np.cbrt(volume) + 0.5, 1)  # a cut cell counts in part
         row[filled > 0] = filled[filled > 0] * np.exp(-2j * np.pi * (crystal.u(x[filled > 0]) @ g))
 
     field = wave.reshape([len(index) for index in indices])

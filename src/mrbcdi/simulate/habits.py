@@ -49,9 +49,7 @@ def _prism(
 ) -> np.ndarray:
     """A prism of radius about 1 along z."""
     around = 2 * np.pi * (np.arange(sides) + roughness * rng.uniform(-1, 1, sides)) / sides
-    tilt, distance = (
-        roughness / max(half_length, 1) * rng.uniform(-1, 1, sides),
-        1 + roughness * rng.uniform(-1, 1, sides),
-    )
+    tilt = roughness / max(half_length, 1) * rng.uniform(-1, 1, sides)
+    distance = 1 + roughness * rng.uniform(-1, 1, sides)
     wall = np.column_stack([np.cos(around), np.sin(around), tilt, distance])
     return np.vstack([wall, (0, 0, 1, half_length), (0, 0, -1, half_length)])

@@ -6,7 +6,6 @@ The diffractometer is the paper's: theta about the vertical y carries phi, whose
 from itertools import combinations, product
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..config.simulated import Simulated
 from ..errors import MrbcdiError
@@ -17,15 +16,18 @@ SHORTEST_G = 3.5  # 1/nm; planes further apart than this say little about u
 CANDIDATES = 13  # for gold: the 111, 200 and 220 families
 
 
+def incident_beam(g: np.ndarray, energy_kev: float) -> np.ndarray | None:
+    """Its direction in the sample frame, once theta has brought `g` to diffract; None if it cannot."""
+    cosine = -g @ g * HC_KEV_NM / (2 * energy_kev * max(np.hypot(g[0], g[2]), 1e-12))
+    theta = np.arccos(max(cosine, -1)) - np.arctan2(g[0], g[2])
+    return np.array([-np.sin(theta), 0, np.cos(theta)]) if cosine > -1 else None
+
+
 def scan_directions(g: np.ndarray, energy_kev: float) -> tuple[str, np.ndarray] | None:
     """The better rocking axis and the unit steps (frame, row, column); None if theta cannot reach `g`."""
-    k = energy_kev / HC_KEV_NM
-    cosine = -g @ g / (2 * k * max(np.hypot(g[0], g[2]), 1e-12))
-    if cosine <= -1:
+    if (incident := incident_beam(g, energy_kev)) is None:
         return None
-    theta = np.arccos(cosine) - np.arctan2(g[0], g[2])
-    to_sample = Rotation.from_rotvec(-theta * ROCKING_AXES["theta"]).as_matrix()
-    outgoing = g / k + to_sample[:, 2]
+    outgoing = g * HC_KEV_NM / energy_kev + incident
     column = np.cross(ROCKING_AXES["theta"], outgoing)
     options = {}
     for name, axis in ROCKING_AXES.items():

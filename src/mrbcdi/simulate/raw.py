@@ -71,7 +71,11 @@ def write_raw(
         angles, motor, step, steps = _mount(g, hkl, settings, distance)
         centre = np.array([frames // 2, *beam]) + rng.uniform(-0.04, 0.04, 3) * settings.window
         angles = _aimed(angles, motor, g - steps @ (centre - [frames // 2, *beam]), settings.energy_kev)
-        pattern = _pattern(crystal, g, angles, motor, step, settings, distance, origin, beam)
+        steps, aim = (
+            _steps(angles, motor, step, settings.energy_kev, distance),
+            _q(angles, settings.energy_kev),
+        )
+        pattern = _pattern(crystal, g, aim, steps, settings, np.transpose([origin, beam]))
         monitor = np.round(1e5 * np.linspace(1.05, 0.95, frames))
         pattern *= peak / pattern.max()
         counts = rng.poisson((pattern + settings.background) * white[saved] * monitor[:, None, None] / 1e5)
@@ -158,23 +162,14 @@ def _aimed(angles: np.ndarray, motor: int, q: np.ndarray, energy_kev: float) -> 
 
 
 def _pattern(
-    crystal: Crystal,
-    g: np.ndarray,
-    angles: np.ndarray,
-    motor: int,
-    step: float,
-    settings: Simulated,
-    distance: float,
-    origin: tuple[int, int],
-    beam: list[int],
+    crystal: Crystal, g: np.ndarray, aim: np.ndarray, steps: np.ndarray, settings: Simulated, chip: np.ndarray
 ) -> np.ndarray:
-    """The intensity on the saved pixels, with the middle frame's direct-beam pixel at `angles`."""
-    steps = _steps(angles, motor, step, settings.energy_kev, distance)
+    """The intensity on the saved pixels, with the middle frame's direct-beam pixel at `aim`."""
     places = [np.arange(settings.window[0]) - settings.window[0] // 2]
-    for start, size, centre, width in zip(origin, settings.window[1:], beam, SEAM_WIDTHS, strict=True):
+    for (start, centre), size, width in zip(chip, settings.window[1:], SEAM_WIDTHS, strict=True):
         index = np.arange(start, start + size)
         places.append(index + width * (index >= SEAM_AT) - centre - width * (centre >= SEAM_AT))
-    shift = np.linalg.solve(steps, _q(angles, settings.energy_kev) - g)
+    shift = np.linalg.solve(steps, aim - g)
     pattern = intensity(
         crystal, g, steps, [np.arange(p[0], p[-1] + 1) + s for p, s in zip(places, shift, strict=True)]
     )

@@ -9,7 +9,7 @@ from ..data import Experiment, Scan
 from ..lattice import g_sample
 from .crystal import Crystal, make_crystal
 from .diffraction import intensity, partially_coherent
-from .mounting import choose_reflections, scan_steps
+from .mounting import choose_reflections, incident_beam, scan_steps
 
 
 def simulate(
@@ -28,7 +28,8 @@ def simulate(
             pattern = partially_coherent(pattern, steps, settings.coherence_nm)
         counts = rng.poisson(pattern * (settings.peaks[number - 1] / pattern.max()) + settings.background)
         gain, mask = np.ones(counts.shape, np.float32), np.zeros(counts.shape, bool)
-        scans.append(Scan(str(number), hkl, g, g, steps, axes, counts.astype(np.float32), gain, mask))
+        scan = Scan(str(number), hkl, g, g, steps, axes, counts.astype(np.float32), gain, mask)
+        scans.append(scan.lit_along(incident_beam(g, settings.energy_kev)))
         rocking.append({"scan": str(number), "hkl": hkl.astype(int).tolist(), "rocking_axis": axis})
     return crystal, Experiment(
         scans, crystal.lattice, crystal.orientation, "simulated", details={"scans": rocking}

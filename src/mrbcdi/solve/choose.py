@@ -6,8 +6,8 @@ import numpy as np
 
 from ..data import Experiment, Fit, voxel_centres
 
-SAME = 0.95  # the `likeness` above which two fits show one crystal
-UPSAMPLING = 4
+SAME = 0.95  # tuned; the `likeness` above which two fits show one crystal
+UPSAMPLING = 4  # shifts to within an eighth of a voxel leave identical fits well above `SAME`
 
 
 def keep_best(experiment: Experiment, fits: list[Fit]) -> Fit:
@@ -25,9 +25,8 @@ def likeness(first: Fit, second: Fit, g: np.ndarray) -> float:
 
 
 def _waves(fit: Fit, g: np.ndarray) -> np.ndarray:
-    turns = np.tensordot(g, fit.u, 1) - np.tensordot(
-        fit.offsets, voxel_centres(fit.alpha.shape, fit.voxel_nm), (1, 3)
-    )
+    x = voxel_centres(fit.alpha.shape, fit.voxel_nm)
+    turns = np.tensordot(g, fit.u, 1) - np.tensordot(fit.offsets, x, (1, 3))
     return fit.density / np.linalg.norm(fit.density) * np.exp(-2j * np.pi * turns)
 
 
@@ -36,8 +35,7 @@ def _aligned(spectra: np.ndarray) -> float:
     whole = np.abs(np.fft.ifftn(spectra, axes=(1, 2, 3))).sum(0)
     for shift, size in zip(np.unravel_index(whole.argmax(), whole.shape), whole.shape, strict=True):
         shifts = shift + np.linspace(-0.5, 0.5, UPSAMPLING + 1)
-        spectra = np.tensordot(
-            spectra, np.exp(2j * np.pi * np.outer(np.fft.fftfreq(size), shifts)) / size, (1, 0)
-        )
+        kernel = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(size), shifts)) / size
+        spectra = np.tensordot(spectra, kernel, (1, 0))
     correlations = np.abs(spectra).reshape(len(spectra), -1)
     return float(correlations[:, correlations.sum(0).argmax()].min())

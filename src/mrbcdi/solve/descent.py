@@ -1,32 +1,25 @@
 """The default optimiser: Adam with a step for each kind of unknown, and priors set from the counts."""
 
-import math
 from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
+from ..body import level
 from ..config.solver import Epoch, Solver
-from ..data import Fit
-from ..model.coherence import LARGEST_VARIANCE
+from ..data import OUTSIDE, Fit
 from ..model.priors import roughness, total_variation
-from .adam import Adam, with_moments
-from .grid import OUTSIDE
-from .journal import Journal
-from .loop import run_loop
+from .fitting import Fitting
+from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
 
-ADAM = Adam(momentum=0.8, squares_momentum=0.98, epsilon=1e-10)
-# The priors' strengths and knees, in units of a voxel's standard error.
+ADAM = Adam(momentum=0.8, squares_momentum=0.98, epsilon=1e-10)  # tuned, for epochs of some 30 steps
+# The priors' strengths and knees, in units of a voxel's standard error; tuned.
 VARIATION, VARIATION_KNEE = 0.4, 0.3
 SMOOTHNESS, SMOOTHNESS_KNEE = 2.0, 1.0
-STEPS = {"offsets": 0.02, "blur": 0.06, "background": 0.1}
-LIMITS = {"alpha": (OUTSIDE / 2, -OUTSIDE / 2), "blur": (0, LARGEST_VARIANCE), "background": (0, math.inf)}
 
 
-def descend(
-    problem: Problem, start: Fit, epoch: Epoch, solver: Solver, seed: list[int], journal: Journal
-) -> State:
+def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting) -> State:
     """The unknowns after the epoch's iterations, with `losses`."""
     steps, total = step_sizes(problem, epoch), epoch.minibatches * epoch.iterations
 
@@ -34,15 +27,15 @@ def descend(
         # The steps rise at first, while Adam learns the gradients' size, and fall to zero at the end.
         number = int(state["done"]) + 1
         pace = min(1, number / 3, 2 * (total + 1 - number) / total)
-        iterate(problem, state, batch, {name: pace * step for name, step in steps.items()}, solver, each)
+        iterate(problem, state, batch, {k: pace * step for k, step in steps.items()}, fitting.solver, each)
 
-    return run_loop(problem, first_state(problem, start, list(steps), total), step, epoch, seed, journal)
+    return run_loop(problem, first_state(problem, start, list(steps), total), step, epoch, key, fitting)
 
 
 def step_sizes(problem: Problem, epoch: Epoch) -> dict[str, float]:
-    """Adam's step for each unknown that is fitted."""
-    fitted = ["offsets"] * problem.fit_offsets + ["blur", "background"] * problem.fit_beam
-    return {"alpha": epoch.step_density, "phase": epoch.step_phase} | {name: STEPS[name] for name in fitted}
+    """Adam's step for each unknown."""
+    steps = {key: term.step() for terms in problem.terms for key, term in terms.items()}
+    return {"alpha": epoch.step_density, "phase": epoch.step_phase} | steps
 
 
 def first_state(problem: Problem, fit: Fit, names: list[str], iterations: int) -> State:
@@ -51,50 +44,50 @@ def first_state(problem: Problem, fit: Fit, names: list[str], iterations: int) -
 
 
 def iterate(
-    problem: Problem,
-    state: State,
-    batch: list[int],
-    steps: dict[str, float],
-    solver: Solver,
-    each: Callable = map,
+    problem: Problem, state: State, batch: list[int], steps: dict, solver: Solver, each: Callable = map
 ) -> None:
     """One step, in place. Nothing here waits for the device."""
-    names, photons = [*steps, "scale"], float(problem.photons[batch].sum())
+    photons = float(problem.photons[batch].sum())
     # The misfit's curvature in one voxel's density or phase. It gives that voxel's standard error,
     # which is widened where the model misses by more than noise.
     precision = 2 * photons / problem.density(state).square().sum()
     error = (state["dispersion"] / precision).sqrt()
 
-    def term(scan: int | None) -> tuple[Tensor, ...]:
-        """One scan's misfit, or the priors, and its gradients."""
+    def share(scan: int | None) -> tuple[Tensor, State]:
+        """One scan's misfit, or the crystal's priors, and the gradients."""
+        names = ["alpha", "phase"] + ([] if scan is None else ["scale", *problem.terms[scan]])
         unknowns = state | {name: state[name].detach().requires_grad_() for name in names}
         if scan is None:
-            value = precision * error * _priors(problem, unknowns, solver, error)
+            value = total = precision * error * _priors(problem, unknowns, solver, error)
         else:
-            value = problem.misfits[scan](*problem.arguments(unknowns, scan))
-        return value.detach(), *torch.autograd.grad(
-            value, [unknowns[name] for name in names], materialize_grads=True
-        )
+            terms = problem.values(unknowns, scan)
+            value = problem.misfits[scan](problem.wave(unknowns, scan), terms)
+            total = value + sum(term.prior(unknown) for term, unknown in terms.items())
+        gradients = torch.autograd.grad(total, [unknowns[name] for name in names], materialize_grads=True)
+        return value.detach(), dict(zip(names, gradients, strict=True))
 
-    values, *parts = zip(*each(term, [None, *batch]), strict=True)
-    *gradients, by_scale = (sum(part[1:], part[0]) for part in parts)
+    def gradient(name: str) -> Tensor:
+        return sum((part[name] for part in parts if name in part), torch.zeros_like(state[name]))
 
+    values, parts = zip(*each(share, [None, *batch]), strict=True)
     done, misfit = int(state["done"].add_(1)), torch.stack(values[1:]).sum()  # the counter stays on the host
     state["losses"][done - 1] = misfit / (2 * photons)
     state["dispersion"] = (misfit / sum(problem.misfits[scan].lit for scan in batch)).clamp(min=1)
     # One Newton step settles each scale: the misfit's curvature in log(scale) is the scan's photons.
-    state["scale"].mul_((1 - by_scale * state["scale"] / problem.photons_on_device).clamp(0.5, 2))
-    for (name, step), gradient in zip(steps.items(), gradients, strict=True):
-        ADAM.step(state, name, gradient / precision, step)
-        if name in LIMITS:
-            state[name].clamp_(*LIMITS[name])
+    state["scale"].mul_((1 - gradient("scale") * state["scale"] / problem.photons_on_device).clamp(0.5, 2))
+    for name, step in steps.items():
+        ADAM.step(state, name, gradient(name) / precision, step)
+    state["alpha"].clamp_(OUTSIDE / 2, -OUTSIDE / 2)
+    for key, term in (item for terms in problem.terms for item in terms.items()):
+        state[key].clamp_(*term.limits)
 
 
 def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) -> Tensor:
     density = problem.density(unknowns)
     # Measured against the body's own level, the variation cannot be lowered by dimming the crystal.
-    level = density.pow(3).sum() / density.square().sum()
     weight = (density.detach() + 0.02) * problem.envelope
-    variation = total_variation(density / level, VARIATION_KNEE * error)
-    bends = roughness(problem.phases(unknowns), weight, SMOOTHNESS_KNEE * error)
+    variation = total_variation(density / level(density), VARIATION_KNEE * error)
+    bends = roughness(
+        torch.tensordot(problem.to_phases, unknowns["phase"], 1), weight, SMOOTHNESS_KNEE * error
+    )
     return solver.total_variation * VARIATION * variation + solver.smoothness * SMOOTHNESS * bends

@@ -1,50 +1,54 @@
-"""One epoch after the first: a change of grid, then a descent."""
+"""A plan's epochs. Each after the first is a change of grid, then a descent."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
-from ..checkpoint import Checkpoint
-from ..config.solver import Epoch, Solver
+from ..config.sample import Settings
+from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry
+from .choose import keep_best
 from .descent import descend
 from .device import choose_device
+from .fitting import Fitting
 from .grid import TOUCHING, contact, regrid, voxel_for
-from .journal import Journal
 from .problem import Problem
 from .published import published_epoch
+from .search import search
 
 log = logging.getLogger("mrbcdi")
 
-MARGIN_VOXELS = 2
-MOST_ENLARGEMENTS = 3
+MARGIN_VOXELS = 2  # tuned; between the crystal and its envelope
+MOST_ENLARGEMENTS = 3  # a crystal that still grows after these has not been found
 
 
-def run_epoch(
-    experiment: Experiment,
-    geometry: Geometry,
-    fit: Fit,
-    epoch: Epoch,
-    solver: Solver,
-    seed: int,
-    device: str,
-    checkpoint: Checkpoint | None = None,
-) -> Fit:
+def solve(experiment: Experiment, geometry: Geometry, settings: Settings) -> Fit:
+    """A whole plan in one process. The workflow takes the same steps, each as a job."""
+    fitting, first = Fitting(geometry, settings.solver, settings.seed, settings.device), settings.plan[0]
+    starts = [search(experiment, first, settings.search.attempts, n, fitting) for n in settings.starts]
+    return run_epochs(experiment, keep_best(experiment, starts), settings.plan[1:], fitting)
+
+
+def run_epochs(experiment: Experiment, fit: Fit, epochs: Sequence[Epoch], fitting: Fitting) -> Fit:
+    for epoch in epochs:
+        fit = run_epoch(experiment, fit, epoch, fitting)
+    return fit
+
+
+def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
     """Carry `fit` on. Should the crystal grow against its envelope, the epoch is repeated in a wider one."""
-    voxel_nm, journal, earlier = voxel_for(epoch, geometry), Journal(checkpoint), fit.losses
+    voxel_nm, earlier = voxel_for(epoch, fitting.geometry), fit.losses
     if epoch.published:
         if voxel_nm != fit.voxel_nm:
             fit = regrid(fit, experiment.g, voxel_nm, MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm))
-        return published_epoch(experiment, fit, epoch, solver, [seed, len(earlier)], device, journal)
+        return published_epoch(experiment, fit, epoch, fitting)
     for enlargements in range(MOST_ENLARGEMENTS + 1):
         margin_nm = (1 + enlargements) * MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm)
         start = regrid(replace(fit, losses=earlier), experiment.g, voxel_nm, margin_nm)
-        problem = Problem(experiment, start, solver, choose_device(device))
-        fit = problem.result(start, descend(problem, start, epoch, solver, [seed, len(earlier)], journal))
+        problem = Problem(experiment, start, fitting.solver, choose_device(fitting.device))
+        fit = problem.result(start, descend(problem, start, epoch, [len(earlier)], fitting))
         log.info(
-            "%s voxels of %.1f nm: misfit %.2g above noise",
-            " x ".join(map(str, fit.alpha.shape)),
-            voxel_nm,
-            fit.excess,
+            "%d x %d x %d voxels of %.1f nm: misfit %.2g above noise", *fit.u.shape[1:], voxel_nm, fit.excess
         )
         if contact(fit) < TOUCHING:
             break

@@ -1,7 +1,6 @@
 """Boxes, and moving a fit from one voxel size to another.
 
-A fit lives inside its envelope: the voxels whose alpha is above `OUTSIDE`. The envelope follows the
-crystal's shape with a margin, which keeps the operator small, and leaves the box's faces empty.
+A fit's envelope follows the crystal's shape, which keeps the operator small and the box's faces empty.
 """
 
 from dataclasses import replace
@@ -9,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from ..body import normalised, without_specks
 from ..config.solver import Epoch
-from ..data import Fit, Geometry, voxel_axes, voxel_centres
+from ..data import OUTSIDE, Fit, Geometry, voxel_axes, voxel_centres
 from ..errors import MrbcdiError
 from .lift import displacement_for
 
-OUTSIDE = -12.0
-LARGEST_BOX = 320
-TOUCHING = 0.03  # the `contact` at which a crystal needs more room
-ALPHA_RESET = 2.0  # a new epoch starts with |alpha| below this, so that the surface can still move
-CUBE_ALPHA = 2.0
+LARGEST_BOX = 320  # the geometry allows a crystal of 256^3 voxels, and this adds its margins
+TOUCHING = 0.03  # tuned; the `contact` at which a crystal needs more room
+ALPHA_RESET = 2.0  # tuned; an epoch starts with |alpha| below this, so that the surface can still move
+CUBE_ALPHA = 2.0  # the paper's
 CUBE_ROOM = 1.32  # the paper leaves 15% to spare, and the autocorrelation shows 13% less than a crystal spans
 
 
@@ -28,28 +27,11 @@ def voxel_for(epoch: Epoch, geometry: Geometry) -> float:
     return named[epoch.resolution] if isinstance(epoch.resolution, str) else epoch.resolution
 
 
-def envelope_of(fit: Fit) -> np.ndarray:
-    return fit.alpha > OUTSIDE
-
-
-def relative_density(fit: Fit) -> np.ndarray:
-    """The density over its typical value in the crystal."""
-    density = fit.density
-    return density / np.median(density[density > 0.5 * np.percentile(density[envelope_of(fit)], 99)])
-
-
-def body_of(fit: Fit) -> np.ndarray:
-    """The crystal, without specks and with its dislocation cores filled."""
-    labels = ndimage.label(relative_density(fit) > 0.35)[0]
-    sizes = np.bincount(labels.ravel())[1:]
-    return ndimage.binary_fill_holes(np.isin(labels, 1 + np.flatnonzero(sizes > 0.02 * sizes.max())))
-
-
 def contact(fit: Fit) -> float:
     """The share of the crystal's surface that presses against the envelope."""
-    body = relative_density(fit) > 0.5
+    body = normalised(fit.density) > 0.5
     surface = body & ~ndimage.binary_erosion(body)
-    return float((surface & ~ndimage.binary_erosion(envelope_of(fit))).sum() / surface.sum())
+    return float((surface & ~ndimage.binary_erosion(fit.envelope)).sum() / surface.sum())
 
 
 def blank(geometry: Geometry, scans: int, voxel_nm: float, room: float) -> Fit:
@@ -76,7 +58,7 @@ def cube(geometry: Geometry, scans: int, voxel_nm: float) -> Fit:
 
 def _unstrained(alpha: np.ndarray, voxel_nm: float, scans: int) -> Fit:
     u = np.zeros((3, *alpha.shape), np.float32)
-    return Fit(alpha, u, voxel_nm, np.zeros((scans, 3)), np.zeros((scans, 3)), np.zeros(scans))
+    return Fit(alpha, u, voxel_nm, [{} for _ in range(scans)])
 
 
 def with_waves(fit: Fit, g: np.ndarray, density: np.ndarray, waves: np.ndarray, envelope: np.ndarray) -> Fit:
@@ -89,17 +71,13 @@ def with_waves(fit: Fit, g: np.ndarray, density: np.ndarray, waves: np.ndarray, 
 def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     """The same crystal on other voxels, centred in an envelope `margin_nm` wider than it on all sides."""
     pad = int(np.ceil(margin_nm / fit.voxel_nm)) + 2
-    body = np.pad(body_of(fit), pad)
+    body = np.pad(ndimage.binary_fill_holes(without_specks(normalised(fit.density) > 0.35)), pad)
     distance, nearest = ndimage.distance_transform_edt(~body, fit.voxel_nm, return_indices=True)
     x = voxel_centres(body.shape, fit.voxel_nm)[body]
     low, high = x.min(0), x.max(0)
     shape = _box_for(high - low + 2 * margin_nm, voxel_nm)
-    matrices = [
-        _cubic((new + middle - old[0]) / fit.voxel_nm, len(old))
-        for new, middle, old in zip(
-            voxel_axes(shape, voxel_nm), (low + high) / 2, voxel_axes(body.shape, fit.voxel_nm), strict=True
-        )
-    ]
+    axes = zip(voxel_axes(shape, voxel_nm), (low + high) / 2, body.shape, strict=True)
+    matrices = [_cubic((new + middle) / fit.voxel_nm + (old - 1) / 2, old) for new, middle, old in axes]
 
     def resampled(array: np.ndarray) -> np.ndarray:
         for matrix in matrices:
@@ -110,7 +88,7 @@ def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     u = fit.u[:, *(nearest - pad)]
     waves = resampled(np.exp(-2j * np.pi * np.tensordot(g, u, 1)).astype(np.complex64))
     envelope = ndimage.binary_erosion(np.ones(shape, bool)) & (resampled(distance) <= margin_nm)
-    density = resampled(np.pad(relative_density(fit), pad))
+    density = resampled(np.pad(normalised(fit.density), pad))
     return with_waves(replace(fit, voxel_nm=voxel_nm), g, density, waves, envelope)
 
 

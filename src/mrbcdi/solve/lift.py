@@ -37,8 +37,6 @@ def _base(g: np.ndarray) -> list[int]:
         rows = g[list(group)]
         if np.linalg.svd(rows / np.linalg.norm(rows, axis=1, keepdims=True), compute_uv=False)[-1] < 0.01:
             return np.inf, np.inf
-        return round(float(np.log(abs(np.linalg.det(rows)))), 1), float(
-            np.linalg.norm(g @ np.linalg.inv(rows))
-        )
+        return round(np.linalg.slogdet(rows)[1], 1), float(np.linalg.norm(g @ np.linalg.inv(rows)))
 
     return list(min(combinations(range(len(g)), g.shape[1]), key=badness))

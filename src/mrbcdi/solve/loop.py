@@ -1,17 +1,19 @@
-"""An epoch's iterations over random minibatches of scans, resumable at any one."""
+"""An epoch's iterations of Adam over random minibatches of scans, resumable at any one."""
 
 import logging
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..config.solver import Epoch
 from ..errors import MrbcdiError
 from .device import side_by_side
-from .journal import Journal
+from .fitting import Fitting
 from .problem import Problem, State
 
 log = logging.getLogger("mrbcdi")
@@ -23,11 +25,36 @@ Step = Callable[[State, list[int], Callable], None]
 """One iteration in place, given the state, the minibatch and the `map` to take its scans with."""
 
 
+@dataclass(frozen=True)
+class Adam:
+    """torch.optim.Adam, with its defaults. It is written out because that costs seconds of imports."""
+
+    momentum: float = 0.9
+    squares_momentum: float = 0.999
+    epsilon: float = 1e-8
+
+    def step(self, state: State, name: str, gradient: Tensor, rate: float) -> None:
+        """Move one unknown in place. `state["done"]` must count this iteration already."""
+        done = int(state["done"])
+        mean = state[f"mean {name}"].lerp_(gradient, 1 - self.momentum)
+        square = state[f"square {name}"].lerp_(gradient * gradient, 1 - self.squares_momentum)
+        size = (square / (1 - self.squares_momentum**done)).sqrt_().add_(self.epsilon)
+        state[name].addcdiv_(mean, size, value=-rate / (1 - self.momentum**done))
+
+
+def with_moments(unknowns: State, names: list[str], iterations: int) -> State:
+    """The state before the first iteration. The counter `done` stays on the host."""
+    moments = {
+        f"{kind} {name}": torch.zeros_like(unknowns[name]) for name in names for kind in ("mean", "square")
+    }
+    return unknowns | moments | {"losses": unknowns["alpha"].new_zeros(iterations), "done": torch.tensor(0)}
+
+
 def run_loop(
-    problem: Problem, state: State, step: Step, epoch: Epoch, seed: list[int], journal: Journal
+    problem: Problem, state: State, step: Step, epoch: Epoch, key: list[int], fitting: Fitting
 ) -> State:
-    """The last state. What the journal has kept replaces the first."""
-    total = epoch.minibatches * epoch.iterations
+    """The last state. What the journal has kept replaces the first. `key` joins the seed."""
+    total, journal = epoch.minibatches * epoch.iterations, fitting.journal
     if kept := journal.begin():
         state = {name: torch.tensor(array, device=state[name].device) for name, array in kept.items()}
         log.info("resuming after iteration %d of %d", state["done"], total)
@@ -35,9 +62,8 @@ def run_loop(
     logged_at = time.monotonic()
     with side_by_side(problem.device, len(problem.misfits)) as each:
         for number in range(int(state["done"]) + 1, total + 1):
-            step(
-                state, minibatch(len(problem.misfits), epoch, [*seed, (number - 1) // epoch.iterations]), each
-            )
+            seed = [fitting.seed, *key, (number - 1) // epoch.iterations]
+            step(state, minibatch(len(problem.misfits), epoch, seed), each)
             if number % CHECK_EVERY == 0 or number == total:
                 loss = _checked_loss(state, number)
                 if time.monotonic() - logged_at > LOG_SECONDS:
@@ -51,9 +77,7 @@ def minibatch(scans: int, epoch: Epoch, seed: list[int]) -> list[int]:
     """Drawn from its own seed, so that there is no random state to keep."""
     if epoch.scans_per_minibatch == "all" or epoch.scans_per_minibatch >= scans:
         return list(range(scans))
-    return sorted(
-        np.random.default_rng(seed).choice(scans, epoch.scans_per_minibatch, replace=False).tolist()
-    )
+    return sorted(np.random.default_rng(seed).choice(scans, epoch.scans_per_minibatch, False).tolist())
 
 
 def _checked_loss(state: State, number: int) -> float:

@@ -1,168 +1,118 @@
-"""The model that an epoch fits, in terms of its unknowns:
-
-    wave_i = chi_i A exp(-2 pi i (g_i . u - offset_i . x)),    A = (1 + tanh alpha) / 2
-
-Each unknown is scaled so that a unit step is about a radian of phase, or a change of order one.
-"""
+"""The forward model in the optimiser's unknowns, which are scaled so that one step suits all voxels."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ..config.solver import Solver
-from ..data import Experiment, Fit, Scan, voxel_centres
-from ..errors import MrbcdiError
+from ..data import OUTSIDE, Experiment, Fit, Scan, voxel_centres
 from ..lattice import spanned_directions
+from ..model import forward
 from ..model.misfit import ScanMisfit
 from ..model.noise import amplitude_misfit
-from ..prepare.signal import flat_background
+from ..model.predict import terms_of
+from ..model.terms import TERMS, Term
+from ..model.terms.base import switched
+from ..model.view import BAND, View
 from .device import side_by_side
-from .grid import OUTSIDE, envelope_of
 
 State = dict[str, Tensor]
 
-SEARCH_OVERSAMPLING = 1.35  # of the envelope, which makes it about 1.8 for the crystal
-SEARCH_PHOTONS = 30  # that thinning leaves, at least, for each voxel of the envelope
+SEARCH_OVERSAMPLING = 1.35  # tuned; of the envelope, which makes it about 1.8 for the crystal
+SEARCH_PHOTONS = 30  # tuned; that thinning leaves, at least, for each voxel of the envelope
 
 
 class Problem:
-    """The scans on one grid. `searching` takes an ideal beam, and only as many counts as the grid needs."""
+    """The scans on one grid. `stage` says which terms they have:
+
+    search: those that it needs, and only as many counts as the grid needs
+    fit:    all that are on
+    hold:   those that `fit` has
+    """
 
     def __init__(
-        self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, searching: bool = False
+        self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, stage: str = "fit"
     ) -> None:
-        measured = experiment.source == "measured"
-        self.fit_offsets = measured if solver.fit_offsets == "auto" else solver.fit_offsets
-        self.fit_beam = (measured if solver.fit_beam == "auto" else solver.fit_beam) and not searching
-        self.device, envelope = device, envelope_of(fit)
-        x = voxel_centres(envelope.shape, fit.voxel_nm)
+        self.device, envelope, searching = device, fit.envelope, stage == "search"
+        aliens = stage == "fit" and switched(solver.fit_beam, experiment)
 
-        def prepared(scan: Scan) -> ScanMisfit:
-            window = scan.within(0.5 / fit.voxel_nm)
-            if not window.counts[~window.mask].any():
-                raise MrbcdiError(
-                    f"scan {scan.name}: no counts lie within reach of a {fit.voxel_nm:.3g} nm voxel"
-                )
-            window = _thinned(window, x[envelope]) if searching else window
-            beam = self.fit_beam or (max(scan.binning) > 1 and not searching)
-            return ScanMisfit(
-                window, fit.voxel_nm, envelope, solver.loss, device, beam, searching, solver.operator
+        def prepared(index: int, scan: Scan) -> tuple[ScanMisfit, dict[str, Term]]:
+            kinds = [k for k in TERMS if k.is_on(scan, experiment, solver) and (k.in_search or not searching)]
+            kinds = terms_of(fit, experiment, index) if stage == "hold" else kinds
+            ideal = not any(kind.acts_on_pattern() for kind in kinds)
+            if searching:
+                x = voxel_centres(envelope.shape, fit.voxel_nm)[envelope]
+                scan = _thinned(scan.within(BAND / fit.voxel_nm), x)
+            view = View(
+                scan, fit.voxel_nm, envelope, device, searching or not ideal, solver.operator, not ideal
             )
+            return ScanMisfit(view, solver.loss, ideal, aliens), {f"{k.name} {index}": k(view) for k in kinds}
 
         with side_by_side(device, len(experiment.scans)) as each:
-            self.misfits: list[ScanMisfit] = list(each(prepared, experiment.scans))
-        self.photons = np.array([misfit.photons for misfit in self.misfits])
-        self.photons_on_device = self.tensor(self.photons)
+            pairs = list(each(prepared, *zip(*enumerate(experiment.scans), strict=True)))
+        self.misfits: list[ScanMisfit] = [misfit for misfit, _ in pairs]
+        self.terms: list[dict[str, Term]] = [terms for _, terms in pairs]  # by scan and name in the state
+        self.views = [misfit.view for misfit in self.misfits]
+        self.photons = np.array([view.photons for view in self.views])
+        self.photons_on_device, self.envelope = self.tensor(self.photons), self.tensor(envelope)
 
         # The unknown "phase" has a row for each determined direction, whitened by the reflections.
         directions = spanned_directions(experiment.g)
-        to_phases, strengths, turn = np.linalg.svd(
-            -2 * np.pi * experiment.g @ directions.T, full_matrices=False
-        )
+        to_phases, strengths, turn = np.linalg.svd(-2 * np.pi * experiment.g @ directions.T, False)
         norm = np.sqrt(len(to_phases) / len(directions))
-        self.to_u = directions.T @ turn.T * norm / strengths
+        to_u = directions.T @ turn.T * norm / strengths
+        self.to_u, self.from_u = self.tensor(to_u), self.tensor(np.linalg.pinv(to_u))
         self.to_phases = self.tensor(to_phases * norm)
-        self.to_offset = 1 / (np.pi * np.ptp(x[envelope], axis=0).max())
-        self.ramps = self.tensor(2 * np.pi * self.to_offset * np.moveaxis(x, -1, 0))
-        self.to_background = np.array(
-            [0.01 + (self.fit_beam and flat_background(s)) for s in experiment.scans]
-        )
-        self.background_unit = self.tensor(self.to_background)
-        self.binning_blur = self.tensor(
-            np.array([(1 - 1 / np.square(s.binning)) / 12 for s in experiment.scans])
-        )
-        self.envelope = self.tensor(envelope)
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.tensor(np.ascontiguousarray(array), dtype=torch.float32, device=self.device)
+        return torch.tensor(np.array(array, np.float32, order="C"), device=self.device)
 
     def unknowns(self, fit: Fit) -> State:
         """`scale` is chi^2 sum A^2. By Parseval's theorem it hardly depends on the crystal."""
-        cells = [
-            m.cell * np.prod([(np.ptp(axis) + 1) / len(axis) for axis in m.scan.axes]) for m in self.misfits
-        ]
-        gains = [m.scan.gain[m.used].mean() for m in self.misfits]
+        cells = [v.cell * np.prod([(np.ptp(a) + 1) / len(a) for a in v.window.axes]) for v in self.views]
+        gains = [view.window.gain[view.used].mean() for view in self.views]
         return {
             "alpha": self.tensor(fit.alpha),
-            "phase": self.tensor(np.tensordot(np.linalg.pinv(self.to_u), fit.u, 1)),
-            "offsets": self.tensor(fit.offsets / self.to_offset),
-            "blur": self.tensor(fit.blur),
-            "background": self.tensor(fit.background / self.to_background),
+            "phase": torch.tensordot(self.from_u, self.tensor(fit.u), 1),
             "scale": self.tensor(self.photons * cells / gains),
+        } | {
+            key: self.tensor(values.get(term.name, np.zeros(term.shape)))
+            for terms, values in zip(self.terms, fit.terms, strict=True)
+            for key, term in terms.items()
         }
 
-    def density(self, unknowns: State) -> Tensor:
-        return torch.sigmoid(2 * unknowns["alpha"]) * self.envelope  # this is (1 + tanh alpha) / 2
+    def density(self, state: State) -> Tensor:
+        return forward.density(state["alpha"], self.envelope)
 
-    def phases(self, unknowns: State) -> Tensor:
-        """-2 pi g.u for each reflection."""
-        return torch.tensordot(self.to_phases, unknowns["phase"], 1)
+    def values(self, state: State, scan: int) -> forward.Terms:
+        return {term: state[key] for key, term in self.terms[scan].items()}
 
-    def arguments(self, unknowns: State, scan: int) -> tuple[Tensor, Tensor, Tensor]:
-        """A scan's wave, blur and background."""
-        density, phase = self.density(unknowns), torch.tensordot(self.to_phases[scan], unknowns["phase"], 1)
-        amplitude = density * (unknowns["scale"][scan] / density.square().sum()).sqrt()
-        return self.arguments_with(amplitude, phase, unknowns, scan)
-
-    def arguments_with(
-        self, amplitude: Tensor, phase: Tensor, unknowns: State, scan: int
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """The same, with the crystal given as chi A and -2 pi g.u."""
-        if self.fit_offsets:
-            phase = phase + torch.tensordot(unknowns["offsets"][scan], self.ramps, 1)
-        wave = _Wave.apply(amplitude, phase)
-        blur = unknowns["blur"][scan] + self.binning_blur[scan]
-        return wave, blur, unknowns["background"][scan] * self.background_unit[scan]
-
-    def expected(self, unknowns: State, scan: int) -> np.ndarray:
-        """The model's counts on a scan's window."""
-        return self.misfits[scan].expected(*self.arguments(unknowns, scan))
+    def wave(self, state: State, scan: int) -> Tensor:
+        density, u = self.density(state), torch.tensordot(self.to_u, state["phase"], 1)
+        chi = (state["scale"][scan] / density.square().sum()).sqrt()
+        return forward.wave(self.views[scan], density, u, chi, self.values(state, scan))
 
     def result(self, fit: Fit, state: State) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
         values = {name: value.cpu().numpy() for name, value in state.items()}
 
-        def score(scan: int, misfit: ScanMisfit) -> tuple[float, float]:
-            return amplitude_misfit(misfit.scan.counts[misfit.used], self.expected(state, scan)[misfit.used])
+        def score(scan: int, view: View) -> tuple[float, float]:
+            expected = forward.expected_counts(view, self.wave(state, scan), self.values(state, scan))
+            return amplitude_misfit(view.window.counts[view.used], expected.cpu().numpy()[view.used])
 
-        with side_by_side(self.device, len(self.misfits)) as each:
-            scores = list(each(score, range(len(self.misfits)), self.misfits))
+        with side_by_side(self.device, len(self.views)) as each:
+            scores = list(each(score, range(len(self.views)), self.views))
         return replace(
             fit,
-            alpha=np.where(envelope_of(fit), values["alpha"], OUTSIDE).astype(np.float32),
-            u=np.tensordot(self.to_u, values["phase"], 1).astype(np.float32),
-            offsets=values["offsets"].astype(float) * self.to_offset,
-            blur=values["blur"].astype(float),
-            background=values["background"] * self.to_background,
+            alpha=np.where(fit.envelope, values["alpha"], OUTSIDE).astype(np.float32),
+            u=torch.tensordot(self.to_u, state["phase"], 1).cpu().numpy(),
+            terms=[{t.name: values[key].astype(float) for key, t in terms.items()} for terms in self.terms],
             misfit=[misfit for misfit, _ in scores],
             noise=[noise for _, noise in scores],
             losses=[*fit.losses, values["losses"]],
         )
-
-
-def with_terms_of(fit: Fit, solver: Solver) -> Solver:
-    """The solver whose model has just the offsets, blur and background that `fit` holds."""
-    beam = bool(fit.blur.any() or fit.background.any())
-    return solver.model_copy(update={"fit_offsets": bool(fit.offsets.any()), "fit_beam": beam})
-
-
-class _Wave(torch.autograd.Function):
-    """torch.polar, which is ten times slower than this on a CPU."""
-
-    @staticmethod
-    def forward(ctx: Any, amplitude: Tensor, phase: Tensor) -> Tensor:
-        cos, sin = phase.cos(), phase.sin()
-        ctx.save_for_backward(amplitude, cos, sin)
-        return torch.complex(amplitude * cos, amplitude * sin)
-
-    @staticmethod
-    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor, Tensor]:
-        amplitude, cos, sin = ctx.saved_tensors
-        real, imag = outer[0].real.contiguous(), outer[0].imag.contiguous()
-        return (real * cos).addcmul_(imag, sin), (imag * cos).addcmul_(real, sin, value=-1).mul_(amplitude)
 
 
 def _thinned(scan: Scan, x: np.ndarray) -> Scan:

@@ -18,39 +18,30 @@ import torch
 from scipy import fft, ndimage
 from torch import Tensor
 
-from ..config.solver import Epoch, Published, Solver
-from ..data import Experiment, Fit
+from ..config.solver import Epoch, Published
+from ..data import OUTSIDE, Experiment, Fit
 from ..errors import MrbcdiError
 from ..lattice import cell_axes
-from ..model.misfit import ScanMisfit
-from .adam import Adam, with_moments
+from ..model import forward
+from ..model.view import View
 from .device import choose_device
-from .grid import OUTSIDE, envelope_of
-from .journal import Journal
-from .loop import run_loop
-from .problem import Problem, State, with_terms_of
+from .fitting import Fitting
+from .loop import Adam, run_loop, with_moments
+from .problem import Problem, State
 
 log = logging.getLogger("mrbcdi")
 
 UNKNOWNS = ["alpha", "u", "chi"]
 
 
-def published_epoch(
-    experiment: Experiment,
-    start: Fit,
-    epoch: Epoch,
-    solver: Solver,
-    seed: list[int],
-    device: str,
-    journal: Journal,
-) -> Fit:
+def published_epoch(experiment: Experiment, start: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
     """Carry `start` on in its own box, then filter u."""
     assert epoch.published
-    solver = with_terms_of(start, solver).model_copy(update={"loss": "amplitude"})
-    problem = Problem(experiment, start, solver, choose_device(device))
+    solver = fitting.solver.model_copy(update={"loss": "amplitude"})
+    problem = Problem(experiment, start, solver, choose_device(fitting.device), "hold")
     optimiser = PublishedOptimiser(problem, experiment, start, epoch.published)
     first = with_moments(optimiser.first, UNKNOWNS, epoch.minibatches * epoch.iterations)
-    state = run_loop(problem, first, optimiser.iterate, epoch, seed, journal)
+    state = run_loop(problem, first, optimiser.iterate, epoch, [len(start.losses)], fitting)
 
     u = ndimage.median_filter(state["u"].cpu().numpy(), epoch.published.median_voxels, axes=(1, 2, 3))
     last = optimiser.unknowns(state | {"u": problem.tensor(u)}) | {"losses": state["losses"]}
@@ -66,13 +57,12 @@ class PublishedOptimiser:
         self.problem, self.method, self.held = problem, method, problem.unknowns(start)
         self.voxels = np.array([scan.counts.size for scan in experiment.scans])
         # The paper's sum runs over the conjugate grid and is divided by sqrt(voxels); ours runs over the box.
-        self.chi_unit = problem.tensor(np.sqrt(self.voxels) * [misfit.cell for misfit in problem.misfits])
-        self.to_phases = problem.tensor(-2 * np.pi * experiment.g)
+        self.chi_unit = problem.tensor(np.sqrt(self.voxels) * [view.cell for view in problem.views])
         cell = experiment.orientation @ cell_axes(experiment.lattice)
         self.cell, self.to_fractions = problem.tensor(cell), problem.tensor(np.linalg.inv(cell))
-        self.unfitted = [problem.tensor(_unfitted(misfit, start)) for misfit in problem.misfits]
+        self.unfitted = [problem.tensor(_unfitted(view)) for view in problem.views]
 
-        free = envelope_of(start) & (start.density >= (method.interior or 0))
+        free = start.envelope & (start.density >= (method.interior or 0))
         if not free.any():
             raise MrbcdiError(f"plan: no voxel's density is above published.interior, {method.interior}")
         self.free, density = problem.tensor(free), problem.density(self.held)
@@ -82,18 +72,17 @@ class PublishedOptimiser:
     def unknowns(self, state: State) -> State:
         """The same model in the problem's terms."""
         scale = (state["chi"] * self.chi_unit).square() * self.problem.density(state).square().sum()
-        phase = torch.tensordot(self.problem.tensor(np.linalg.pinv(self.problem.to_u)), state["u"], 1)
+        phase = torch.tensordot(self.problem.from_u, state["u"], 1)
         return self.held | {"alpha": state["alpha"], "phase": phase, "scale": scale}
 
-    def term(self, state: State, scan: int | None) -> Tensor:
+    def share(self, state: State, scan: int | None) -> Tensor:
         """One scan's share of the loss, or the regulariser."""
         if scan is None:
             variation = torch.stack([state["alpha"].diff(dim=axis).abs().mean() for axis in range(3)]).sum()
             return self.method.total_variation * variation
-        amplitude = self.problem.density(state) * (state["chi"][scan] * self.chi_unit[scan])
-        phase = torch.tensordot(self.to_phases[scan], state["u"], 1)
-        wave, blur, background = self.problem.arguments_with(amplitude, phase, self.held, scan)
-        misfit = self.problem.misfits[scan](wave, blur, background) / 2
+        terms, chi = self.problem.values(self.held, scan), state["chi"][scan] * self.chi_unit[scan]
+        wave = forward.wave(self.problem.views[scan], self.problem.density(state), state["u"], chi, terms)
+        misfit = self.problem.misfits[scan](wave, terms) / 2
         return (misfit + _Energy.apply(wave, self.unfitted[scan])) / int(self.voxels[scan])
 
     def iterate(self, state: State, batch: list[int], each: Callable = map) -> None:
@@ -101,7 +90,7 @@ class PublishedOptimiser:
 
         def with_gradients(scan: int | None) -> tuple[Tensor, ...]:
             leaves = {name: state[name].detach().requires_grad_() for name in UNKNOWNS}
-            value = self.term(leaves, scan)
+            value = self.share(leaves, scan)
             return value.detach(), *torch.autograd.grad(value, [*leaves.values()], materialize_grads=True)
 
         values, *parts = zip(*each(with_gradients, [*batch, None]), strict=True)
@@ -116,14 +105,14 @@ class PublishedOptimiser:
             state["u"] -= self.free * torch.tensordot(self.cell, fractions - fractions.clamp(-0.5, 0.5), 1)
 
 
-def _unfitted(misfit: ScanMisfit, fit: Fit) -> np.ndarray:
+def _unfitted(view: View) -> np.ndarray:
     """For each frequency of the box beyond the ball or the window, the scan's voxels that it stands for."""
-    frequencies = [np.fft.fftfreq(fft.next_fast_len(n, real=True)) for n in fit.alpha.shape]
+    frequencies = [np.fft.fftfreq(fft.next_fast_len(n, real=True)) for n in view.envelope.shape]
     cycles = np.stack(np.meshgrid(*frequencies, indexing="ij"), -1)
-    position = cycles @ np.linalg.inv(fit.voxel_nm * misfit.scan.steps).T
-    low, high = np.transpose([(axis[0] - 0.5, axis[-1] + 0.5) for axis in misfit.scan.axes])
+    position = cycles @ np.linalg.inv(view.voxel_nm * view.scan.steps).T
+    low, high = np.transpose([(axis[0] - 0.5, axis[-1] + 0.5) for axis in view.window.axes])
     beyond = (np.linalg.norm(cycles, axis=-1) > 0.5) | ((position < low) | (position > high)).any(-1)
-    return beyond / (beyond.size * misfit.cell)
+    return beyond / (beyond.size * view.cell)
 
 
 class _Energy(torch.autograd.Function):

@@ -5,9 +5,9 @@ import numpy as np
 from ..data import Fit
 from .grid import TOUCHING, contact
 
-EXPLAINED = 1.5e-3  # excess misfit, in the worst scan, that the voxel model itself may leave
-NOISE_SHARE = 0.15  # of the noise's misfit, which the priors may add to that
-TOLERATED = 0.03  # what a real beam may leave, in a crystal that independent starts agree on
+EXPLAINED = 1.5e-3  # tuned; excess misfit, in the worst scan, that the voxel model itself may leave
+NOISE_SHARE = 0.15  # tuned; of the noise's misfit, which the priors may add to that
+TOLERATED = 0.03  # what a real beam may leave if independent starts agree; a measured particle left 0.006
 
 
 def verdict(fit: Fit) -> tuple[bool, str]:
@@ -15,11 +15,8 @@ def verdict(fit: Fit) -> tuple[bool, str]:
     excess = float(np.max(np.array(fit.misfit) - (1 + NOISE_SHARE) * np.array(fit.noise)))
     figures = f"the misfit is {np.mean(fit.misfit):.2g}, where counting noise gives {np.mean(fit.noise):.2g}"
     if contact(fit) >= TOUCHING:
-        return (
-            False,
-            "Not converged: the crystal still touches its box. "
-            "Set grid.size_nm, or for a published plan grid.box_voxels, and check the oversampling.",
-        )
+        advice = "Set grid.size_nm, or for a published plan grid.box_voxels, and check the oversampling."
+        return False, f"Not converged: the crystal still touches its box. {advice}"
     if excess < EXPLAINED:
         return True, f"Converged: {figures}."
     if fit.confirmed and excess < TOLERATED:
@@ -27,7 +24,5 @@ def verdict(fit: Fit) -> tuple[bool, str]:
     if len(fit.attempts) <= 1 and not fit.confirmed:
         return False, f"Not converged: {figures}, and no second start was made to confirm the crystal."
     starts = "although starts agree" if fit.confirmed else "and no two starts found the same crystal"
-    return (
-        False,
-        f"Not converged: {figures}, {starts}. Check hkl, geometry and masks, or raise search.attempts.",
-    )
+    advice = "Check hkl, geometry and masks, or raise search.attempts."
+    return False, f"Not converged: {figures}, {starts}. {advice}"

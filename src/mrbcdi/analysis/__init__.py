@@ -1,1 +1,0 @@
-"""From a fit to answers: unwrapping, tensors, dislocations, resolution and error bars. No plots."""

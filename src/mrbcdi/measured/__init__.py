@@ -1,1 +1,0 @@
-"""From a beamline's raw files to an experiment: readers, corrections, cropping and orientation."""

@@ -1,0 +1,50 @@
+"""The experiment, from the crystal to the counts of one scan, in plain differentiable torch.
+
+Lengths are in nm, and reciprocal lengths in 1/nm without 2 pi. An ideal instrument needs only the equations
+below. Every other physical effect is a term (see `terms`), which acts at one of two places: on the wave,
+if it happens inside the crystal, or on the pattern, if it happens on the way to the detector or in it.
+"""
+
+import torch
+from torch import Tensor
+
+from .parts import intensity_of, polar
+from .terms import Term
+from .view import View
+
+Terms = dict[Term, Tensor]
+"""The terms that are on for a scan, in order, each with the value of its unknowns."""
+
+
+def density(alpha: Tensor, envelope: Tensor) -> Tensor:
+    """The crystal is a density A = (1 + tanh alpha) / 2 and a displacement u, which all scans share."""
+    return torch.sigmoid(2 * alpha) * envelope
+
+
+def wave(view: View, density: Tensor, u: Tensor, chi: Tensor, terms: Terms) -> Tensor:
+    """What each voxel scatters into the reflection g:  chi A(x) exp(-2 pi i g.u(x)). chi is a scale."""
+    amplitude, phase = chi * density, torch.tensordot(-2 * torch.pi * view.g, u, 1)
+    for term, value in terms.items():
+        amplitude, phase = term.on_wave(value, amplitude, phase)
+    return polar(amplitude, phase)
+
+
+def far_field(view: View, wave: Tensor) -> Tensor:
+    """F(q) = sum_x wave(x) exp(-2 pi i q.x), at each detector voxel's offset q from the peak.
+
+    Its real and imaginary parts are on the first axis.
+    """
+    return view.operator(wave)
+
+
+def pattern(view: View, field: Tensor, terms: Terms) -> Tensor:
+    """The intensity that a perfect detector would record:  |F|^2."""
+    intensity = intensity_of(field) * view.sharpening
+    for term, value in terms.items():
+        intensity = term.on_pattern(value, intensity)
+    return intensity
+
+
+def expected_counts(view: View, wave: Tensor, terms: Terms) -> Tensor:
+    """The mean of each voxel's Poisson count. The gain is flat field, monitor and exposure; 0 if not used."""
+    return view.tensor(view.gain) * pattern(view, far_field(view, wave), terms)

@@ -1,0 +1,36 @@
+"""A peak that lies at `scan.peak + offset`, since a centre of mass is not exact:  phase += 2 pi offset.x"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...config.solver import Solver
+from ...data import Experiment, Scan, voxel_centres
+from ..view import View
+from .base import Term, switched
+
+
+class Offset(Term):
+    name, shape, in_search = "offset", (3,), True  # 1/nm
+    headings: ClassVar = {"offset_steps": "Peak offset along the scan's axes (steps)"}
+
+    def __init__(self, view: View) -> None:
+        x = voxel_centres(view.envelope.shape, view.voxel_nm)
+        self.ramps = view.g.new_tensor(np.ascontiguousarray(2 * np.pi * np.moveaxis(x, -1, 0)))
+        self.width_nm = np.ptp(x[view.envelope], axis=0).max()
+
+    @staticmethod
+    def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
+        return switched(solver.fit_offsets, experiment)
+
+    def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
+        return amplitude, phase + torch.tensordot(value, self.ramps, 1)
+
+    def step(self) -> float:
+        return 0.02 / (np.pi * self.width_nm)  # radians at the crystal's end, like an epoch's `step_phase`
+
+    @staticmethod
+    def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:
+        return {"offset_steps": np.linalg.solve(scan.steps, value).tolist()}

@@ -1,0 +1,102 @@
+"""The saved region of a detector: where its pixels truly lie, which are bad, and how efficient they are."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..config.instrument import Detector, Instrument
+from ..config.measured import ScanSettings
+from ..errors import MrbcdiError
+from ..readers.header import Header
+from ..readers.source import read_image
+
+DARK_LIMIT = 1  # a sound counting pixel records at most a stray photon without beam
+EFFICIENCY_RANGE = (0.25, 4)  # of the median; a pixel beyond it is faulty, not just uneven
+
+
+@dataclass(frozen=True)
+class Region:
+    """The part of a chip that the frames hold."""
+
+    name: str
+    detector: Detector
+    chip: tuple[int, ...]
+    origin: tuple[int, ...]
+    shape: tuple[int, ...]
+
+    def position(self, axis: int, index: np.ndarray | float) -> np.ndarray:
+        """Where an index of the chip lies, in pixels, once the seams are counted."""
+        seams = (self.detector.row_seams, self.detector.column_seams)[axis]
+        return np.asarray(index) + sum(width * (np.asarray(index) > after - 0.5) for after, width in seams)
+
+    def positions(self, axis: int) -> np.ndarray:
+        """The position of each saved row, or each saved column."""
+        return self.position(axis, self.origin[axis] + np.arange(self.shape[axis]))
+
+    def cut(self, image: np.ndarray, where: Path | str) -> np.ndarray:
+        """The saved part of an image of the whole chip. An image of the saved part is returned as it is."""
+        if image.shape == self.shape:
+            return image
+        if image.shape != self.chip:
+            raise MrbcdiError(
+                f"{where}: has shape {image.shape}, but the frames have {self.shape} and the chip {self.chip}"
+            )
+        return image[tuple(slice(start, start + n) for start, n in zip(self.origin, self.shape, strict=True))]
+
+
+def saved_region(
+    scan: ScanSettings, instrument: Instrument, header: Header, shape: tuple[int, ...]
+) -> Region:
+    known = instrument.detectors
+    name = scan.detector or header.detector or (next(iter(known)) if len(known) == 1 else None)
+    if name is None or name not in known:
+        found = f"names the unknown detector {name}" if name else "does not name its detector"
+        raise MrbcdiError(f"{header.where}: {found}. Set detector to one of: {', '.join(known)}")
+    detector = known[name]
+    if scan.origin:
+        origin = scan.origin
+    elif header.region and header.region[2:] == shape and shape != detector.shape:
+        origin = header.region[:2]
+    elif detector.shape in (None, shape):
+        origin = (0, 0)
+    else:
+        raise MrbcdiError(
+            f"{header.where}: the frames have shape {shape} and {name} has {detector.shape}, but the header "
+            "gives no region of that size. Set origin to the chip's row and column where the frames begin."
+        )
+    end = (origin[0] + shape[0], origin[1] + shape[1])
+    chip = detector.shape or end
+    if end[0] > chip[0] or end[1] > chip[1]:
+        raise MrbcdiError(
+            f"{header.where}: frames of shape {shape} from origin {origin} overrun {name}, {chip}"
+        )
+    return Region(name, detector, chip, origin, shape)
+
+
+def efficiency(region: Region, scan: ScanSettings) -> np.ndarray:
+    """Each saved pixel's efficiency, about 1, and zero for the bad ones."""
+    chip = np.ones(region.chip, np.float32)
+    for patch in region.detector.bad:
+        chip[inclusive(patch.rows), inclusive(patch.columns)] = 0
+    values = region.cut(chip, region.name).copy()
+    if scan.dark:
+        dark = ~(region.cut(read_image(scan.dark), scan.dark) <= DARK_LIMIT)
+        if dark.mean() > 0.5:
+            raise MrbcdiError(
+                f"{scan.dark}: {dark.mean():.0%} of its pixels are above {DARK_LIMIT}. Is it a dark image?"
+            )
+        values[dark] = 0
+    if scan.whitefield:
+        white = np.nan_to_num(region.cut(read_image(scan.whitefield), scan.whitefield).astype(float))
+        if (white > 0).mean() < 0.5:
+            raise MrbcdiError(
+                f"{scan.whitefield}: most of its pixels are not above zero. Is it a whitefield?"
+            )
+        white /= np.median(white[white > 0])
+        values *= np.where((white > EFFICIENCY_RANGE[0]) & (white < EFFICIENCY_RANGE[1]), white, 0)
+    return values
+
+
+def inclusive(span: tuple[int, int] | None) -> slice:
+    return slice(span[0], span[1] + 1) if span else slice(None)

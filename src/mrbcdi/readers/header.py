@@ -1,0 +1,76 @@
+"""What a beamline's file says about one scan."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..provenance import digest
+
+_STEP_SCAN = re.compile(r"x?[ad]\d?scan\s.*\s(\d+)\s+\S+$")
+
+
+@dataclass(frozen=True)
+class Header:
+    """One scan's readings. A plain stack has an empty header."""
+
+    where: str  # file and scan, for messages
+    command: str = ""
+    columns: dict[str, np.ndarray] = field(default_factory=dict)  # one value for each point
+    motors: dict[str, float] = field(default_factory=dict)  # before the scan
+    detector: str | None = None
+    region: tuple[int, int, int, int] | None = None  # first row, first column, rows, columns
+    direct_beam: tuple[float, float] | None = None
+    distance_mm: float | None = None
+    saturation: float | None = None
+
+    @property
+    def points(self) -> int:
+        return max(map(len, self.columns.values()), default=0)
+
+    @property
+    def planned(self) -> int | None:
+        """The points that the command asks for, if it is a step scan."""
+        match = _STEP_SCAN.match(self.command)
+        return int(match[1]) + 1 if match else None
+
+    @property
+    def checksum(self) -> str:
+        """The SHA-256 of the readings."""
+        columns = {name: column.tolist() for name, column in self.columns.items()}
+        return digest(vars(self) | {"where": "", "columns": columns})
+
+    def reading(self, names: Iterable[str]) -> np.ndarray | None:
+        """The column, or else the fixed value, under the first of these names. Exact spelling goes first."""
+        names = list(names)
+        for spelling in (str, str.casefold):
+            for readings in (self.columns, self.motors):
+                found = {spelling(key): value for key, value in readings.items()}
+                for name in map(spelling, names):
+                    if name in found:
+                        return np.asarray(found[name], float)
+        return None
+
+
+def listed(numbers: Iterable[int]) -> str:
+    """Whole numbers for a message, with runs joined: 1-4, 7."""
+    values = np.unique(list(numbers))
+    runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1) if len(values) else []
+    parts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return ", ".join(parts if len(parts) <= 12 else [*parts[:6], "...", *parts[-5:]]) or "none"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One scan in the listing of a file."""
+
+    number: int
+    header: Header
+    has_frames: bool = False
+    fault: str = ""
+
+
+Listing = tuple[list[Entry], dict[str, Path | str]]
+"""A file's scans, and the config's keys for the files that they need."""

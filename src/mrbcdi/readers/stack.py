@@ -1,0 +1,99 @@
+"""Frames that are read one at a time, and what the readers of all formats share."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import MrbcdiError
+
+MAX_FRAMES = 10_000
+MAX_PIXELS = 4400 * 4400  # an Eiger 16M
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Frames that stay on disk. A single image is a stack of one."""
+
+    where: str
+    shape: tuple[int, ...]
+    read: Callable[[int], np.ndarray]
+    mask: "Stack | None" = None  # the one that the file itself holds
+    stamp: Callable[[], Any] = list  # changes with frames that their own file's date does not cover
+
+    def __post_init__(self) -> None:
+        if len(self.shape) != 3 or not min(self.shape):
+            raise MrbcdiError(f"{self.where}: has shape {self.shape}, not frames x rows x columns")
+        if self.shape[0] > MAX_FRAMES or self.shape[1] * self.shape[2] > MAX_PIXELS:
+            raise MrbcdiError(
+                f"{self.where}: has shape {self.shape}, beyond the limit of {MAX_FRAMES:,} frames "
+                f"of {MAX_PIXELS:,} pixels"
+            )
+
+    def frame(self, index: int) -> np.ndarray:
+        try:
+            frame = self.read(index)
+            if frame.shape != self.shape[1:]:
+                raise ValueError(f"it has shape {frame.shape}, and the others {self.shape[1:]}")
+            if frame.dtype.kind not in "biuf":
+                raise ValueError(f"it holds {frame.dtype}, not counts")
+        except Exception as error:  # each decoder has exceptions of its own
+            advice = f" To do without it, add {index} to skip_frames." if self.shape[0] > 1 else ""
+            raise MrbcdiError(f"{self.where}: frame {index} cannot be read: {error}.{advice}") from error
+        return frame
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turns whatever a library raises for a damaged file into a message."""
+    try:
+        yield
+    except MrbcdiError:
+        raise
+    except Exception as error:
+        raise MrbcdiError(f"{path}: cannot be read as {kind}: {error}") from error
+
+
+def file_kind(path: Path) -> str | None:
+    """Told from the first bytes, since suffixes vary."""
+    with reading(path, "a file"), path.open("rb") as file:
+        start = file.read(6)
+    magic = {"npy": b"\x93NUMPY", "npz": b"PK", "HDF5": b"\x89HDF", "TIFF": (b"II*", b"II+", b"MM\0")}
+    by_suffix = "HDF5" if path.suffix.lower() in (".h5", ".hdf5", ".cxi", ".nxs") else None
+    return next((kind for kind, prefix in magic.items() if start.startswith(prefix)), by_suffix)  # type: ignore[arg-type]
+
+
+def choose_dataset(path: Path | str, names: Iterable[str], name: str | None) -> str:
+    names = list(names)
+    if name in names or (name is None and (len(names) == 1 or "data" in names)):
+        return name or ("data" if "data" in names else names[0])
+    lacks = f"has no dataset {name}; " if name else ""
+    raise MrbcdiError(
+        f"{path}: {lacks}set dataset to one of: {', '.join(names[:20]) or '(it holds no images)'}"
+    )
+
+
+def file_stamp(path: Path | str) -> list[int]:
+    """Size and date. Unlike Snakemake's own test, this also notices a file replaced by an older one."""
+    status = os.stat(path)  # noqa: PTH116  (a Path for each frame would double the time)
+    return [status.st_size, status.st_mtime_ns]
+
+
+def empty_planes(totals: np.ndarray) -> np.ndarray:
+    """Which planes are padding or lost frames, given the counts in each plane along one axis.
+
+    A run of planes without a photon counts as unmeasured where its neighbours say that it should
+    have held 20 or more. In the far tails of a dim scan, an empty plane is a true zero.
+    """
+    empty = np.zeros(len(totals), bool)
+    edges = np.flatnonzero(np.diff(np.r_[False, totals == 0, False]))
+    for start, stop in edges.reshape(-1, 2):
+        sides = [
+            side.mean() for side in (totals[max(start - 3, 0) : start], totals[stop : stop + 3]) if len(side)
+        ]
+        empty[start:stop] = min(sides, default=0) * min(stop - start, 4) >= 20
+    return empty

@@ -1,0 +1,33 @@
+"""All that the stages found about one sample. The summary and the figures draw on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import get_args, get_type_hints
+
+from .. import store
+from ..data import Experiment, Fit, Geometry
+from ..result.fields import load_reconstruction
+from ..result.reconstruction import Reconstruction
+from ..uncertainty.halves import Uncertainty
+from ..uncertainty.leave_one_out import LeaveOneOut
+from ..uncertainty.patterns import Patterns
+from ..validate import Comparison
+
+
+@dataclass(frozen=True)
+class Findings:
+    reconstruction: Reconstruction
+    experiment: Experiment
+    geometry: Geometry
+    fit: Fit
+    patterns: Patterns
+    uncertainty: Uncertainty
+    comparison: Comparison | None = None
+    leave_one_out: LeaveOneOut | None = None
+
+
+def load_findings(paths: Mapping[str, str]) -> Findings:
+    """From the stores, by the names of the fields."""
+    _, *kinds = ((name, (*get_args(hint), hint)[0]) for name, hint in get_type_hints(Findings).items())
+    stages = {name: store.load(paths[name], kind) for name, kind in kinds if name in paths}
+    return Findings(load_reconstruction(paths["reconstruction"]), **stages)

@@ -1,0 +1,81 @@
+"""`summary.json`: the figures that a paper would quote."""
+
+from typing import Any
+
+import numpy as np
+
+from ..data import voxel_centres
+from ..model.terms import TERMS
+from ..result.dislocations import Dislocation, find_dislocations
+from ..result.fields import attributes, plain
+from ..store import FORMAT_VERSION
+from ..validate import Comparison
+from .findings import Findings
+
+AS_STORED = ("converged", "verdict", "twin", "directions", "voxel_nm", "mean_strain", "mean_removed")
+
+
+def summarise(found: Findings) -> dict[str, Any]:
+    """Plain JSON, with null for what is undetermined or does not apply."""
+    result, uncertainty, left_out = found.reconstruction, found.uncertainty, found.leave_one_out
+    errors, resolution = uncertainty.errors, uncertainty.resolution
+    x = voxel_centres(result.support.shape, result.voxel_nm)[result.support]
+    on = set().union(*found.fit.terms)
+    return {
+        "format_version": FORMAT_VERSION,
+        **{key: attributes(result)[key] for key in AS_STORED},
+        "warnings": result.warnings + uncertainty.warnings + (left_out.warnings if left_out else []),
+        "source": found.experiment.source,
+        "size_nm": plain(np.ptp(x, axis=0) + result.voxel_nm),
+        "volume_nm3": len(x) * result.voxel_nm**3,
+        "resolution_nm": resolution.nm,
+        "fsc_nm": resolution.fsc_nm,
+        "edge_fwhm_nm": resolution.edge.fwhm_nm,
+        "displacement_sd_pm": errors.displacement_sd_pm,
+        "outer_displacement_sd_pm": errors.outer_displacement_sd_pm,
+        "strain_sd": errors.strain_sd_rms,
+        "projected_mean_strain": plain(result.projected_mean_strain),
+        "dislocations": [_dislocation(line) for line in find_dislocations(result)],
+        "span": found.geometry.span,
+        "scans": [_scan(found, index) for index in range(len(found.experiment.scans))],
+        "fitted": {key: text for kind in TERMS if kind.name in on for key, text in kind.headings.items()},
+        "leave_one_out": left_out and [vars(scan) for scan in left_out.scans],
+        "truth": found.comparison and _truth(found.comparison),
+    }
+
+
+def _dislocation(line: Dislocation) -> dict[str, Any]:
+    return {
+        "burgers": None if line.burgers is None else plain(line.burgers),
+        "windings": line.windings,
+        "character": line.character,
+        "angle_deg": line.angle_deg,
+        "length_nm": line.length_nm,
+        "points_nm": plain(line.points_nm.round(1)),
+    }
+
+
+def _scan(found: Findings, index: int) -> dict[str, Any]:
+    scan, sampling, fit = found.experiment.scans[index], found.geometry.sampling[index], found.fit
+    terms = (kind.report(scan, fit.term(kind.name, kind.shape)[index]) for kind in TERMS)
+    return {
+        "name": scan.name,
+        "hkl": np.rint(scan.hkl).astype(int).tolist(),
+        "shape": list(scan.counts.shape),
+        "photons": sampling.photons,
+        "oversampling": sampling.oversampling,
+        "mutual_orthogonality": sampling.mutual_orthogonality,
+        "misfit": fit.misfit[index],
+        "noise": fit.noise[index],
+        "prtf_nm": found.uncertainty.resolution.prtf_nm[index],
+    } | {key: value for report in terms for key, value in report.items()}
+
+
+def _truth(comparison: Comparison) -> dict[str, Any]:
+    return {
+        "overlap": comparison.overlap,
+        "displacement_error_pm": comparison.u_pm,
+        "strain_error": plain(comparison.strain_rms),
+        "density_sd": comparison.density_sd,
+        "is_twin": comparison.twin < 0,
+    }

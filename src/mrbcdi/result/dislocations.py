@@ -1,0 +1,164 @@
+"""Dislocation lines, traced through the squares around which the phases wind.
+
+Near a core the voxels are too coarse for the field, so one line may show as several strands, and noise
+adds small loops. Burgers vectors are conserved all the same. So they are summed where the strands meet
+the surface, and a line is the shortest way through the strands between two such ends.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
+
+from .reconstruction import Reconstruction
+from .shifts import invisible_shifts
+from .support import closed, depth, extended
+from .winding import Windings, find_windings
+
+# All in voxels, and chosen on fits of simulated crystals with known lines.
+HOLLOW_CORE = 4  # the largest radius of a hollow through which a line is still followed
+STRAND_GAP = 2.5  # strands closer than this belong together
+END_GAP = 3.5  # so do ends
+LEAST_DEPTH = 2.5  # a line that never gets deeper cannot be told from noise at the surface
+LEAST_EXTENT = 4
+SMOOTHING = 3
+
+PURE_WITHIN_DEGREES = 20  # a convention, which keeps 30 and 60 degree lines mixed
+
+Trace = tuple[list[int], np.ndarray]
+"""The nodes along a line, and its Burgers vector as integer multiples of the invisible shifts."""
+
+
+@dataclass(frozen=True)
+class Dislocation:
+    """One line. The Burgers vector is the sum of du on a right-handed circuit about its direction."""
+
+    points_nm: np.ndarray
+    """The line, (points, 3), in the sample frame. A loop ends where it starts."""
+    windings: list[int]
+    """g.b: the turns of phase about the line, for each scan."""
+    burgers: np.ndarray | None
+    """In units of the cell's axes. None unless the reflections span space."""
+    angle_deg: float | None
+    """Between the line and its Burgers vector, averaged along the line."""
+
+    @property
+    def character(self) -> str:
+        """`screw`, `edge`, `mixed` or `undetermined`."""
+        if self.angle_deg is None:
+            return "undetermined"
+        if self.angle_deg < PURE_WITHIN_DEGREES:
+            return "screw"
+        return "edge" if self.angle_deg > 90 - PURE_WITHIN_DEGREES else "mixed"
+
+    @property
+    def length_nm(self) -> float:
+        return float(np.linalg.norm(np.diff(self.points_nm, axis=0), axis=1).sum())
+
+
+def find_dislocations(result: Reconstruction) -> list[Dislocation]:
+    """The lines in a reconstruction, longest first."""
+    shifts, region = invisible_shifts(result.hkl, result.g), closed(result.support, HOLLOW_CORE)
+    u = np.tensordot(result.directions.T, extended(result.projected_displacement, result.support), 1)
+    windings, depths = find_windings(u, region, shifts), depth(region)
+    lines = []
+    for nodes, integers in _traces(windings, shifts):
+        points = windings.nodes[nodes]
+        deep = ndimage.map_coordinates(depths, points.T, order=1).max() >= LEAST_DEPTH
+        if deep and np.linalg.norm(np.ptp(points, axis=0)) >= LEAST_EXTENT:
+            points_nm = (_smoothed(points) - (np.array(region.shape) - 1) / 2) * result.voxel_nm
+            lines.append(_described(result, points_nm, integers @ shifts))
+    return sorted(lines, key=lambda line: -line.length_nm)
+
+
+def _traces(windings: Windings, shifts: np.ndarray) -> Iterator[Trace]:
+    if not len(windings.nodes):
+        return
+    graph = _near(windings.nodes, STRAND_GAP)
+    graph.data **= 2  # following a strand is cheaper than leaping along it
+    outflow = windings.outflow()
+    for tangle in _groups(graph):
+        exits = tangle[outflow[tangle].any(axis=1)]
+        if not len(exits):
+            yield from _loop(windings, tangle, shifts)
+            continue
+        ends = (exits[group] for group in _groups(_near(windings.nodes[exits], END_GAP)))
+        totals = {_central(windings.nodes, end): outflow[end].sum(0) for end in ends}
+        yield from _joined(graph, {node: total for node, total in totals.items() if total.any()})
+
+
+def _joined(graph: sparse.csr_array, ends: dict[int, np.ndarray]) -> Iterator[Trace]:
+    """Pair the ends that have opposite vectors, nearest first. The rest meet at a junction."""
+    searches = {end: csgraph.dijkstra(graph, False, end, return_predecessors=True) for end in ends}
+    free = dict(ends)
+    for first, second in sorted(combinations(ends, 2), key=lambda pair: searches[pair[0]][0][pair[1]]):
+        if first in free and second in free and not (ends[first] + ends[second]).any():
+            yield _path(searches[first][1], second), ends[first]
+            del free[first], free[second]
+    if free:
+        junction = int(np.argmin(sum(searches[end][0] for end in free)))
+        for end, vector in free.items():
+            yield _path(searches[end][1], junction), vector
+
+
+def _loop(windings: Windings, tangle: np.ndarray, shifts: np.ndarray) -> Iterator[Trace]:
+    """The way round a tangle that never meets the surface, along its commonest vector."""
+    links = np.isin(windings.tails, tangle)
+    tails, heads, vectors = windings.tails[links], windings.heads[links], windings.vectors[links]
+    kinds, counts = np.unique(np.vstack([vectors, -vectors]), axis=0, return_counts=True)
+    vector = kinds[counts.argmax()]
+    sense = np.sign((vectors @ shifts @ (vector @ shifts)).round(9))
+    tails, heads = np.where(sense > 0, [tails, heads], [heads, tails])[:, sense != 0]
+    graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(len(windings.nodes),) * 2)
+    tried = slice(None, None, len(tails) // 16 + 1)  # some of these lie on small side loops
+    _, before = csgraph.dijkstra(graph, True, heads[tried], return_predecessors=True)
+    nodes = max((_path(row, tail) for row, tail in zip(before, tails[tried], strict=True)), key=len)
+    yield [*nodes, nodes[0]], vector
+
+
+def _near(points: np.ndarray, gap: float) -> sparse.csr_array:
+    """The distances between those points that are within `gap`."""
+    tree = KDTree(points)
+    return sparse.csr_array(tree.sparse_distance_matrix(tree, gap, output_type="coo_matrix"))
+
+
+def _groups(graph: sparse.csr_array) -> list[np.ndarray]:
+    count, labels = csgraph.connected_components(graph, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def _central(points: np.ndarray, chosen: np.ndarray) -> int:
+    return int(chosen[np.linalg.norm(points[chosen] - points[chosen].mean(0), axis=1).argmin()])
+
+
+def _path(predecessors: np.ndarray, last: int) -> list[int]:
+    nodes = [last]
+    while predecessors[nodes[-1]] >= 0:
+        nodes.append(predecessors[nodes[-1]])
+    return nodes[::-1]
+
+
+def _smoothed(points: np.ndarray) -> np.ndarray:
+    """The line without the grid's staircase: each point moves onto a straight fit to those around it."""
+    if (points[0] == points[-1]).all():
+        ring = ndimage.gaussian_filter1d(points[:-1], SMOOTHING, axis=0, mode="wrap")
+        return np.vstack([ring, ring[:1]])
+    along = np.arange(len(points))
+    weights = np.exp(-(((along[:, None] - along) / (2 * SMOOTHING)) ** 2))  # polyfit squares them
+    return np.array([np.polyfit(along - at, points, 1, w=weights[at])[1] for at in along])
+
+
+def _described(result: Reconstruction, points_nm: np.ndarray, burgers_nm: np.ndarray) -> Dislocation:
+    turns = np.rint(result.g @ burgers_nm).astype(int)
+    burgers = np.linalg.lstsq(result.hkl, turns, rcond=None)[0].round(6)
+    if tuple(burgers) < (0, 0, 0):  # reversing both line and vector describes the same dislocation
+        points_nm, turns, burgers = points_nm[::-1], -turns, -burgers
+    if not result.complete:
+        return Dislocation(points_nm, turns.tolist(), None, None)
+    steps, unit = np.diff(points_nm, axis=0), burgers_nm / np.linalg.norm(burgers_nm)
+    along, across = np.abs(steps @ unit).sum(), np.linalg.norm(np.cross(steps, unit), axis=1).sum()
+    return Dislocation(points_nm, turns.tolist(), burgers + 0.0, float(np.degrees(np.arctan2(across, along))))

@@ -1,0 +1,123 @@
+"""How a reconstruction is stored and exported: names, axes and units, as xarray expects them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import store
+from .reconstruction import Reconstruction
+
+GRID = ("x", "y", "z")
+
+
+@dataclass(frozen=True)
+class Field:
+    """An array on the grid. `indices` names the axes that come before x, y and z."""
+
+    values: np.ndarray
+    indices: tuple[str, ...]
+    units: str
+    long_name: str
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        determined = {"determined": np.isfinite(self.values[..., 0, 0, 0]).tolist()} if self.indices else {}
+        return {"units": self.units, "long_name": self.long_name} | determined
+
+
+def stored_fields(result: Reconstruction) -> dict[str, Field]:
+    """The arrays of `reconstruction.zarr`."""
+    fields = {
+        "density": Field(result.density, (), "1", "density over its maximum"),
+        "support": Field(result.support, (), "1", "inside the crystal"),
+        "displacement": Field(result.displacement, ("i",), "nm", "displacement"),
+        "strain": Field(result.strain, ("i", "j"), "1", "strain"),
+        "rotation": Field(result.rotation, ("i",), "rad", "lattice rotation"),
+    }
+    if result.complete:
+        return fields
+    return fields | {
+        "projected_displacement": Field(result.projected_displacement, ("a",), "nm", "u along direction a"),
+        "projected_gradient": Field(result.projected_gradient, ("a", "j"), "1", "du_a / dx_j"),
+        "projected_strain": Field(result.projected_strain, ("a", "b"), "1", "strain between directions a, b"),
+    }
+
+
+def derived_fields(result: Reconstruction) -> dict[str, Field]:
+    """What the exports add. Each needs all three components of u."""
+    if not result.complete:
+        return {}
+    return {
+        "strain_crystal": Field(result.strain_crystal, ("i", "j"), "1", "strain in the crystal frame"),
+        "rotation_crystal": Field(result.rotation_crystal, ("i",), "rad", "rotation in the crystal frame"),
+        "volumetric_strain": Field(result.volumetric_strain, (), "1", "volumetric strain"),
+        "von_mises_strain": Field(result.von_mises_strain, (), "1", "von Mises strain"),
+    }
+
+
+def attributes(result: Reconstruction) -> dict[str, Any]:
+    """All that is not on the grid, as plain JSON."""
+    return {
+        "voxel_nm": result.voxel_nm,
+        "converged": result.converged,
+        "verdict": result.verdict,
+        "warnings": result.warnings,
+        "twin": result.twin,
+        "complete": result.complete,
+        "directions": plain(result.directions),
+        "mean_removed": result.mean_removed,
+        "mean_strain": plain(result.mean_strain),
+        "projected_mean_gradient": plain(result.projected_mean_gradient),
+        "lattice": result.lattice,
+        "orientation": plain(result.orientation),
+        "hkl": result.hkl.tolist(),
+        "g": plain(result.g),
+    }
+
+
+def plain(values: np.ndarray | float) -> Any:
+    """Numbers for JSON, which has no NaN: that becomes null."""
+    return np.where(np.isfinite(values), np.asarray(values, object), np.array(None)).tolist()
+
+
+def save_reconstruction(
+    path: str | Path, result: Reconstruction, provenance: dict[str, Any] | None = None
+) -> None:
+    with store.create(path, "reconstruction", provenance) as group:
+        group.attrs.update(attributes(result))
+        for name, axis in zip(GRID, result.axes_nm, strict=True):
+            group.create_array(name, data=axis, dimension_names=[name], attributes={"units": "nm"})
+        for name in ("i", "j"):
+            labels = group.create_array(name, shape=(3,), dtype=str, dimension_names=[name])
+            labels[:] = np.array(GRID, object)
+        for name, field in stored_fields(result).items():
+            group.create_array(
+                name,
+                data=np.ascontiguousarray(field.values),
+                chunks=tuple(min(n, 128) for n in field.values.shape),
+                dimension_names=field.indices + GRID,
+                attributes=field.attributes,
+            )
+
+
+def load_reconstruction(path: str | Path) -> Reconstruction:
+    group: Any = store.open_group(path, "reconstruction")
+    attrs = group.attrs
+    if attrs["complete"]:
+        displacement = group["displacement"][...]
+        x, y, z = group["rotation"][...]
+        gradient = group["strain"][...] + np.array([[0 * x, -z, y], [z, 0 * y, -x], [-y, x, 0 * z]])
+    else:
+        displacement, gradient = group["projected_displacement"][...], group["projected_gradient"][...]
+    arrays = ("directions", "projected_mean_gradient", "hkl", "g", "orientation")
+    others = ("voxel_nm", "mean_removed", "lattice", "twin", "converged", "verdict", "warnings")
+    members: dict[str, Any] = {name: np.array(attrs[name]) for name in arrays}
+    return Reconstruction(
+        density=group["density"][...],
+        support=group["support"][...],
+        projected_displacement=displacement,
+        projected_gradient=gradient,
+        **members | {name: attrs[name] for name in others},
+    )

@@ -1,0 +1,31 @@
+"""The displacement gradient, from differences that are blind to cuts."""
+
+import numpy as np
+
+from .shifts import wrapped
+from .support import extended, neighbour_pairs, on_grid
+
+FAULT = 0.25  # of the shortest invisible shift, between a voxel's two differences; a stacking fault gives 1/3
+
+
+def displacement_gradient(
+    u: np.ndarray, support: np.ndarray, shifts: np.ndarray, voxel_nm: float
+) -> np.ndarray:
+    """du_i/dx_j, of shape (3, 3, n1, n2, n3) and zero outside the support.
+
+    Differences are central inside and one-sided at the surface, so no voxel outside is ever used. They are
+    one-sided too beside a fault: a step that is no invisible shift. A voxel with no neighbour along an
+    axis takes that derivative from the nearest voxel that has one.
+    """
+    values, fault = u[:, support].T.astype(float), FAULT * np.linalg.norm(shifts, axis=1).min()
+    columns = []
+    for axis in range(3):
+        lower, upper = neighbour_pairs(support, axis)
+        steps = np.full((2, *values.shape), np.nan)  # to the next voxel, and from the previous
+        steps[0, lower] = steps[1, upper] = wrapped(values[upper] - values[lower], shifts)
+        lengths = np.nan_to_num(np.linalg.norm(steps, axis=2, keepdims=True), nan=np.inf)
+        smaller = np.where(lengths[0] < lengths[1], steps[0], steps[1])
+        smooth = np.linalg.norm(steps[0] - steps[1], axis=1, keepdims=True) < fault
+        column = on_grid(np.where(smooth, steps.mean(0), smaller) / voxel_nm, support)
+        columns.append(extended(column, support & np.isfinite(column[0])) * support)
+    return np.stack(columns, axis=1)

@@ -1,0 +1,47 @@
+"""Which voxels are crystal, and which of them are neighbours."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..body import without_specks
+
+CLOSED_GAP_VOXELS = 2  # dislocation cores and faults reconstruct as hollows up to about twice this wide
+MARGIN_VOXELS = 2  # of the interior: a voxel that the surface cuts, and its neighbour in a central difference
+
+
+def find_support(density: np.ndarray) -> np.ndarray:
+    """Where a `normalised` density is over a half, without stray specks and with narrow hollows closed."""
+    return closed(without_specks(density > 0.5), CLOSED_GAP_VOXELS)
+
+
+def closed(body: np.ndarray, radius: int) -> np.ndarray:
+    """The body with hollows of up to about this radius filled."""
+    padded = ndimage.binary_closing(np.pad(body, radius), iterations=radius)
+    return padded[radius:-radius, radius:-radius, radius:-radius]
+
+
+def depth(support: np.ndarray) -> np.ndarray:
+    """Each voxel's distance, in voxels, from the nearest one outside the support."""
+    return ndimage.distance_transform_edt(np.pad(support, 1))[1:-1, 1:-1, 1:-1]
+
+
+def extended(field: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """A field of shape (..., n1, n2, n3) in which every voxel takes the value of the nearest known one."""
+    i, j, k = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return field[..., i, j, k]
+
+
+def neighbour_pairs(support: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and the upper voxel of each pair along an axis, as positions in `field[support]`."""
+    number = np.full(support.shape, -1)
+    number[support] = np.arange(support.sum())
+    number = np.moveaxis(number, axis, 0)
+    both = (number[:-1] >= 0) & (number[1:] >= 0)
+    return number[:-1][both], number[1:][both]
+
+
+def on_grid(values: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """Values of shape (voxels, ...) as a field of shape (..., n1, n2, n3) that is zero outside."""
+    field = np.zeros(values.shape[1:] + support.shape, values.dtype)
+    field[..., support] = np.moveaxis(values, 0, -1)
+    return field

@@ -1,0 +1,94 @@
+"""Standard errors of the displacement and the strain: three terms, added in squares.
+
+Noise: half the difference of the fits to the two photon halves.
+Bias: the priors pull both halves alike, so that difference misses it. But with half the photons they pull
+sqrt(2) times harder, so the halves' mean lies (sqrt(2) - 1) biases away from the full fit.
+Grid, for the strain: the leading error of a central difference, which matters near dislocations.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from ..data import voxel_centres
+from ..result.dislocations import find_dislocations
+from ..result.fields import Field
+from ..result.gradient import displacement_gradient
+from ..result.reconstruction import Reconstruction, projected_strain
+from ..result.shifts import invisible_shifts
+from ..result.support import MARGIN_VOXELS, depth, extended
+from .register import Registered, as_registered, difference_nm
+
+SURFACE_BEYOND_CENTRE = 0.25  # voxels by which the nearest outside centre lies beyond an oblique surface
+WINDOW_VOXELS = 1.5  # the Gaussian over which squares are averaged: some 150 voxels, for a steady map
+
+
+@dataclass(frozen=True)
+class ErrorBars:
+    """Indices run over the reconstruction's `directions`."""
+
+    displacement_sd: np.ndarray  # (k, n1, n2, n3), nm
+    strain_sd: np.ndarray  # (k, k, n1, n2, n3)
+    interior: np.ndarray  # bool: over two voxels from the surface and from dislocation lines
+    displacement_sd_pm: float  # rms over the components and the interior
+    strain_sd_rms: float
+    outer_displacement_sd_pm: float  # rms over the rest of the crystal
+
+
+def estimate_errors(result: Reconstruction, first: Registered, second: Registered) -> ErrorBars:
+    full = as_registered(result)
+    noise = difference_nm(first, second, result) / 2
+    bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2 / (np.sqrt(2) - 1)
+    u = noise**2 + bias**2
+    gradients = _gradient(noise, result), _gradient(bias, result), _truncation(result)
+    strain = np.sum([projected_strain(gradient, result.directions) ** 2 for gradient in gradients], axis=0)
+    interior = find_interior(result)
+    return ErrorBars(
+        displacement_sd=_local_root(u, result.support),
+        strain_sd=_local_root(strain, result.support),
+        interior=interior,
+        displacement_sd_pm=1e3 * float(np.sqrt(u[:, interior].mean())),
+        strain_sd_rms=float(np.sqrt(strain[..., interior].mean())),
+        outer_displacement_sd_pm=1e3 * float(np.sqrt(u[:, result.support & ~interior].mean())),
+    )
+
+
+def find_interior(result: Reconstruction) -> np.ndarray:
+    """Voxels clear of the surface and of the cores; in a thin crystal, its inner half."""
+    clearance = depth(result.support) - SURFACE_BEYOND_CENTRE
+    x = voxel_centres(clearance.shape, result.voxel_nm)[result.support]
+    if lines := find_dislocations(result):
+        to_line = KDTree(np.vstack([line.points_nm for line in lines])).query(x)[0] / result.voxel_nm
+        clearance[result.support] = np.minimum(clearance[result.support], to_line)
+    return clearance > min(MARGIN_VOXELS, clearance.max() / 2)
+
+
+def _gradient(projected: np.ndarray, result: Reconstruction) -> np.ndarray:
+    u, shifts = np.tensordot(result.directions.T, projected, 1), invisible_shifts(result.hkl, result.g)
+    return np.tensordot(
+        result.directions, displacement_gradient(u, result.support, shifts, result.voxel_nm), 1
+    )
+
+
+def _truncation(result: Reconstruction) -> np.ndarray:
+    """h^2 / 6 times the third derivative of u along each axis."""
+    gradient = extended(result.projected_gradient, result.support)
+    return np.stack([ndimage.correlate1d(gradient[:, j], [1, -2, 1], 1 + j) / 6 for j in range(3)], axis=1)
+
+
+def _local_root(squares: np.ndarray, support: np.ndarray) -> np.ndarray:
+    def blurred(field: np.ndarray) -> np.ndarray:
+        return ndimage.gaussian_filter(field.astype(np.float32), WINDOW_VOXELS, axes=(-3, -2, -1))
+
+    return np.sqrt(blurred(squares * support) / blurred(support).clip(1e-6)) * support
+
+
+def error_fields(result: Reconstruction, errors: ErrorBars) -> dict[str, Field]:
+    """The maps of the standard errors, named after the fields that they belong to."""
+    prefix, indices = ("", ("i", "j")) if result.complete else ("projected_", ("a", "b"))
+    return {
+        f"{prefix}displacement_sd": Field(errors.displacement_sd, indices[:1], "nm", "standard error of u"),
+        f"{prefix}strain_sd": Field(errors.strain_sd, indices, "1", "standard error of the strain"),
+    }

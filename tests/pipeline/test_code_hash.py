@@ -1,0 +1,70 @@
+from pathlib import Path
+
+import pytest
+
+from mrbcdi.pipeline import code
+
+ROOT = Path(__file__).parents[2]
+FILES = {
+    "script.py": "import numpy\nfrom mrbcdi import store\nfrom mrbcdi.config.sample import Window\n"
+    "from mrbcdi.pipeline.job import run\nfrom mrbcdi.report.page import render\n",
+    "mrbcdi/__init__.py": "from .solve import fit\n",
+    "mrbcdi/store.py": "def save():\n    from .lazy import late\n",
+    "mrbcdi/lazy.py": "import mrbcdi.store\nlate = 1\n",
+    "mrbcdi/solve.py": "fit = 1\n",
+    "mrbcdi/pipeline/job.py": "run = 1\n",
+    "mrbcdi/report/page.py": "render = 1\n",
+    "mrbcdi/report/templates/page.html": "<p>1</p>",
+    "mrbcdi/config/base.py": "LIMIT = 1\nOTHER = 1\n",
+    "mrbcdi/config/solver.py": "class Solver:\n    steps = 1\n",
+    "mrbcdi/config/sample.py": "from .base import LIMIT\nfrom .solver import Solver\n"
+    "@checked(1)\ndef side():\n    return LIMIT\nclass Window:\n    shape = side()\n    bin = 1\n"
+    "class Sample:\n    solver: Solver\n    seed = 1\n",
+}
+
+
+def hash_of(folder, files, monkeypatch):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    monkeypatch.setattr(code, "PACKAGE", folder / "mrbcdi")
+    return code.code_hash(folder / "script.py")
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "counts"),
+    [
+        ("script.py", "numpy", "scipy", True),
+        ("mrbcdi/lazy.py", "1", "2", True),
+        ("mrbcdi/report/templates/page.html", "1", "2", True),
+        ("mrbcdi/config/sample.py", "bin = 1", "bin = 2", True),
+        ("mrbcdi/config/sample.py", "checked(1)", "checked(2)", True),
+        ("mrbcdi/config/base.py", "LIMIT = 1", "LIMIT = 2", True),
+        ("mrbcdi/config/base.py", "OTHER = 1", "OTHER = 2", False),
+        ("mrbcdi/config/sample.py", "seed = 1", "seed = 2", False),
+        ("mrbcdi/config/solver.py", "1", "2", False),
+        ("mrbcdi/solve.py", "1", "2", False),
+        ("mrbcdi/pipeline/job.py", "1", "2", False),
+        ("mrbcdi/store.py", "\n", "\r\n", False),
+    ],
+)
+def test_an_edit_counts_if_the_script_uses_it(tmp_path, monkeypatch, file, old, new, counts):
+    before = hash_of(tmp_path / "before", FILES, monkeypatch)
+    after = hash_of(tmp_path / "after", FILES | {file: FILES[file].replace(old, new)}, monkeypatch)
+    assert (before != after) == counts
+
+
+def packages_used(script):
+    used = code.code_used(ROOT / "workflow" / "scripts" / f"{script}.py")
+    return {path.parent.name for (path, _), text in used.items() if text}
+
+
+@pytest.mark.parametrize("script", ["simulate", "load", "crop", "crop_scan", "orient", "geometry"])
+def test_stages_before_the_fit_use_none_of_its_code(script):
+    assert not packages_used(script) & {"model", "solve", "result", "uncertainty", "report"}
+
+
+@pytest.mark.parametrize("script", ["start", "keep_best", "epoch"])
+def test_the_fit_uses_no_code_of_readers_or_reports(script):
+    assert "solve" in packages_used(script)
+    assert not packages_used(script) & {"readers", "simulate", "result", "uncertainty", "report"}

@@ -1,0 +1,220 @@
+"""Known crystals, recovered from their counts alone."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from reference import OneDevice
+
+from mrbcdi import store
+from mrbcdi.config.sample import Grid, Settings
+from mrbcdi.config.simulated import Simulated
+from mrbcdi.config.solver import Epoch, Solver
+from mrbcdi.data import Fit
+from mrbcdi.errors import MrbcdiError
+from mrbcdi.lattice import GOLD, g_sample
+from mrbcdi.model.terms import Term
+from mrbcdi.prepare.geometry import measure_geometry
+from mrbcdi.result.finish import finish
+from mrbcdi.simulate.scans import simulate
+from mrbcdi.solve import descent, projections
+from mrbcdi.solve.choose import keep_best, likeness
+from mrbcdi.solve.device import choose_device
+from mrbcdi.solve.epoch import solve
+from mrbcdi.solve.grid import blank
+from mrbcdi.solve.lift import displacement_for
+from mrbcdi.solve.problem import Problem
+from mrbcdi.solve.verdict import verdict
+from mrbcdi.validate import compare
+
+SMALL = {"size_nm": 250, "window": (44, 48, 45), "oversampling": 2.4, "reflections": 4}
+SCREW = [{"burgers": (0.5, 0.5, 0)}]
+
+
+def solved(experiment, grid=None, **settings):
+    geometry = measure_geometry(experiment, grid or Grid())
+    fit = solve(experiment, geometry, Settings(**{"search": {"starts": 1, "attempts": 4}} | settings))
+    return fit, finish(experiment, geometry, fit, twin=False)
+
+
+def error_of(crystal, experiment, fit):
+    return compare(crystal, experiment.g, fit.density, fit.u, None, fit.voxel_nm)
+
+
+@pytest.fixture(scope="module")
+def dislocated():
+    return simulate(Simulated(**SMALL, dislocations=SCREW, phase_turns=1, seed=2))
+
+
+@pytest.mark.parametrize("loss", ["poisson", "amplitude"])
+def test_a_strained_and_dislocated_crystal_is_recovered(dislocated, loss):
+    crystal, experiment = dislocated
+    fit, result = solved(experiment, solver={"loss": loss})
+    error = error_of(crystal, experiment, fit)
+    assert error.overlap > 0.96
+    assert error.u_pm < 1.6
+    assert result.converged
+
+
+def test_an_expanded_lattice_comes_back_as_tensile_strain():
+    result = solved(simulate(Simulated(**SMALL | {"reflections": 3}, phase_turns=0, strain=4e-4))[1])[1]
+    np.testing.assert_allclose(
+        result.strain[:, :, result.density > 0.8].mean(-1), 4e-4 * np.eye(3), atol=2e-5
+    )
+
+
+@pytest.mark.parametrize("reflections", [1, 2])
+def test_fewer_reflections_give_the_components_that_they_determine(reflections):
+    crystal, experiment = simulate(Simulated(**SMALL | {"reflections": reflections}, shape="concave"))
+    fit, result = solved(experiment)
+    error = error_of(crystal, experiment, fit)
+    assert error.overlap > 0.94
+    assert error.u_pm < 1.6
+    assert np.isnan(result.displacement).all()
+
+
+@pytest.mark.parametrize("seed", [0, 110])
+def test_one_scan_of_a_nearly_symmetric_crystal_does_not_end_between_the_twins(seed):
+    """The first attempts on these crystals are mixtures, which leave an excess of 8e-4 or more."""
+    crystal, experiment = simulate(
+        Simulated(seed=seed, size_nm=200, reflections=1, window=(40, 40, 40), oversampling=4, phase_turns=0.1)
+    )
+    fit, _ = solved(experiment, search={"starts": 1})
+    assert fit.excess < 5e-4
+    assert error_of(crystal, experiment, fit).overlap > 0.92
+
+
+def test_a_box_that_is_too_small_grows(caplog):
+    crystal, experiment = simulate(Simulated(**SMALL | {"reflections": 3}))
+    with caplog.at_level("INFO", "mrbcdi"):
+        fit, _ = solved(experiment, Grid(size_nm=130), search={"starts": 1})
+    assert "touches its box" in caplog.text
+    assert error_of(crystal, experiment, fit).overlap > 0.96
+
+
+def test_a_gap_across_the_peak_is_bridged(dislocated):
+    crystal, experiment = dislocated
+    gap = np.zeros(SMALL["window"], bool)
+    gap[:, 24:26] = True
+    scans = [replace(scan, mask=gap, counts=scan.counts * ~gap) for scan in experiment.scans[:2]]
+    assert scans[0].counts.sum() < 0.7 * experiment.scans[0].counts.sum()
+    fit, result = solved(replace(experiment, scans=scans + experiment.scans[2:]))
+    assert min(fit.attempts) < 0.002
+    assert not result.warnings
+    error = error_of(crystal, experiment, fit)
+    assert error.overlap > 0.96
+    assert error.u_pm < 1.6
+
+
+def test_peak_offsets_coherence_and_background_are_recovered():
+    _, experiment = simulate(Simulated(**SMALL | {"oversampling": 3}, coherence_nm=300, background=2))
+    shifts = np.random.default_rng(0).uniform(-0.5, 0.5, (4, 3))
+    moved = [
+        replace(s, axes=[a + d for a, d in zip(s.axes, shift, strict=True)])
+        for s, shift in zip(experiment.scans, shifts, strict=True)
+    ]
+    fit, _ = solved(replace(experiment, scans=moved, source="measured"))
+    views = np.array([np.linalg.norm(np.linalg.inv(scan.steps), axis=1) for scan in moved])
+    assert 1 / (2 * np.pi * np.sqrt(np.mean(fit.blur / views**2))) == pytest.approx(300, rel=0.2)
+    assert fit.background.mean() == pytest.approx(2, rel=0.3)
+    # A uniform gradient of u explains part of any offsets; the rest is determined.
+    missed = fit.offsets - [scan.steps @ shift for scan, shift in zip(moved, shifts, strict=True)]
+    rest = missed - experiment.g @ np.linalg.lstsq(experiment.g, missed)[0]
+    assert np.abs(rest).max() < 0.02 * np.linalg.norm(moved[0].steps[:, 0])
+
+
+def test_scans_of_different_crystals_do_not_pass_as_a_result(dislocated):
+    experiment = dislocated[1]
+    stranger = simulate(Simulated(**SMALL, shape="concave", seed=5))[1].scans[0]
+    scans = [replace(experiment.scans[0], counts=stranger.counts), *experiment.scans[1:]]
+    fit, result = solved(replace(experiment, scans=scans), search={"starts": 2, "attempts": 1})
+    assert not result.converged
+    assert verdict(fit)[1].startswith("Not converged")
+
+
+def test_the_same_seed_gives_the_same_bits(dislocated):
+    plan = [
+        {"resolution": "coarse", "minibatches": 3, "scans_per_minibatch": 2, "iterations": 2},
+        {"iterations": 3},
+    ]
+    first, again, other = (
+        solved(dislocated[1], plan=plan, seed=s, search={"starts": 1, "attempts": 1})[0] for s in (1, 1, 2)
+    )
+    assert np.array_equal(first.u, again.u) and np.array_equal(first.alpha, again.alpha)
+    assert not np.array_equal(first.losses[0], other.losses[0])
+
+
+def test_a_twin_is_the_same_crystal_and_another_strain_is_not(dislocated):
+    experiment = dislocated[1]
+    empty = blank(measure_geometry(experiment, Grid()), 4, 15.0, 1.5)
+    u = np.random.default_rng(0).normal(0, 0.03, empty.u.shape)
+    fit = replace(empty, u=u, misfit=[0.1], noise=[0.0])
+    twin = replace(
+        fit, alpha=np.roll(np.flip(fit.alpha), 1, 0), u=-np.roll(np.flip(u, (1, 2, 3)), 1, 1), misfit=[0.2]
+    )
+    assert likeness(fit, twin, experiment.g) == pytest.approx(1, abs=0.01)
+    assert keep_best(experiment, [twin, fit]).confirmed
+    best = keep_best(experiment, [replace(twin, u=-u), fit])
+    assert (best.confirmed, best.attempts, best.u is u) == (False, [0.1, 0.2], True)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_wrapped_phases_of_a_displacement_lift_to_an_equivalent_one(seed):
+    rng = np.random.default_rng(seed)
+    hkl = rng.integers(-2, 3, (3, 1 + seed % 6))
+    hkl[0, 0] = 1
+    g = g_sample([GOLD, (3.1, 3.1, 10, 90, 90, 120)][seed % 2], np.eye(3), hkl[:, hkl.any(0)]).T
+    turns = g @ rng.uniform(-3, 3, (3, 200))
+    missed = g @ displacement_for(g, turns % 1 + rng.normal(0, 0.002, turns.shape)) - turns
+    assert np.abs(missed - missed.round()).max() < 0.02
+
+
+@pytest.mark.parametrize("stage", ["search", "fit"])
+def test_iterations_stay_on_the_device_and_never_wait_for_it(dislocated, monkeypatch, stage):
+    """Meta tensors hold no values, so reading one on the host fails."""
+    experiment = replace(dislocated[1], source="measured")
+    empty = blank(measure_geometry(experiment, Grid()), 4, 25.0, 1.2)
+    monkeypatch.setattr(projections, "ITERATIONS_PER_ROUND", 2)
+    with OneDevice():
+        problem = Problem(experiment, empty, Solver(), torch.device("meta"), stage)
+        steps = descent.step_sizes(problem, Epoch())
+        state = descent.first_state(problem, empty, list(steps), 2)
+        for batch in ([0, 2], [0, 1, 2, 3]):
+            descent.iterate(problem, state, batch, steps, Solver())
+        made = (
+            projections.project(problem, empty, experiment.g, 2, np.random.default_rng(0))
+            if stage == "search"
+            else ()
+        )
+    assert {name for name, value in state.items() if not value.is_meta} == {"done"}
+    assert all(value.is_meta for value in made)
+
+
+def test_a_missing_gpu_is_one_clear_error():
+    with pytest.raises(MrbcdiError, match="device: cuda:99 was asked for"):
+        choose_device("cuda:99")
+
+
+def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkeypatch, tmp_path):
+    class Slope(Term):
+        """A beam that is brighter on one side."""
+
+        name, shape = "slope", ()
+
+        @staticmethod
+        def is_on(scan, experiment, solver):
+            return scan.name == "1"
+
+        def on_pattern(self, value, intensity):
+            return intensity * (1 + value * self.view.tensor(self.view.window.along(np.array([20.0, 0, 0]))))
+
+        def step(self):
+            return 0.05
+
+    monkeypatch.setattr("mrbcdi.solve.problem.TERMS", (Slope,))
+    first, *others = dislocated[1].scans
+    tilted = replace(first, counts=first.counts * (1 + 0.4 * first.along(np.array([20.0, 0, 0]))).clip(0))
+    store.save(tmp_path / "fit.zarr", solved(replace(dislocated[1], scans=[tilted, *others]))[0])
+    terms = store.load(tmp_path / "fit.zarr", Fit).terms
+    assert terms[0]["slope"] == pytest.approx(0.4, abs=0.1) and terms[1:] == [{}] * 3

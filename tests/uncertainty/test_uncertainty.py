@@ -1,0 +1,86 @@
+"""Error bars and resolution, on exact fields with noise and blur of a known size."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from exact import FCC, GEOMETRY, crystal_with, empty_experiment, exact_fit, exact_result
+from scipy import special
+
+from mrbcdi.data import voxel_centres
+from mrbcdi.result.finish import finish
+from mrbcdi.uncertainty.edge import fit_edge
+from mrbcdi.uncertainty.error_bars import estimate_errors
+from mrbcdi.uncertainty.patterns import Pattern, Patterns
+from mrbcdi.uncertainty.register import Registered, as_registered, difference_nm, register
+from mrbcdi.uncertainty.resolution import measure_resolution
+
+CRYSTAL = crystal_with({"burgers": (0.5, 0.5, 0)})
+SMALL = crystal_with(size_nm=280)
+
+
+@pytest.mark.parametrize("twin", [False, True])
+def test_registration_undoes_a_shift_another_voxel_a_constant_and_a_free_ramp(twin):
+    result = replace(exact_result(CRYSTAL, twin=twin), mean_removed=True)
+    x = voxel_centres((40, 42, 44), 11.0).reshape(-1, 3) + np.array([7.0, -4.0, 15.0])
+    density = np.clip(CRYSTAL.depth(x) / 11 + 0.5, 1e-4, 1 - 1e-4).reshape(40, 42, 44)
+    u = (CRYSTAL.u(x) + 0.1 + 1e-3 * x[:, ::-1]).T.reshape(3, 40, 42, 44)
+    other = replace(exact_fit(CRYSTAL, 4), alpha=np.arctanh(2 * density - 1), u=u, voxel_nm=11.0)
+    moved = register(other, result)
+    assert np.mean((moved.density > 0.5)[result.support]) > 0.98
+    difference = difference_nm(moved, as_registered(result), result)[:, result.support]
+    assert np.median(np.abs(difference)) < 2e-4
+
+
+@pytest.mark.parametrize("reflections", [FCC, FCC[:1]])
+def test_white_noise_of_a_known_size_comes_back(reflections):
+    fit, sd = exact_fit(SMALL, len(reflections), 26), 0.002
+    noises = np.random.default_rng(0).normal(0, sd * np.sqrt(2), (2, *fit.u.shape))
+    result = finish(empty_experiment(SMALL, reflections), GEOMETRY, replace(fit, u=fit.u + noises.mean(0)))
+    errors = estimate_errors(result, *(register(replace(fit, u=fit.u + noise), result) for noise in noises))
+    assert errors.displacement_sd_pm == pytest.approx(1e3 * sd, rel=0.05)
+    assert np.median(errors.displacement_sd[:, errors.interior]) == pytest.approx(sd, rel=0.05)
+    # A central difference has the variance sd^2 / 2 h^2, and a shear is the mean of two.
+    assert np.median(errors.strain_sd[0, 0, errors.interior]) == pytest.approx(sd / 12 / np.sqrt(2), rel=0.15)
+    if result.complete:
+        assert np.median(errors.strain_sd[0, 1, errors.interior]) == pytest.approx(sd / 12 / 2, rel=0.15)
+
+
+def test_a_bias_that_both_halves_share_is_counted():
+    fit = exact_fit(SMALL, 4, 26)
+    pull = 0.002 * np.sin(np.indices(fit.alpha.shape) / 2)
+    result = finish(empty_experiment(SMALL), GEOMETRY, replace(fit, u=fit.u + pull))
+    half = register(replace(fit, u=fit.u + np.sqrt(2) * pull), result)
+    assert estimate_errors(result, half, half).displacement_sd_pm == pytest.approx(2 / np.sqrt(2), rel=0.05)
+
+
+def test_without_noise_the_strain_error_is_that_of_the_grid():
+    result = exact_result(CRYSTAL)
+    errors = estimate_errors(result, as_registered(result), as_registered(result))
+    true = CRYSTAL.strain(voxel_centres(result.density.shape, 12.0)[errors.interior])
+    miss = np.moveaxis(result.strain[..., errors.interior], -1, 0) - true
+    assert errors.strain_sd_rms == pytest.approx(np.sqrt(np.mean(miss**2)), rel=0.4)
+
+
+@pytest.mark.parametrize("sigma_nm", [6, 12])
+def test_the_edge_fit_finds_a_known_blur(sigma_nm):
+    x = voxel_centres((40, 40, 40), 12.0)
+    density = special.ndtr(CRYSTAL.depth(x.reshape(-1, 3)) / sigma_nm).reshape(40, 40, 40)
+    ratio = fit_edge(density, density > 0.5, 12.0).fwhm_nm / (2.355 * sigma_nm)
+    assert 0.98 < ratio < 1.15  # patches across two facets read wider
+
+
+@pytest.mark.parametrize("period_nm", [40, 60, None])
+def test_resolution_is_the_period_beyond_which_the_halves_are_unrelated(period_nm):
+    result, rng = exact_result(CRYSTAL), np.random.default_rng(0)
+    q = np.linalg.norm(np.meshgrid(*[np.fft.fftfreq(36, 12.0)] * 3), axis=0)
+    halves = []
+    for _ in range(2):
+        spectra = np.fft.fftn(as_registered(result).waves, axes=(1, 2, 3))
+        spectra *= np.exp(2j * np.pi * rng.random(spectra.shape) * (q > 1 / (period_nm or 1)))
+        halves.append(Registered(np.ones(q.shape), np.fft.ifftn(spectra, axes=(1, 2, 3)).conj()))
+    patterns = Patterns([Pattern("", [], [], [], np.ones(9), np.ones(9))] * 4)
+    resolution = measure_resolution(result, *halves, patterns)
+    assert resolution.fsc_nm == pytest.approx(period_nm or 24, rel=0.15)
+    assert resolution.prtf_nm == pytest.approx([period_nm or 24] * 4, rel=0.2)
+    assert resolution.nm >= resolution.fsc_nm
