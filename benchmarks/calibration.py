@@ -9,19 +9,16 @@ import argparse
 import sys
 from itertools import product
 
-import numpy as np
-
 from mrbcdi.config.sample import Settings
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.dislocations import find_dislocations
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.epoch import solve
+from mrbcdi.solve.epoch import run_epochs, solve
 from mrbcdi.solve.fitting import Fitting
-from mrbcdi.uncertainty.error_bars import estimate_errors
-from mrbcdi.uncertainty.refit import photon_half, refit
-from mrbcdi.uncertainty.register import difference_nm, register
+from mrbcdi.uncertainty.halves import measure_uncertainty
+from mrbcdi.uncertainty.refit import fit_half
 from mrbcdi.validate import compare
 
 SIC = (3.073, 3.073, 10.053, 90, 90, 120)
@@ -50,9 +47,10 @@ COLUMNS = (
     "lines found",
     "u: true error (pm)",
     "claimed / true",
-    "noise alone / true",
     "strain: true error",
     "claimed / true",
+    "two voxels (nm)",
+    "resolution (nm)",
 )
 
 
@@ -62,19 +60,19 @@ def calibrate(simulated: Simulated, lattice: tuple[float, ...] | None) -> tuple[
     settings = Settings()
     geometry = measure_geometry(experiment, settings.grid)
     start = solve(experiment, geometry, Settings(plan=settings.plan[:1]))
-    rest = settings.plan, Fitting(geometry)
-    result = finish(experiment, geometry, refit(experiment, start, *rest))
-    halves = [register(refit(photon_half(experiment, half, 0), start, *rest), result) for half in (1, 2)]
-
-    errors = estimate_errors(result, *halves)
-    noise_pm = 1e3 * np.sqrt(np.mean(difference_nm(*halves, result)[:, errors.interior] ** 2)) / 2
+    fit = run_epochs(experiment, start, settings.plan[1:], Fitting(geometry))
+    result = finish(experiment, geometry, fit)
+    halves = [fit_half(experiment, half, start, fit, settings, Fitting(geometry)) for half in (1, 2)]
+    uncertainty = measure_uncertainty(result, experiment, fit, halves, settings.seed)
+    errors, resolution = uncertainty.errors, uncertainty.resolution
     true = compare(crystal, result.g, result.density, result.displacement, result.strain, result.voxel_nm)
     ratios = [errors.displacement_sd_pm / true.u_pm, errors.strain_sd_rms / true.strain_rms]
     found = ", ".join(line.character for line in find_dislocations(result)) or "none"
     figures = (
-        f"{true.u_pm:.2f} {ratios[0]:.2f} {noise_pm / true.u_pm:.2f} {true.strain_rms:.1e} {ratios[1]:.2f}"
+        f"{true.u_pm:.2f} {ratios[0]:.2f} {true.strain_rms:.1e} {ratios[1]:.2f} {resolution.limit_nm:.0f}"
     )
-    return ["yes" if result.converged else "no", found, *figures.split()], ratios
+    sharpness = f"{resolution.nm:.0f}" + ", a bound" * resolution.is_bound
+    return ["yes" if result.converged else "no", found, *figures.split(), sharpness], ratios
 
 
 def main() -> None:

@@ -19,7 +19,6 @@ from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.epoch import solve
-from mrbcdi.solve.verdict import verdict
 from mrbcdi.validate import compare
 
 HEADER = (
@@ -71,7 +70,7 @@ def trial(seed: int) -> tuple[bool, bool, str]:
     error = compare(
         crystal, experiment.g, result.density, result.displacement, result.strain, result.voxel_nm
     )
-    right, claimed = error.overlap >= 0.96 and error.u_pm <= 1.6, verdict(fit)[0]
+    right, claimed = error.overlap >= 0.96 and error.u_pm <= 1.6, result.converged
     cells = [
         seed,
         made.shape,

@@ -60,7 +60,7 @@ def main() -> None:
     evaluate = methodcaller("evaluate", torch.from_numpy(waves[0]), {})
     for name, repeats in (("fast", 9), ("fourier", 2)):
         misfits = [
-            ScanMisfit(View(scan, VOXEL_NM, np.ones(BOX, bool), CPU, False, name, rim=False), "amplitude")
+            ScanMisfit(View(scan, VOXEL_NM, np.ones(BOX, bool), CPU, False, name), "amplitude")
             for scan in experiment.scans
         ]
         field, amplitude = np.transpose([errors(*pair) for pair in zip(misfits, waves, strict=True)])

@@ -66,9 +66,7 @@ def gradient() -> None:
     radius = np.linalg.norm(voxel_centres((46, 46, 46), 1), axis=-1)
     for name, envelope in (("ball", radius <= 23), ("whole box", radius >= 0)):
         wave = torch.randn(46, 46, 46, dtype=torch.complex64) * torch.from_numpy(envelope)
-        misfits = [
-            ScanMisfit(View(scan, 12.0, envelope, cpu, whole=False, rim=False), "poisson") for scan in scans
-        ]
+        misfits = [ScanMisfit(View(scan, 12.0, envelope, cpu, whole=False), "poisson") for scan in scans]
         evaluate = methodcaller("evaluate", wave, {})
         rounds = []
         for _ in range(7):

@@ -14,6 +14,7 @@ from .errors import MrbcdiError
 from .prepare.geometry import measure_geometry
 from .prepare.orient import load_measured, marked_as_simulated
 from .prepare.window import crop
+from .readers.material import lattice_of, made_of
 from .result.dislocations import Dislocation as Dislocation
 from .result.dislocations import find_dislocations as find_dislocations
 from .result.fields import load_reconstruction, save_reconstruction
@@ -40,20 +41,26 @@ def load_scans(config: str | Path | Mapping[str, Any], sample: str | None = None
         [sample] = samples
     if sample not in samples:
         raise MrbcdiError(f"give `sample` as one of: {', '.join(samples)}")
-    chosen = samples[sample]
+    return made_of(_loaded(samples[sample]), samples[sample].material)
+
+
+def _loaded(chosen: Sample) -> Experiment:
+    lattice = lattice_of(chosen.lattice, chosen.material)
     if chosen.simulated and not chosen.simulated.raw:
-        return crop(simulate(chosen.simulated, chosen.lattice, chosen.orientation)[1], chosen.crop)
+        return crop(simulate(chosen.simulated, lattice, chosen.orientation, chosen.material)[1], chosen.crop)
     if chosen.prepared:
         from .readers.prepared import load_prepared
 
         return crop(load_prepared(chosen.prepared), chosen.crop)
-    if chosen.measured and chosen.lattice:
-        return load_measured(chosen.measured, chosen.lattice, chosen.orientation, chosen.crop)
+    if chosen.measured:
+        return load_measured(chosen.measured, lattice, chosen.orientation, chosen.crop)
     from .simulate.raw import write_raw
 
     assert chosen.simulated and chosen.simulated.raw
     with TemporaryDirectory() as folder:
-        written = write_raw(Path(folder), chosen.simulated, chosen.lattice, chosen.orientation)
+        written = write_raw(
+            Path(folder), chosen.simulated, lattice, chosen.orientation, material=chosen.material
+        )
         measured = Measured(**written["measured"], refine=chosen.simulated.raw.refine)
         return marked_as_simulated(load_measured(measured, written["lattice"], None, chosen.crop))
 

@@ -1,14 +1,15 @@
-"""The crystal's body, and the level of its density, which the scales leave free."""
+"""The crystal's body: the level of its density, which the scales leave free, and the paths through it."""
 
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from .errors import MrbcdiError
 
 SOLID = 2 / 3  # of a rough level; a lower cut takes in the surface, and a higher one the top of any noise
 SMALLEST_PIECE = 0.02  # of the largest piece's volume; a judgement of what is a speck
+RAY_STEP = 0.25  # voxels
 
 
 def level(density: Any) -> Any:
@@ -29,3 +30,17 @@ def without_specks(solid: np.ndarray) -> np.ndarray:
     pieces = ndimage.label(solid)[0]
     sizes = np.bincount(pieces[solid])
     return (sizes >= SMALLEST_PIECE * sizes.max())[pieces]
+
+
+def path_nm(density: np.ndarray, voxel_nm: float, incident: np.ndarray, diffracted: np.ndarray) -> np.ndarray:
+    """How far the beam travels through the crystal, on its way to each voxel and on from there."""
+    solid = (1.25 * normalised(density) - 0.125).clip(0, 1).astype(np.float32)  # without ripples and haze
+    shape = [fft.next_fast_len(2 * n, real=True) for n in solid.shape]
+    ray = np.zeros(shape, np.float32)
+    for direction in (incident, -diffracted):
+        points = np.outer(np.arange(RAY_STEP / 2, np.linalg.norm(solid.shape), RAY_STEP), direction)
+        points = points[(np.abs(points) < np.subtract(solid.shape, 1)).all(1)]
+        for corner in np.ndindex(2, 2, 2):
+            voxels = np.floor(points).astype(int) + corner
+            np.add.at(ray, tuple(voxels.T), (1 - np.abs(points - voxels)).prod(1) * RAY_STEP * voxel_nm)
+    return fft.irfftn(fft.rfftn(solid, shape) * fft.rfftn(ray), shape)[*map(slice, solid.shape)]

@@ -10,6 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from .lattice import spanned_directions
+
 MIN_SIDE = 4  # voxels along each axis of a scan
 OUTSIDE = -12.0  # the alpha that marks a voxel as outside a fit's envelope; its density is 4e-11
 
@@ -18,7 +20,8 @@ OUTSIDE = -12.0  # the alpha that marks a voxel as outside a fit's envelope; its
 class Scan:
     """The counts around one Bragg peak, and where each was taken.
 
-    Index (i, j, k) samples the scattering vector `peak + steps @ (axes[0][i], axes[1][j], axes[2][k])`.
+    Index (i, j, k) samples the scattering vector `peak + steps @ a + curvature @ a @ a / 2`,
+    with a = (axes[0][i], axes[1][j], axes[2][k]).
     The counts are photons as detected, so that they stay Poisson: flat field, monitor and exposure
     are in `gain`, and the model of a voxel is `gain` times the diffracted intensity.
     """
@@ -36,6 +39,10 @@ class Scan:
     incident: np.ndarray | None = None  # the beam's unit vector at the peak; None where it was not recorded
     diffracted: np.ndarray | None = None  # the unit vector from the crystal to the peak on the detector
     wavelength_nm: float | None = None
+    refraction: list[float] | None = None  # delta and beta of the crystal's index, 1 - delta + i beta
+    curvature: np.ndarray | None = None  # (3, 3, 3): the scattering vector's second derivatives by the axes
+    rocking_axis: int = 0  # the one along which the frames follow each other
+    first_frame: int = 0  # the number of the saved frame that index 0 holds
 
     def lit_along(self, incident: np.ndarray | None) -> Self:
         """The scan with this beam. Bragg's law gives the rest, if the beam can make the peak at all."""
@@ -51,7 +58,19 @@ class Scan:
             return array[indices[0]][:, indices[1]][:, :, indices[2]]
 
         axes = [axis[index] for axis, index in zip(self.axes, indices, strict=True)]
-        return replace(self, axes=axes, counts=part(self.counts), gain=part(self.gain), mask=part(self.mask))
+        first = int(self.frames[indices[self.rocking_axis]].min(initial=self.frames[-1]))
+        counts, gain, mask = part(self.counts), part(self.gain), part(self.mask)
+        return replace(self, axes=axes, counts=counts, gain=gain, mask=mask, first_frame=first)
+
+    @property
+    def frames(self) -> np.ndarray:
+        """The saved number of each frame; of the first in each bin."""
+        axis = self.rocking_axis
+        return self.first_frame + self.binning[axis] * np.arange(len(self.axes[axis]))
+
+    def by_frame(self, array: np.ndarray) -> np.ndarray:
+        """The sum of an array of the scan's shape over each frame."""
+        return array.sum(tuple(axis for axis in range(3) if axis != self.rocking_axis), dtype=float)
 
     def unmasked(self) -> tuple[np.ndarray, np.ndarray]:
         """The counts and the gain, zero where masked."""
@@ -68,9 +87,13 @@ class Scan:
 
     def within(self, radius: float) -> Self:
         """The smallest part of the scan that holds all its voxels within `radius` of the peak."""
+        return self.take(self.region_within(radius))
+
+    def region_within(self, radius: float) -> tuple[slice, ...]:
         limits = radius * np.linalg.norm(np.linalg.inv(self.steps), axis=1)
-        ends = [np.searchsorted(axis, (-limit, limit)) for axis, limit in zip(self.axes, limits, strict=True)]
-        return self.take([slice(*pair) for pair in ends])
+        return tuple(
+            slice(*np.searchsorted(a, (-end, end))) for a, end in zip(self.axes, limits, strict=True)
+        )
 
 
 @dataclass(frozen=True)
@@ -90,6 +113,16 @@ class Experiment:
         return np.array([scan.g for scan in self.scans])
 
     @property
+    def spare(self) -> int:
+        """The scans beyond those that u needs. Only with some can the reflections check each other."""
+        return len(self.scans) - len(spanned_directions(self.g))
+
+    def masked(self, masks: Sequence[np.ndarray]) -> Self:
+        """With these voxels of each scan masked as well, if any are given."""
+        scans = [replace(scan, mask=scan.mask | mask) for scan, mask in zip(self.scans, masks, strict=False)]
+        return replace(self, scans=scans or self.scans)
+
+    @property
     def rocking_axis(self) -> int:
         """Of each scan's counts. The paper's files have it last, and other scans are stacks of frames."""
         return 2 if self.source == "prepared" else 0
@@ -105,6 +138,9 @@ class Sampling:
     mutual_orthogonality: float
     oversampling: list[float]  # field of view over the crystal's size, by axis
     photons: float
+    noise: list[float] = field(
+        default_factory=list
+    )  # the counts' variance over Poisson's, from dim to bright
 
 
 @dataclass(frozen=True)
@@ -137,6 +173,13 @@ class Fit:
     losses: list[np.ndarray] = field(default_factory=list)  # by epoch: the relative loss at each iteration
     attempts: list[float] = field(default_factory=list)  # the search's excess misfits, best first
     confirmed: bool = False  # whether independent attempts of the search found this same crystal
+    effects: dict[str, float] | None = None  # of each term tried, on withheld counts; see `solve.calibrate`
+    inverted: bool = False  # whether the calibration turned the search's crystal into its twin
+    hand_sigma: float | None = None  # by how much refraction favours this twin; None where it cannot tell
+    strays: list[np.ndarray] = field(
+        default_factory=list
+    )  # by scan: True where the residual calls for a mask
+    frame_excess: list[np.ndarray] = field(default_factory=list)  # by scan and frame: misfit less noise
 
     @property
     def density(self) -> np.ndarray:
@@ -154,6 +197,10 @@ class Fit:
 
     def with_term(self, name: str, rows: np.ndarray) -> Self:
         return replace(self, terms=[own | {name: row} for own, row in zip(self.terms, rows, strict=True)])
+
+    def twin(self) -> Self:
+        """A(-x) and -u(-x), which diffract alike unless the crystal refracts."""
+        return replace(self, alpha=np.flip(self.alpha).copy(), u=-np.flip(self.u, (1, 2, 3)))
 
     # The fields of format version 1.
     offsets = property(lambda self: self.term("offset"))

@@ -53,3 +53,8 @@ def spanned_directions(g: np.ndarray) -> np.ndarray:
     first = plane.T @ plane @ units[0]
     first /= np.linalg.norm(first)
     return first[None] if rank == 1 else np.array([first, np.cross(np.cross(*plane), first)])
+
+
+def gold_delta(wavelength_nm: float) -> float:
+    """Gold's decrement of the refractive index, away from its edges. Few materials exceed it."""
+    return 1.95e-3 * wavelength_nm**2

@@ -38,18 +38,26 @@ def displacement_error(g: np.ndarray, misses: np.ndarray) -> np.ndarray:
 
 
 def compare_result(crystal: Crystal, result: Reconstruction) -> Comparison:
-    """Fields that leave out their mean gradient are compared with the truth less its own."""
+    """Fields that leave out their mean gradient are compared with the truth up to a uniform gradient."""
     u, strain = result.projected_displacement, result.strain
     if result.mean_removed:
         mean, x = crystal.mean_gradient(), voxel_centres(result.density.shape, result.voxel_nm)
         u = u + np.tensordot(result.directions @ mean, x, (1, 3))
         strain = strain + (mean + mean.T)[..., None, None, None] / 2
     determined = np.tensordot(result.directions.T, u, 1)
-    return compare(crystal, result.g, result.density, determined, strain, result.voxel_nm)
+    return compare(
+        crystal, result.g, result.density, determined, strain, result.voxel_nm, result.mean_removed
+    )
 
 
 def compare(
-    crystal: Crystal, g: np.ndarray, density: np.ndarray, u: np.ndarray, strain: Any, voxel_nm: float
+    crystal: Crystal,
+    g: np.ndarray,
+    density: np.ndarray,
+    u: np.ndarray,
+    strain: Any,
+    voxel_nm: float,
+    free_gradient: bool = False,
 ) -> Comparison:
     """`g` has a row for each reflection. Give the part of u that they determine. `strain` may be None."""
     density = normalised(density)
@@ -66,6 +74,8 @@ def compare(
         where = true_x[interior.ravel()]
 
         error = displacement_error(g @ basis.T, basis @ (twin * u[:, interior] - crystal.u(where).T))
+        plane = np.c_[where, np.ones(len(where))]
+        error -= free_gradient * (plane @ np.linalg.lstsq(plane, error.T)[0]).T
         u_error = np.zeros(u.shape)
         u_error[:, interior] = twin * basis.T @ error
 
@@ -75,6 +85,7 @@ def compare(
         miss = (
             np.nan if strain is None else np.moveaxis(strain[:, :, interior], -1, 0) - crystal.strain(where)
         )
+        miss -= np.mean(miss, axis=0) if free_gradient and strain is not None else 0
         options.append(
             Comparison(
                 overlap=float((body & found).sum() / union),

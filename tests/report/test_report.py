@@ -29,11 +29,21 @@ from mrbcdi.solve.fitting import Fitting, Journal
 from mrbcdi.uncertainty.halves import measure_uncertainty
 from mrbcdi.uncertainty.leave_one_out import leave_one_out
 from mrbcdi.uncertainty.patterns import compare_patterns
-from mrbcdi.uncertainty.refit import photon_half, refit, with_scans
+from mrbcdi.uncertainty.refit import fit_half, photon_half, refit, with_scans
 from mrbcdi.validate import compare
 
 SETTINGS = Settings()
-FIGURES = ("displacement", "surface", "strain", "rotation", "errors", "resolution", "patterns", "convergence")
+FIGURES = (
+    "displacement",
+    "surface",
+    "strain",
+    "rotation",
+    "errors",
+    "resolution",
+    "patterns",
+    "frames",
+    "convergence",
+)
 AWKWARD = r"<script>alert(1)</script> & $\frac$ {{ 1 }}"
 
 
@@ -45,11 +55,10 @@ def run():
     geometry = measure_geometry(experiment, SETTINGS.grid)
     start = solve(experiment, geometry, Settings(plan=SETTINGS.plan[:1], search={"starts": 1}))
     again = partial(refit, plan=SETTINGS.plan, fitting=Fitting(geometry))
-    fit, halves = (
-        again(experiment, start),
-        [again(photon_half(experiment, half, 0), start) for half in (1, 2)],
-    )
+    fit = again(experiment, start)
+    halves = [fit_half(experiment, half, start, fit, SETTINGS, Fitting(geometry)) for half in (1, 2)]
     result = finish(experiment, geometry, fit)
+    uncertainty = measure_uncertainty(result, experiment, fit, halves, 0)
     return SimpleNamespace(**locals())
 
 
@@ -77,8 +86,7 @@ def test_the_halves_add_up_and_have_independent_poisson_noise(run):
 
 
 def test_the_claimed_errors_are_within_a_factor_of_two_of_the_true_ones(run):
-    result, patterns = run.result, compare_patterns(run.fit, predict(run.experiment, run.fit))
-    errors = measure_uncertainty(result, run.halves, patterns).errors
+    result, errors = run.result, run.uncertainty.errors
     true = compare(run.crystal, result.g, result.density, result.displacement, result.strain, result.voxel_nm)
     assert 0.5 < errors.displacement_sd_pm / true.u_pm < 2
     assert 0.5 < errors.strain_sd_rms / true.strain_rms < 2
@@ -136,8 +144,15 @@ def test_the_page_is_whole_offline_and_honest(run, scans, converged, tmp_path):
     named = [replace(scan, name=AWKWARD) for scan in experiment.scans]
     experiment = replace(experiment, scans=named, warnings=[AWKWARD])
     fit = fit if converged else replace(fit, misfit=[0.5], confirmed=False)
-    result, patterns = finish(experiment, run.geometry, fit), compare_patterns(fit, predict(experiment, fit))
-    uncertainty = measure_uncertainty(result, run.halves, patterns)
+    geometry = replace(run.geometry, sampling=run.geometry.sampling[:scans])
+    result, patterns = finish(experiment, geometry, fit), compare_patterns(fit, predict(experiment, fit))
+    uncertainty = measure_uncertainty(
+        result,
+        experiment,
+        fit,
+        [with_scans(run.experiment, half, list(range(scans)))[1] for half in run.halves],
+        0,
+    )
     found = Findings(result, experiment, run.geometry, fit, patterns, uncertainty)
     summary = json.loads(json.dumps(summarise(found), allow_nan=False))
     paths = {name: tmp_path / f"{name}.png" for name in FIGURES}
@@ -163,3 +178,19 @@ def test_the_page_is_whole_offline_and_honest(run, scans, converged, tmp_path):
 )
 def test_numbers_in_tables(value, text):
     assert shown(value) == text
+
+
+def test_the_resolution_is_measured_and_worsens_as_counts_fall(run):
+    def resolution(peak_counts):
+        keys = {"size_nm": 200, "window": (36, 36, 36), "oversampling": 2.5, "reflections": 4}
+        experiment = simulate(Simulated(**keys, peak_counts=peak_counts))[1]
+        fitting = Fitting(run.geometry)  # the same voxels for all
+        fit = refit(experiment, run.start, SETTINGS.plan, fitting)
+        halves = [fit_half(experiment, half, run.start, fit, SETTINGS, fitting) for half in (1, 2)]
+        return measure_uncertainty(
+            finish(experiment, run.geometry, fit), experiment, fit, halves, 0
+        ).resolution
+
+    dim, dimmer = resolution(2e3), resolution(3e2)
+    assert not dim.is_bound and dimmer.nm > 1.2 * dim.nm > 1.2 * run.uncertainty.resolution.nm
+    assert dimmer.fsc[-1] < dim.fsc[-1] - 0.1 < run.uncertainty.resolution.fsc[-1] - 0.1

@@ -14,7 +14,7 @@ from mrbcdi.config.solver import Epoch, Solver
 from mrbcdi.data import Fit
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import GOLD, g_sample
-from mrbcdi.model.terms import Term
+from mrbcdi.model.terms import TERMS, Term
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
@@ -24,8 +24,7 @@ from mrbcdi.solve.device import choose_device
 from mrbcdi.solve.epoch import solve
 from mrbcdi.solve.grid import blank
 from mrbcdi.solve.lift import displacement_for
-from mrbcdi.solve.problem import Problem
-from mrbcdi.solve.verdict import verdict
+from mrbcdi.solve.problem import Problem, with_terms
 from mrbcdi.validate import compare
 
 SMALL = {"size_nm": 250, "window": (44, 48, 45), "oversampling": 2.4, "reflections": 4}
@@ -128,9 +127,9 @@ def test_scans_of_different_crystals_do_not_pass_as_a_result(dislocated):
     experiment = dislocated[1]
     stranger = simulate(Simulated(**SMALL, shape="concave", seed=5))[1].scans[0]
     scans = [replace(experiment.scans[0], counts=stranger.counts), *experiment.scans[1:]]
-    fit, result = solved(replace(experiment, scans=scans), search={"starts": 2, "attempts": 1})
+    _, result = solved(replace(experiment, scans=scans), search={"starts": 2, "attempts": 1})
     assert not result.converged
-    assert verdict(fit)[1].startswith("Not converged")
+    assert result.verdict.startswith("Not converged") and "Scan 1 disagrees" in result.verdict
 
 
 def test_the_same_seed_gives_the_same_bits(dislocated):
@@ -170,13 +169,15 @@ def test_any_wrapped_phases_of_a_displacement_lift_to_an_equivalent_one(seed):
     assert np.abs(missed - missed.round()).max() < 0.02
 
 
-@pytest.mark.parametrize("stage", ["search", "fit"])
+@pytest.mark.parametrize("stage", ["search", "calibrate"])
 def test_iterations_stay_on_the_device_and_never_wait_for_it(dislocated, monkeypatch, stage):
     """Meta tensors hold no values, so reading one on the host fails."""
-    experiment = replace(dislocated[1], source="measured")
+    curved = [replace(scan, curvature=np.full((3, 3, 3), 1e-7)) for scan in dislocated[1].scans]
+    experiment = replace(dislocated[1], scans=curved, source="measured")
     empty = blank(measure_geometry(experiment, Grid()), 4, 25.0, 1.2)
     monkeypatch.setattr(projections, "ITERATIONS_PER_ROUND", 2)
     with OneDevice():
+        empty = empty if stage == "search" else with_terms(empty, TERMS, experiment, Solver())
         problem = Problem(experiment, empty, Solver(), torch.device("meta"), stage)
         steps = descent.step_sizes(problem, Epoch())
         state = descent.first_state(problem, empty, list(steps), 2)
@@ -212,7 +213,8 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
         def step(self):
             return 0.05
 
-    monkeypatch.setattr("mrbcdi.solve.problem.TERMS", (Slope,))
+    for module in ("solve.calibrate", "model.predict"):
+        monkeypatch.setattr(f"mrbcdi.{module}.TERMS", (Slope,))
     first, *others = dislocated[1].scans
     tilted = replace(first, counts=first.counts * (1 + 0.4 * first.along(np.array([20.0, 0, 0]))).clip(0))
     store.save(tmp_path / "fit.zarr", solved(replace(dislocated[1], scans=[tilted, *others]))[0])

@@ -7,12 +7,13 @@ import pytest
 from exact import FCC, GEOMETRY, crystal_with, empty_experiment, exact_fit, exact_result
 from scipy import special
 
+from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.result.finish import finish
+from mrbcdi.simulate.scans import simulate
 from mrbcdi.uncertainty.edge import fit_edge
 from mrbcdi.uncertainty.error_bars import estimate_errors
-from mrbcdi.uncertainty.patterns import Pattern, Patterns
-from mrbcdi.uncertainty.register import Registered, as_registered, difference_nm, register
+from mrbcdi.uncertainty.register import as_registered, difference_nm, register
 from mrbcdi.uncertainty.resolution import measure_resolution
 
 CRYSTAL = crystal_with({"burgers": (0.5, 0.5, 0)})
@@ -71,16 +72,14 @@ def test_the_edge_fit_finds_a_known_blur(sigma_nm):
 
 
 @pytest.mark.parametrize("period_nm", [40, 60, None])
-def test_resolution_is_the_period_beyond_which_the_halves_are_unrelated(period_nm):
-    result, rng = exact_result(CRYSTAL), np.random.default_rng(0)
+def test_the_shell_correlation_ends_where_the_halves_become_unrelated(period_nm):
+    result, rng, fit = exact_result(CRYSTAL), np.random.default_rng(0), exact_fit(CRYSTAL, 4)
     q = np.linalg.norm(np.meshgrid(*[np.fft.fftfreq(36, 12.0)] * 3), axis=0)
-    halves = []
-    for _ in range(2):
-        spectra = np.fft.fftn(as_registered(result).waves, axes=(1, 2, 3))
-        spectra *= np.exp(2j * np.pi * rng.random(spectra.shape) * (q > 1 / (period_nm or 1)))
-        halves.append(Registered(np.ones(q.shape), np.fft.ifftn(spectra, axes=(1, 2, 3)).conj()))
-    patterns = Patterns([Pattern("", [], [], [], np.ones(9), np.ones(9))] * 4)
-    resolution = measure_resolution(result, *halves, patterns)
+    spectra, waves = np.fft.fftn(as_registered(result).waves, axes=(1, 2, 3)), []
+    for constant in (1, 1j):
+        phases = np.exp(2j * np.pi * rng.random(spectra.shape) * (q > 1 / (period_nm or 1)))
+        waves.append(np.fft.ifftn(constant * spectra * phases, axes=(1, 2, 3)))
+    experiment = simulate(Simulated(window=(16, 16, 16), reflections=4))[1]
+    resolution = measure_resolution(result, experiment, [fit, fit], waves)
     assert resolution.fsc_nm == pytest.approx(period_nm or 24, rel=0.15)
-    assert resolution.prtf_nm == pytest.approx([period_nm or 24] * 4, rel=0.2)
     assert resolution.nm >= resolution.fsc_nm

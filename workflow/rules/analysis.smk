@@ -6,6 +6,7 @@ rule half:
         experiment=f"{STAGES}/experiment.zarr",
         geometry=f"{STAGES}/geometry.zarr",
         start=f"{STAGES}/epoch_1.zarr",
+        fit=last_epoch,
     output:
         fit=directory(f"{STAGES}/half_{{half}}.zarr"),
     log:
@@ -17,10 +18,10 @@ rule half:
     threads: ESTIMATES.threads
     resources:
         mem_mb=ESTIMATES.fit_memory,
-        runtime=ESTIMATES.refit_minutes,
+        runtime=ESTIMATES.half_minutes,
         gpu=gpus,
     params:
-        job=job("half", "plan", "solver", "seed", "device", half=lambda _, wildcards: int(wildcards.half)),
+        job=job("half", "plan", "search", "solver", "seed", "device", half=lambda _, wildcards: int(wildcards.half)),
     script:
         "../scripts/half.py"
 
@@ -117,20 +118,20 @@ rule uncertainty:
     input:
         reconstruction=RECONSTRUCTION,
         halves=[f"{STAGES}/half_1.zarr", f"{STAGES}/half_2.zarr"],
-        patterns=f"{STAGES}/patterns.zarr",
+        experiment=f"{STAGES}/experiment.zarr",
+        fit=last_epoch,
     output:
         uncertainty=directory(f"{STAGES}/uncertainty.zarr"),
     log:
         f"{LOGS}/uncertainty.log",
-    group:
-        "report"
     conda:
         ENVIRONMENT
+    threads: ESTIMATES.threads
     resources:
-        mem_mb=memory(1000, per_megavoxel=40),
-        runtime=minutes(5, per_megavoxel=0.1),
+        mem_mb=memory(1500, per_megavoxel=80),
+        runtime=minutes(10, per_megavoxel=0.2),
     params:
-        job=job("uncertainty"),
+        job=job("uncertainty", "seed"),
     script:
         "../scripts/uncertainty.py"
 

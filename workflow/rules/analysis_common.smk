@@ -1,4 +1,4 @@
-FIGURES = ("displacement", "surface", "strain", "rotation", "errors", "resolution", "patterns", "convergence")
+FIGURES = ("displacement", "surface", "strain", "rotation", "errors", "resolution", "patterns", "frames", "convergence")
 
 
 def findings(wildcards):

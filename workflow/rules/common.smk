@@ -3,6 +3,7 @@ from pathlib import Path
 from mrbcdi.pipeline.job import describe_failures
 from mrbcdi.pipeline.planner import Planner
 from mrbcdi.pipeline.resources import Estimates
+from mrbcdi.readers.stack import file_stamp
 
 PLANNER = Planner(workflow, config, Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent)
 SAMPLES = PLANNER.samples
@@ -19,6 +20,11 @@ ENVIRONMENT = "../envs/mrbcdi.yaml"
 
 wildcard_constraints:
     sample=samples_with("simulated", "simulated_raw", "prepared", "measured"),
+
+
+def material(sample, _):
+    """For a job's settings. A CIF file counts by its size and date as well."""
+    return sample.material and [sample.material, sample.material.cif and file_stamp(sample.material.cif)]
 
 
 def last_epoch(wildcards):

@@ -1,6 +1,3 @@
-from mrbcdi.readers.stack import file_stamp
-
-
 rule simulate:
     output:
         experiment=directory(f"{STAGES}/loaded.zarr"),
@@ -17,7 +14,7 @@ rule simulate:
         mem_mb=memory(1500, per_megavoxel=40),
         runtime=minutes(10, per_megavoxel=0.2),
     params:
-        job=job("simulate", "simulated", "lattice", "orientation"),
+        job=job("simulate", "simulated", "lattice", "orientation", material=material),
     script:
         "../scripts/simulate.py"
 
@@ -61,7 +58,7 @@ rule crop:
         mem_mb=memory(500, per_megavoxel=30),
         runtime=minutes(5, per_megavoxel=0.05),
     params:
-        job=job("crop", "crop"),
+        job=job("crop", "crop", material=material),
     script:
         "../scripts/crop.py"
 

@@ -1,4 +1,3 @@
-from mrbcdi.lattice import GOLD
 from mrbcdi.pipeline.crops import crop_job, crop_memory_mb, raw_scans, simulated_files
 
 
@@ -16,7 +15,7 @@ rule simulate_raw:
         mem_mb=memory(3000, per_megavoxel=40),
         runtime=minutes(15, per_megavoxel=0.2),
     params:
-        job=job("simulate_raw", "simulated", "lattice", "orientation"),
+        job=job("simulate_raw", "simulated", "lattice", "orientation", material=material),
     script:
         "../scripts/simulate_raw.py"
 
@@ -66,7 +65,8 @@ rule orient:
     params:
         job=job(
             "orient",
-            lattice=lambda sample, _: sample.lattice or GOLD,
+            "lattice",
+            material=material,
             # A simulated sample's orientation is the truth, so it is no first guess.
             orientation=lambda sample, _: sample.measured and sample.orientation,
             simulated_files=lambda sample, _: bool(sample.simulated),

@@ -1,16 +1,17 @@
 from mrbcdi import store
-from mrbcdi.config.solver import Epoch
+from mrbcdi.config.sample import Settings
 from mrbcdi.data import Experiment, Fit
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.pipeline.optimise import optimising
-from mrbcdi.uncertainty.refit import photon_half, refit
+from mrbcdi.uncertainty.refit import fit_half
 
 
 def main(job: Job) -> None:
     with optimising(job) as fitting:
-        half = photon_half(store.load(job.input.experiment, Experiment), job.settings["half"], fitting.seed)
-        plan = [Epoch(**epoch) for epoch in job.settings["plan"]]
-        fit = refit(half, store.load(job.input.start, Fit), plan, fitting)
+        experiment = store.load(job.input.experiment, Experiment)
+        start, full = (store.load(path, Fit) for path in (job.input.start, job.input.fit))
+        settings = Settings(plan=job.settings["plan"], search=job.settings["search"])
+        fit = fit_half(experiment, job.settings["half"], start, full, settings, fitting)
         store.save(job.output.fit, fit, job.provenance)
 
 

@@ -1,16 +1,22 @@
+import torch
+
 from mrbcdi import store
-from mrbcdi.data import Fit
+from mrbcdi.data import Experiment, Fit
 from mrbcdi.pipeline.job import Job, run
+from mrbcdi.pipeline.optimise import keep_freed_memory
 from mrbcdi.result.fields import load_reconstruction
 from mrbcdi.uncertainty.halves import measure_uncertainty
-from mrbcdi.uncertainty.patterns import Patterns
 
 
 def main(job: Job) -> None:
+    torch.set_num_threads(job.threads)
+    keep_freed_memory()
     uncertainty = measure_uncertainty(
         load_reconstruction(job.input.reconstruction),
+        store.load(job.input.experiment, Experiment),
+        store.load(job.input.fit, Fit),
         [store.load(path, Fit) for path in job.input.halves],
-        store.load(job.input.patterns, Patterns),
+        job.settings["seed"],
     )
     store.save(job.output.uncertainty, uncertainty, job.provenance)
 

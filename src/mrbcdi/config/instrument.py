@@ -33,7 +33,7 @@ class Patch(Section):
 
 
 class Detector(Section):
-    """An area detector that faces the sample."""
+    """An area detector."""
 
     pixel_um: Annotated[float, Field(ge=0.1, le=1000)]
     """The edge of a square pixel."""
@@ -41,6 +41,12 @@ class Detector(Section):
     """The lab direction in which the row index grows, with the detector circles at zero."""
     columns: PixelDirection
     """The same for the column index."""
+    roll_deg: Annotated[float, Field(ge=-180, le=180)] = 0
+    """Its turn about the direct beam: `detrot` of xrayutilities, as its calibration gives it."""
+    tilt_deg: Annotated[float, Field(ge=-80, le=80)] = 0
+    """The angle between its normal and the direct beam: `tilt` of xrayutilities."""
+    tilt_azimuth_deg: Annotated[float, Field(ge=-360, le=360)] = 0
+    """The direction of that tilt: `tiltazimuth` of xrayutilities."""
     shape: tuple[PositiveInt, PositiveInt] | None = None
     """Rows and columns of the whole chip as it is saved. Left out, the frames are the whole chip."""
     row_seams: tuple[Seam, ...] = ()

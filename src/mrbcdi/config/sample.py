@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model
 from ..lattice import cell_axes
 from .analysis import Analysis, Report
 from .base import Section, Vector, merged
+from .material import Material
 from .measured import Measured
 from .paper import Paper
 from .prepared import Prepared
@@ -69,10 +70,12 @@ class Sample(Settings):
     measured: Measured | None = None
     lattice: Lattice | None = None
     """a, b, c in angstrom, then the angles in degrees. A simulated crystal is gold unless this is given."""
+    material: Material | None = None
+    """Gives refraction and absorption, and the lattice where that is left out."""
     orientation: Vector | None = None
     """Rotation vector in degrees, crystal frame to sample frame. For a measured sample, a first guess."""
     twin: bool = False
-    """Give the other of the two crystals that diffraction cannot tell apart."""
+    """Give the inverted twin of the fitted crystal. Only refraction tells the two apart."""
 
     @property
     def source(self) -> str:
@@ -85,8 +88,8 @@ class Sample(Settings):
     def _has_one_source(self) -> Self:
         if sum(source is not None for source in (self.simulated, self.prepared, self.measured)) != 1:
             raise ValueError("give exactly one of simulated, prepared and measured")
-        if self.measured and not self.lattice:
-            raise ValueError("a measured sample needs lattice")
+        if self.measured and not (self.lattice or (self.material and not self.material.formula)):
+            raise ValueError("a measured sample needs lattice, or a material that has one")
         if self.prepared and (self.lattice or self.orientation):
             raise ValueError("a prepared sample takes lattice and orientation from its file; leave them out")
         return self

@@ -27,6 +27,18 @@ class Raw(Section):
 
     refine: Refine = Refine()
     """As `measured.refine`."""
+    jitter_steps: Annotated[float, Field(ge=0, le=3)] = 0
+    """The rms error of each frame's angle. The files record neither this nor the flaws below."""
+    flicker: Annotated[float, Field(ge=0, le=1)] = 0
+    """The rms change of the log of each frame's flux."""
+    distance_error: Annotated[float, Field(ge=-0.2, le=0.2)] = 0
+    """The detector's true distance over the recorded one, less 1."""
+    roll_deg: Annotated[float, Field(ge=-20, le=20)] = 0
+    """The detector's right-handed turn about the direct beam."""
+    beam_nm: PositiveFloat | None = None
+    """A Gaussian beam's full width at half intensity. In each scan it misses by a fifth of that (rms)."""
+    pixel_area: bool = False
+    """Integrate over each pixel, and not only at its centre."""
 
 
 class Simulated(Section):

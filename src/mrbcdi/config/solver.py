@@ -97,6 +97,11 @@ def _named(plan: object) -> object:
 Plan = Annotated[tuple[Epoch, ...], Field(min_length=1, max_length=50), BeforeValidator(_named)]
 
 
+TermName = Literal[
+    "offset", "focus", "refraction", "curvature", "detector", "blur", "angle", "binning", "background", "flux"
+]
+
+
 class Solver(Section):
     """What holds for every epoch."""
 
@@ -111,7 +116,10 @@ class Solver(Section):
     fit_offsets: bool | Literal["auto"] = "auto"
     """Fit each scan's sub-pixel peak position. `auto`: for measured samples."""
     fit_beam: bool | Literal["auto"] = "auto"
-    """Fit partial coherence and a flat background, and discount aliens. `auto`: for measured samples."""
+    """Fit the beam and the instrument, as far as withheld counts call for it, and discount aliens.
+    `auto`: for measured samples."""
+    without: tuple[TermName, ...] = ()
+    """Terms of the model to leave out."""
 
 
 class Search(Section):

@@ -1,8 +1,12 @@
 """The experiment, from the crystal to the counts of one scan, in plain differentiable torch.
 
 Lengths are in nm, and reciprocal lengths in 1/nm without 2 pi. An ideal instrument needs only the equations
-below. Every other physical effect is a term (see `terms`), which acts at one of two places: on the wave,
-if it happens inside the crystal, or on the pattern, if it happens on the way to the detector or in it.
+below. Every other physical effect is a term (see `terms`), which acts at one of four places:
+
+    on_wave      inside the crystal                     refraction, a focused beam
+    on_vectors   on where the pixels look               the Ewald sphere, the detector's distance
+    on_sampling  on what each voxel of the scan covers  coherence, a frame's angle, binning
+    on_pattern   on what it records                     background, a frame's flux
 """
 
 import torch
@@ -29,8 +33,14 @@ def wave(view: View, density: Tensor, u: Tensor, chi: Tensor, terms: Terms) -> T
     return polar(amplitude, phase)
 
 
+def as_seen(view: View, wave: Tensor, terms: Terms) -> Tensor:
+    """The wave whose far field at q is this one's at q + shift(q), where the pixels truly look."""
+    shifts = [shift for term, value in terms.items() if (shift := term.on_vectors(value)) is not None]
+    return view.warp(wave, sum(shifts[1:], shifts[0])) if shifts else wave
+
+
 def far_field(view: View, wave: Tensor) -> Tensor:
-    """F(q) = sum_x wave(x) exp(-2 pi i q.x), at each detector voxel's offset q from the peak.
+    """F(q) = sum_x wave(x) exp(-2 pi i q.x), on the view's grid of offsets q from the peak.
 
     Its real and imaginary parts are on the first axis.
     """
@@ -38,8 +48,13 @@ def far_field(view: View, wave: Tensor) -> Tensor:
 
 
 def pattern(view: View, field: Tensor, terms: Terms) -> Tensor:
-    """The intensity that a perfect detector would record:  |F|^2."""
+    """The intensity |F|^2, as a detector of even efficiency records it in each voxel of the scan."""
     intensity = intensity_of(field) * view.sharpening
+    if view.sampler:
+        sampling = view.sampler.ideal
+        for term, value in terms.items():
+            sampling = term.on_sampling(value, sampling)
+        intensity = view.sampler(intensity, sampling)
     for term, value in terms.items():
         intensity = term.on_pattern(value, intensity)
     return intensity
@@ -47,4 +62,4 @@ def pattern(view: View, field: Tensor, terms: Terms) -> Tensor:
 
 def expected_counts(view: View, wave: Tensor, terms: Terms) -> Tensor:
     """The mean of each voxel's Poisson count. The gain is flat field, monitor and exposure; 0 if not used."""
-    return view.tensor(view.gain) * pattern(view, far_field(view, wave), terms)
+    return view.tensor(view.gain) * pattern(view, far_field(view, as_seen(view, wave, terms)), terms)

@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .forward import Terms, pattern
+from .forward import Terms, as_seen, pattern
 from .parts import intensity_of
 from .view import View
 
@@ -25,7 +25,7 @@ ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 
 
 
 class ScanMisfit:
-    """`ideal` says that no term acts on the pattern. `aliens` discounts counts far above the model."""
+    """`ideal` says that no term acts past the far field. `aliens` discounts counts far above the model."""
 
     def __init__(self, view: View, loss: str, ideal: bool = True, aliens: bool = False) -> None:
         self.view, self.loss, self.ideal, self.aliens = view, loss, ideal, aliens
@@ -38,10 +38,10 @@ class ScanMisfit:
 
     def __call__(self, wave: Tensor, terms: Terms) -> Tensor:
         """Differentiable in the wave and in the terms' values."""
-        return _WithGradients.apply(self, list(terms), wave, *terms.values())
+        return _WithGradients.apply(self, list(terms), as_seen(self.view, wave, terms), *terms.values())
 
     def evaluate(self, wave: Tensor, terms: Terms) -> tuple[Tensor, list[Tensor | None]]:
-        """The misfit, and its gradients: for the wave, then for each term that acts on the pattern."""
+        """The misfit of the wave as seen, and its gradients: for that, then for each term that acts later."""
         values: list[Tensor] = []
         by_terms: list[Tensor | None] = [None] * len(terms)
 

@@ -20,3 +20,10 @@ def amplitude_misfit(counts: np.ndarray, expected: np.ndarray) -> tuple[float, f
     sample = expected[:: 2 * (len(expected) // 400_000) + 1]
     noise = np.interp(sample, _MEANS, _SQUARED_ERROR).mean() * len(expected)
     return float(misfit / photons), float(noise / photons)
+
+
+def excess_squares(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Each voxel's part of that misfit, less its mean from noise, in photons."""
+    table = np.interp(np.arange(2000) ** 2 / 1e4, _MEANS, _SQUARED_ERROR).astype(np.float32)
+    noise = table[np.minimum(100 * np.sqrt(expected) + 0.5, 1999).astype(np.intp)]
+    return np.square(np.sqrt(expected + 1) - np.sqrt(counts + 1)) - noise

@@ -1,21 +1,51 @@
-"""The counts that a fit expects."""
+"""A fit's model of each scan, and the counts that it expects."""
 
 from dataclasses import replace
 
 import numpy as np
 import torch
+from torch import Tensor
 
-from ..config.solver import Solver
 from ..data import Experiment, Fit, Scan
 from . import forward
-from .terms import TERMS, Term
-from .view import View
+from .terms import TERMS
+from .view import BAND, View
+
+CPU = torch.device("cpu")
 
 
-def terms_of(fit: Fit, experiment: Experiment, index: int) -> list[type[Term]]:
-    """The terms of one scan that the fit holds, and the known corrections."""
-    known = [k for k in TERMS if k.shape == (0,) and k.is_on(experiment.scans[index], experiment, Solver())]
-    return [kind for kind in TERMS if kind.name in fit.terms[index] or kind in known]
+def set_up(
+    scan: Scan,
+    fit: Fit,
+    values: dict[str, np.ndarray],
+    device: torch.device = CPU,
+    operator: str = "fast",
+    slabs: bool = False,
+    band: float = BAND,
+) -> tuple[View, forward.Terms]:
+    """The view that these terms need, and the terms. `slabs` asks for those where the terms allow it."""
+    kinds, steps = [kind for kind in TERMS if kind.name in values], scan.steps
+    for kind in kinds:
+        steps = kind.on_steps(values[kind.name], scan, steps)
+    resampled = any(kind.acts("on_sampling") for kind in kinds)
+    whole = not slabs or resampled or any(kind.acts("on_pattern") for kind in kinds)
+    view = View(scan, fit.voxel_nm, fit.envelope, device, whole, operator, resampled, steps, band)
+    return view, {kind(view, fit, values[kind.name]): view.g.new_tensor(values[kind.name]) for kind in kinds}
+
+
+def wave_of(view: View, fit: Fit, terms: forward.Terms) -> Tensor:
+    """With a scale of 1."""
+    density, u = view.constant(fit.density * fit.envelope), view.constant(fit.u)
+    return forward.wave(view, density, u, view.g.new_ones(()), terms)
+
+
+def scaled_counts(view: View, wave: Tensor, terms: forward.Terms) -> tuple[np.ndarray, np.ndarray, float]:
+    """The wave's counts and the dark ones, and the factor on the first that made the totals agree."""
+    gain, field = view.gain, forward.far_field(view, forward.as_seen(view, wave, terms))
+    dark, lit = (gain * forward.pattern(view, f, terms).cpu().numpy() for f in (0 * field, field))
+    signal = (lit - dark).clip(0)
+    scale = max(float(view.photons - dark.sum(dtype=float)), 1) / float(signal.sum(dtype=float))
+    return scale * signal, dark, scale
 
 
 def predict(experiment: Experiment, fit: Fit) -> list[tuple[Scan, np.ndarray]]:
@@ -23,14 +53,9 @@ def predict(experiment: Experiment, fit: Fit) -> list[tuple[Scan, np.ndarray]]:
 
     Each scale is set so that the totals agree, so a scan need not have taken part in the fit.
     """
-    density, u = torch.tensor(fit.density * fit.envelope).float(), torch.tensor(fit.u).float()
     results = []
-    for index, (scan, values) in enumerate(zip(experiment.scans, fit.terms, strict=True)):
-        view = View(scan, fit.voxel_nm, fit.envelope, u.device)
-        terms = {k(view): u.new_tensor(values.get(k.name, ())) for k in terms_of(fit, experiment, index)}
-        wave = forward.wave(view, density, u, torch.ones(()), terms)
-        dark = view.gain * forward.pattern(view, torch.zeros(2, *view.used.shape), terms).numpy()
-        signal = forward.expected_counts(view, wave, terms).numpy() - dark
-        scale = float((view.photons - dark.sum(dtype=float)) / signal.sum(dtype=float))
-        results.append((replace(view.window, mask=~view.used), scale * signal + dark))
+    for scan, values in zip(experiment.masked(fit.strays).scans, fit.terms, strict=True):
+        view, terms = set_up(scan, fit, values)
+        signal, dark, _ = scaled_counts(view, wave_of(view, fit, terms), terms)
+        results.append((replace(view.window, mask=~view.used), signal + dark))
     return results

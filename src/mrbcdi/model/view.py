@@ -1,24 +1,28 @@
 """One scan as a box of voxels sees it."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..data import Scan
+from ..data import Scan, voxel_centres
 from ..errors import MrbcdiError
 from .fourier import FourierOperator
 from .operator import SLAB_VOXELS, FastOperator
+from .sampling import Sampler
+from .warp import Warp
 
 BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts beyond this cannot be fitted.
-RIM_STEPS = 2  # past the band, that a whole window also computes: about as far as a blur reaches
 
 
 class View:
     """`window` is the part of `scan` within the band. The wave must vanish outside `envelope`.
 
-    `whole` keeps the window in one slab, which terms that act on the pattern need.
+    The far field is computed on `grid`. That is the window, unless the view is `resampled`, as terms that act
+    on the sampling need. `whole` keeps it in one slab, as those that act on the pattern need.
+    `steps` replaces the scan's, and leaves the choice of the fitted voxels as it is.
     """
 
     def __init__(
@@ -29,26 +33,35 @@ class View:
         device: torch.device,
         whole: bool = True,
         operator: str = "fast",
-        rim: bool = True,
+        resampled: bool = False,
+        steps: np.ndarray | None = None,
+        band: float = BAND,
     ) -> None:
         self.scan, self.voxel_nm, self.envelope, self.device = scan, voxel_nm, envelope, device
-        self.window = window = scan.within(BAND / voxel_nm)
+        self.region = scan.region_within(band / voxel_nm)
+        self.window = window = scan.take(self.region)
         if not window.counts[~window.mask].any():
             raise MrbcdiError(f"scan {scan.name}: no counts lie within reach of a {voxel_nm:.3g} nm voxel")
         self.g = torch.tensor(scan.g, dtype=torch.float32, device=device)
-        p, cycles = voxel_nm * scan.steps, window.distance() * np.float32(voxel_nm)
+        self.steps = scan.steps if steps is None else steps
+        p, cycles = voxel_nm * self.steps, window.distance() * np.float32(voxel_nm)
         self.cell = abs(np.linalg.det(p))  # the volume of one step, in cycles per voxel
-        self.band = cycles <= BAND
+        self.band = self.valid = cycles <= band
         self.used = self.band & ~window.mask
         self.photons = float(window.counts.sum(dtype=float, where=self.used))
+        self.grid, self.sampler = window.axes, None
+        if resampled:
+            self.sampler = Sampler(window, self.x[envelope], band / voxel_nm, device)
+            self.grid = self.sampler.axes
+            cycles = replace(window, axes=self.grid).distance() * np.float32(voxel_nm)
+            self.valid = cycles <= band + self.sampler.rim * voxel_nm
         # A voxel holds the mean of the crystal over its cube. That damps the intensity by this factor.
         self.damping = np.exp(-(np.pi**2) / 3 * np.minimum(cycles, BAND) ** 2)
-        valid = cycles <= BAND + rim * RIM_STEPS * np.linalg.norm(p, axis=0).max()
         slab_voxels = None if whole or device.type != "cpu" else SLAB_VOXELS
         self.operator = (
-            FastOperator(p, envelope, window.axes, valid, device, slab_voxels)
+            FastOperator(p, envelope, self.grid, self.valid, device, slab_voxels)
             if operator == "fast"
-            else FourierOperator(p, envelope.shape, window.axes, device)
+            else FourierOperator(p, envelope.shape, self.grid, device)
         )
 
     @property
@@ -56,11 +69,24 @@ class View:
         return self.window.gain * self.used
 
     @cached_property
+    def x(self) -> np.ndarray:
+        """The voxels' centres."""
+        return voxel_centres(self.envelope.shape, self.voxel_nm)
+
+    @cached_property
+    def warp(self) -> Warp:
+        return Warp(self.envelope, self.voxel_nm, self.device)
+
+    @cached_property
     def sharpening(self) -> Tensor:
         """Undoes the damping, so that densities between 0 and 1 can stand for a sharp facet."""
-        return self.tensor(1 / self.damping)
+        return self.tensor(self.valid / self.damping)
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        """An array on the window, laid out in memory as the operator's field is."""
+        """An array on the window or the grid, laid out in memory as the operator's field is."""
         laid_out = np.ascontiguousarray(array.transpose(self.operator.order), np.float32)
         return torch.from_numpy(laid_out).to(self.device).permute(*np.argsort(self.operator.order))
+
+    def constant(self, array: np.ndarray) -> Tensor:
+        """Any other array, on the device."""
+        return self.g.new_tensor(np.ascontiguousarray(array))

@@ -67,6 +67,9 @@ class Estimates:
         sample = self.samples[wildcards.sample]
         return math.ceil(attempt * sum(10 + _minutes(sample, e) for e in sample.plan[1:] or sample.plan))
 
+    def half_minutes(self, wildcards: Any, attempt: int) -> int:
+        return self.search_minutes(wildcards, attempt) + self.refit_minutes(wildcards, attempt)
+
     def leave_one_out_minutes(self, wildcards: Any, attempt: int) -> int:
         return self.refit_minutes(wildcards, attempt) * len(scan_voxels(self.samples[wildcards.sample]))
 

@@ -15,20 +15,23 @@ from ..config.instrument import Instrument
 from ..config.measured import ScanSettings
 from ..config.window import Window
 from ..data import Scan
-from ..errors import MrbcdiError
+from ..errors import MrbcdiError, listed
 from ..provenance import checksum
-from ..readers.header import Header, listed
+from ..readers.header import Header
 from ..readers.source import open_scan, open_stack
 from ..readers.stack import empty_planes
 from .chip import saved_region
 from .diffractometer import Pose, reciprocal_steps, scattering_vector
+from .flux import flashes, is_noise, jumps
 from .frames import Frames, prepare_frames
+from .noise import in_photons
 from .outliers import mask_outliers
 from .peak import Peak, block_side, centre_of_mass, strongest, survey_frame
 from .rocking import Rocking, rocking_curve
 from .window import binned, spans
 
 MIN_SIGNIFICANCE = 10  # standard deviations; the strongest noise in a scan reaches about 6
+LOST = 0.02  # of the usual flux: a closed shutter or a lost beam
 
 log = logging.getLogger("mrbcdi")
 
@@ -62,6 +65,13 @@ def crop_scan(scan: ScanSettings, instrument: Instrument) -> Cropped:
         counts, gain = frames.window(kept)
 
     outliers = mask_outliers(counts, gain)
+    filters = jumps(counts, gain)
+    gain *= filters[:, None, None].astype(np.float32)
+    if len(changes := np.flatnonzero(np.diff(filters)) + 1):
+        factors = ", ".join(f"{filters[i] / filters[i - 1]:.2g} at frame {kept[0][i]}" for i in changes)
+        warnings.append(
+            f"the flux jumps by a factor of {factors}, as by an unrecorded filter. The fit allows for it."
+        )
     # Frames are placed by their angle in units of the usual step, and pixels by their position on the chip.
     along = (rocking.positions - rocking.positions[0]) / rocking.step
     axes = [along[kept[0]], np.array(kept[1], float), np.array(kept[2], float)]
@@ -75,14 +85,15 @@ def crop_scan(scan: ScanSettings, instrument: Instrument) -> Cropped:
     masked = gain == 0
     gain[masked] = 1
     axes = [axis - centre for axis, centre in zip(axes, peak.centre, strict=True)]
-    whole = Scan(scan.label, np.zeros(3), q, q, steps, axes, counts, gain, masked)
+    whole = Scan(scan.label, np.zeros(3), q, q, steps, axes, counts, gain, masked, first_frame=kept[0][0])
+    whole = in_photons(whole, warnings)
 
     saved = [along, region.positions(0), region.positions(1)]
     place = [
         float(np.interp(c, axis, np.arange(len(axis)))) for c, axis in zip(peak.centre, saved, strict=True)
     ]
     details = dict(zip(("peak_frame", "peak_row", "peak_column"), place, strict=True)) | outliers
-    details |= {"photons": int(counts.sum(dtype=float)), "masked_percent": float(100 * masked.mean())}
+    details |= {"photons": int(whole.counts.sum(dtype=float)), "masked_percent": float(100 * masked.mean())}
     log.info("peak at frame %.1f, row %.1f, column %.1f; window %s", *place, counts.shape)
     warnings = [f"Scan {scan.label}: {warning}" for warning in warnings]
     for warning in warnings:
@@ -95,7 +106,7 @@ def crop_scan(scan: ScanSettings, instrument: Instrument) -> Cropped:
 
 
 def _locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[int], str]:
-    """The peak's frame and rough position, and a checksum of all frames. Empty frames lose their flux."""
+    """The peak's frame and rough position, and a checksum of all frames. Bad frames lose their flux."""
     side, digest = block_side((len(frames.flux), *frames.region.shape)), hashlib.sha256()
     blocks = [-(-n // side) for n in frames.region.shape]
     survey, totals = np.zeros((len(frames.flux), *blocks), np.float32), np.zeros(len(frames.flux))
@@ -104,14 +115,12 @@ def _locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[i
         raw = frames.stack.frame(int(index))
         digest.update(np.ascontiguousarray(raw).data)
         counts = frames.cleaned(int(index), raw)[0]
-        survey[index], totals[index] = survey_frame(counts, side) / frames.flux[index], counts.sum()
+        survey[index], totals[index] = survey_frame(counts, side), counts.sum()
         if (index + 1) % 200 == 0 and raw.size > 2**19:
             log.info("read %d of %d frames", index + 1, len(totals))
     if not totals.any():
         raise MrbcdiError(f"{frames.stack.where}: holds no counts above zero outside the mask")
-    if len(empty := measured[empty_planes(totals[measured])]):
-        warnings.append(f"frame {listed(empty)} holds no counts at all, and is masked.")
-        frames.flux[empty] = 0
+    _screen(frames.flux, totals, survey.sum((1, 2)), warnings)
     measured = np.flatnonzero(frames.flux)
     if len(measured) < 4:
         raise MrbcdiError(f"{header.where}: only frame {listed(measured)} can be used")
@@ -123,7 +132,7 @@ def _locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[i
     if frames.scan.peak:
         frame, row, column = frames.scan.peak
     else:
-        peak, rival = strongest(survey[measured])
+        peak, rival = strongest(survey[measured] / frames.flux[measured, None, None].astype(np.float32))
         frame, row, column = saved(peak.centre)
         if rival is not None:
             warnings.append(
@@ -131,6 +140,23 @@ def _locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[i
                 "(frame, row, column). Mask the stray one under aliens."
             )
     return [frame, frames.region.positions(0)[row], frames.region.positions(1)[column]], digest.hexdigest()
+
+
+def _screen(flux: np.ndarray, totals: np.ndarray, broad: np.ndarray, warnings: list[str]) -> None:
+    """Zero the flux of the frames that cannot be used, in place. `broad` is the totals without spikes."""
+
+    def drop(frames: np.ndarray, why: str) -> None:
+        if len(bad := np.flatnonzero(flux)[frames]):
+            warnings.append(f"frame {listed(bad)} {why}, and is masked.")
+            flux[bad] = 0
+
+    if is_noise(flux * (flux > LOST), totals):
+        warnings.append("the counts do not follow the monitor, so it is not used.")
+        flux[flux > 0] = 1
+    drop(flux[flux > 0] < LOST, "had no beam")
+    drop(empty_planes(totals[flux > 0]), "holds no counts at all")
+    whole, wide = (flashes(sums[flux > 0] / flux[flux > 0]) for sums in (totals, broad))
+    drop(np.intersect1d(whole, wide), "is far brighter than its neighbours")
 
 
 def _spans(frames: Frames, centre: list[int], window: Window, header: Header) -> list[range]:

@@ -49,7 +49,12 @@ def scattering_vector(instrument: Instrument, pose: Pose) -> np.ndarray:
     conversion = QConversion(*axes, (0, 0, 1), wl=10 * HC_KEV_NM / pose.energy_kev)
     width = detector.pixel_um / 1000
     one_pixel = {"cch1": -row, "cch2": -column, "Nch1": 1, "Nch2": 1, "pwidth1": width, "pwidth2": width}
-    conversion.init_area(detector.rows, detector.columns, distance=pose.distance_mm, **one_pixel)
+    mounting = {
+        "detrot": detector.roll_deg,
+        "tilt": detector.tilt_deg,
+        "tiltazimuth": detector.tilt_azimuth_deg,
+    }
+    conversion.init_area(detector.rows, detector.columns, distance=pose.distance_mm, **one_pixel, **mounting)
     q = conversion.area(*(float(angles[circle.motor]) for stack in stacks for circle in stack))
     return np.ravel(q) * 10 / (2 * np.pi)
 
@@ -66,6 +71,15 @@ def incident_beam(instrument: Instrument, pose: Pose) -> np.ndarray:
 def reciprocal_steps(instrument: Instrument, pose: Pose) -> np.ndarray:
     """Columns: the change of the scattering vector for one frame, one row and one column."""
     return _derivative(instrument, lambda change: pose.moved(*change))
+
+
+def curvature(instrument: Instrument, pose: Pose) -> np.ndarray:
+    """The change of those steps for one frame, one row and one column, on a last axis."""
+    slopes = [
+        reciprocal_steps(instrument, pose.moved(*move)) - reciprocal_steps(instrument, pose.moved(*-move))
+        for move in 10 * np.eye(3)
+    ]
+    return np.stack(slopes, -1) / 20
 
 
 def motor_steps(instrument: Instrument, pose: Pose, motors: list[str]) -> np.ndarray:

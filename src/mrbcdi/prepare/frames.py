@@ -71,7 +71,7 @@ def prepare_frames(
             raise MrbcdiError(
                 f"{stack.where}: {key} at {corner} lies outside the frames, rows and columns {shape}"
             )
-    pixels, flux, varying = efficiency(region, scan), flux.copy(), []
+    pixels, flux, varying = efficiency(region, scan), np.maximum(flux, 1e-9), []
     flux[list(scan.skip_frames)] = 0
     for each in filter(None, (mask, stack.mask)):
         if each.shape[0] == 1:

@@ -8,12 +8,15 @@ from ..config.sample import Grid
 from ..data import Experiment, Geometry, Sampling, Scan
 from ..errors import MrbcdiError
 from ..lattice import mutual_orthogonality, spanned_directions
+from .noise import measure_noise
 from .signal import Profile, autocorrelation_support, radial_profile
 
 log = logging.getLogger("mrbcdi")
 
 COARSE_SHARE = 0.963  # tuned (see `solve`); of the photons lie within the coarse voxel's band
 FAINTEST_SPECKLE = 0.2  # tuned; photons in the mean speckle at the edge of the fine voxel's band
+WIDEST_BAND = 2  # over the scans' median; a wider peak has a second crystal in it
+UNDERSAMPLED = 2.05  # an autocorrelation cannot show an oversampling below 2
 MOST_VOXELS_ACROSS = 96  # for the automatic voxel, in the mean over the axes; it bounds the time
 MOST_VOXELS = 256**3  # for any voxel
 
@@ -22,13 +25,17 @@ def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
     scans = experiment.scans
     profiles = [_profile(scan) for scan in scans]
     bands = [profile.radius_holding(COARSE_SHARE) for profile in profiles]
+    bands = np.minimum(bands, WIDEST_BAND * np.median(bands)).tolist()
     # A gap across a peak streaks its autocorrelation, so only the least masked scans are asked.
     hidden = [s.within(p.radius_holding(0.9)).mask.mean() for s, p in zip(scans, profiles, strict=True)]
-    supports = [
-        autocorrelation_support(scan, 2 * band, profile.background)
+    witnesses = [
+        (scan, autocorrelation_support(scan, 2 * band, profile.background))
         for scan, band, profile, share in zip(scans, bands, profiles, hidden, strict=True)
         if share < min(hidden) + 0.02
     ]
+    # A spoilt frame streaks it too, out to the edge of the scan's field of view.
+    supports = [points for scan, points in witnesses if _oversampling(scan, points).min() >= UNDERSAMPLED]
+    supports = supports if len(supports) > len(witnesses) / 2 else [points for _, points in witnesses]
     # Strain hides long separations, so the scan that shows the most of them is the best witness.
     support = max(supports, key=lambda points: np.linalg.det(points.T @ points / len(points)))
     ellipsoid = 5 / 4 * support.T @ support / len(support)  # a solid ellipsoid of half these separations
@@ -79,15 +86,20 @@ def _reach(scan: Scan, profile: Profile, crystal_volume: float) -> float:
     return float(profile.radius[useful].max(initial=profile.radius_holding(COARSE_SHARE)))
 
 
-def _sampling(scan: Scan, separations: np.ndarray) -> Sampling:
+def _oversampling(scan: Scan, separations: np.ndarray) -> np.ndarray:
     widest_step = np.array([np.diff(axis).max(initial=0) or 1 for axis in scan.axes])
+    return 1 / (np.abs(separations @ scan.steps).max(0) * widest_step)
+
+
+def _sampling(scan: Scan, separations: np.ndarray) -> Sampling:
     return Sampling(
         name=scan.name,
         reciprocal_basis=scan.steps,
         real_basis=np.linalg.inv(scan.steps).T / scan.counts.shape,
         mutual_orthogonality=mutual_orthogonality(scan.steps),
-        oversampling=(1 / (np.abs(separations @ scan.steps).max(0) * widest_step)).tolist(),
+        oversampling=_oversampling(scan, separations).tolist(),
         photons=float(scan.counts[~scan.mask].sum(dtype=float)),
+        noise=measure_noise(scan),
     )
 
 
@@ -96,7 +108,7 @@ def _warnings(sampling: list[Sampling], span: list[float], directions: int) -> l
         f"Scan {scan.name} is undersampled: its oversampling along axis {np.argmin(scan.oversampling)} is "
         "about 2 or less, so fringes may be lost and the crystal may be larger than it seems."
         for scan in sampling
-        if min(scan.oversampling) < 2.05
+        if min(scan.oversampling) < UNDERSAMPLED
     ]
     if directions < 3:
         warnings.append(

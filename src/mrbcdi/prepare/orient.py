@@ -14,7 +14,7 @@ from ..config.window import Window
 from ..data import Experiment, Scan
 from ..lattice import g_sample, reciprocal_axes, spanned_directions
 from .crop import Cropped, crop_scan
-from .diffractometer import incident_beam, reciprocal_steps, rotation, scattering_vector
+from .diffractometer import curvature, incident_beam, reciprocal_steps, rotation, scattering_vector
 from .indexing import GUESS_DEGREES, check_indices, degrees_apart, degrees_between
 from .refine import Refined, refine
 
@@ -49,7 +49,8 @@ def orient(
         pose = crop.pose.turned(fit.offsets)
         g, peak = g_sample(fit.lattice, fit.orientation, index), scattering_vector(instrument, pose)
         steps = reciprocal_steps(instrument, pose) * crop.scan.binning
-        scan = replace(crop.scan, hkl=index, g=g, peak=peak, steps=steps)
+        bend = curvature(instrument, pose) * np.outer(crop.scan.binning, crop.scan.binning)
+        scan = replace(crop.scan, hkl=index, g=g, peak=peak, steps=steps, curvature=bend)
         scans.append(scan.lit_along(incident_beam(instrument, pose)))
         rows.append(_row(scans[-1], crop))
         log.info("scan %(scan)s: %(residual_deg).4f degrees and %(spacing_error_percent)+.3f%% off", rows[-1])

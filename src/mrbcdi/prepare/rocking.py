@@ -6,8 +6,8 @@ import numpy as np
 
 from ..config.instrument import Instrument
 from ..config.measured import ScanSettings, Sweep, in_kev, in_mm
-from ..errors import MrbcdiError
-from ..readers.header import Header, listed
+from ..errors import MrbcdiError, listed
+from ..readers.header import Header
 
 MIN_FRAMES = 8  # fewer cannot hold a peak and a fringe on each side
 STILL_DEGREES = 1e-3  # a motor that moves less than this is at rest
@@ -22,7 +22,7 @@ class Rocking:
     angles: dict[str, float]  # of all motors; the mean for the rocking one
     energy_kev: float
     distance_mm: float
-    flux: np.ndarray  # the beam on each frame, about 1; zero where it was lost
+    flux: np.ndarray  # the beam on each frame, about 1
 
     @property
     def step(self) -> float:
@@ -154,8 +154,5 @@ def _flux(
         if (usual := np.median(values)) <= 0:
             warnings.append(f"{' or '.join(names)} reads nothing, and is not used.")
             continue
-        if len(lost := np.flatnonzero(values < 0.02 * usual)):
-            warnings.append(f"frame {listed(lost)} had no beam, and is masked.")
-            values[lost] = 0
-        return values / usual
+        return np.maximum(values / usual, 0)
     return np.ones(points)

@@ -66,7 +66,13 @@ def autocorrelation_support(scan: Scan, band: float, background: float) -> np.nd
         )
     height = np.abs(field)
     noise = np.sqrt((scan.counts * taper**2)[~scan.mask].sum())
-    above = np.argwhere(height > max(0.01 * height.max(), 4 * noise))
+    # Errors of the frames' flux and angles streak it along the rocking axis, out to the field of view's edge.
+    edges = [
+        np.moveaxis(height, a, 0)[np.abs(cycles[a]) * spacing[a] > 0.42].max(initial=0) for a in range(3)
+    ]
+    streak = edges.pop(scan.rocking_axis)
+    floor = np.clip(2 * streak * (streak > 3 * max(edges)), 0.01 * height.max(), 0.1 * height.max())
+    above = np.argwhere(height > max(floor, 4 * noise))
     return np.column_stack([x[i] for x, i in zip(cycles, above.T, strict=True)]) @ np.linalg.inv(scan.steps)
 
 

@@ -8,16 +8,20 @@ import numpy as np
 from ..config.window import Window
 from ..data import MIN_SIDE, Experiment, Scan
 from ..errors import MrbcdiError
+from .noise import in_photons
 
 
 def crop(experiment: Experiment, window: Window) -> Experiment:
-    """The experiment with each scan cut to the window about its peak, then binned."""
-    scans = []
+    """The experiment with each scan in photons, cut to the window about its peak, then binned."""
+    scans, warnings = [], list(experiment.warnings)
     for scan in experiment.scans:
+        notes: list[str] = []
+        scan = in_photons(scan, notes)
+        warnings += [f"Scan {scan.name}: {note}" for note in notes]
         centre = [int(np.abs(axis).argmin()) for axis in scan.axes]
         kept = spans(scan.counts.shape, centre, window.shape, window.bin, f"scan {scan.name}: crop")
         scans.append(binned(scan.take([np.array(span) for span in kept]), window.bin))
-    return replace(experiment, scans=scans)
+    return replace(experiment, scans=scans, warnings=warnings)
 
 
 def spans(
@@ -54,6 +58,7 @@ def binned(scan: Scan, factors: Sequence[int]) -> Scan:
     return replace(
         scan,
         steps=scan.steps * np.asarray(factors),
+        curvature=None if scan.curvature is None else scan.curvature * np.outer(factors, factors),
         axes=[axis.reshape(-1, f).mean(1) / f for axis, f in zip(scan.axes, factors, strict=True)],
         counts=total(scan.counts),
         gain=np.where(mask, np.float32(1), total(scan.gain) / np.float32(np.prod(factors))),

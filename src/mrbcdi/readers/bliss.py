@@ -12,9 +12,9 @@ import numpy as np
 
 from ..config.instrument import Instrument
 from ..config.measured import ScanSettings
-from ..errors import MrbcdiError
+from ..errors import MrbcdiError, listed
 from .hdf5 import dataset_stack, linked_files, open_hdf5
-from .header import Entry, Header, Listing, listed
+from .header import Entry, Header, Listing
 from .stack import Stack, file_kind, reading
 
 

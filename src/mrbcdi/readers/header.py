@@ -54,14 +54,6 @@ class Header:
         return None
 
 
-def listed(numbers: Iterable[int]) -> str:
-    """Whole numbers for a message, with runs joined: 1-4, 7."""
-    values = np.unique(list(numbers))
-    runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1) if len(values) else []
-    parts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    return ", ".join(parts if len(parts) <= 12 else [*parts[:6], "...", *parts[-5:]]) or "none"
-
-
 @dataclass(frozen=True)
 class Entry:
     """One scan in the listing of a file."""

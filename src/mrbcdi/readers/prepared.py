@@ -79,6 +79,7 @@ def _scan(group: h5py.Group, name: str, signal: str | None) -> Scan:
         counts=counts,
         gain=np.ones_like(counts),
         mask=mask,
+        rocking_axis=2,
     ).lit_along(to_lab[2])
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from ..config.instrument import Instrument
 from ..config.load import decoded
 from ..config.measured import ScanSettings
-from ..errors import MrbcdiError
-from .header import Entry, Header, Listing, listed
+from ..errors import MrbcdiError, listed
+from .header import Entry, Header, Listing
 from .tiff import scan_folder, scan_folders
 
 MAX_BYTES = 500 * 2**20

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import MrbcdiError
-from .header import listed
+from ..errors import MrbcdiError, listed
 from .stack import Stack, reading
 
 TIFF_SUFFIXES = (".tif", ".tiff")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ..config.analysis import Report
 from ..result.dislocations import find_dislocations
 from .findings import Findings
+from .frames import frames_figure
 from .quality import convergence_figure, patterns_figure, resolution_figure
 from .slices import displacement_figure, errors_figure, rotation_figure, strain_figure
 from .style import RC
@@ -30,12 +31,15 @@ def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Re
         "errors": lambda: errors_figure(result, uncertainty.errors, true_error_nm, settings),
         "resolution": lambda: resolution_figure(uncertainty.resolution, labels),
         "patterns": lambda: patterns_figure(found.patterns, labels),
+        "frames": lambda: frames_figure(found.experiment.scans, found.fit, found.patterns, labels),
         "convergence": lambda: convergence_figure(found.fit, labels),
     }
     with rc_context(RC):
         for name, path in paths.items():
             figure = makers[name]()
-            if not result.converged:  # a figure travels without its report
+            if result.unexplained:  # a figure travels without its report
+                figure.supxlabel("The starts agree, but something is unexplained", size=9, color="#9a5b00")
+            elif not result.converged:
                 figure.text(
                     0.5, 0.5, "NOT CONVERGED", size=28, color="#b3261e", alpha=0.6, ha="center", rotation=12
                 )

@@ -83,7 +83,7 @@ def resolution_figure(resolution: Resolution, labels: list[str]) -> Figure:
 
 
 def _finish_curves(axes: Axes, title: str, period_nm: float, limit_nm: float) -> None:
-    note = ", the grid's limit" if period_nm <= limit_nm else ""
+    note = ": a bound" if period_nm <= limit_nm else ""
     axes.set(
         title=f"{title}\n{period_nm:.0f} nm{note}", xlabel="q (1/nm)", xlim=(0, 1 / limit_nm), ylim=(0, 1.25)
     )

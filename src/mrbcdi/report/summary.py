@@ -12,7 +12,17 @@ from ..store import FORMAT_VERSION
 from ..validate import Comparison
 from .findings import Findings
 
-AS_STORED = ("converged", "verdict", "twin", "directions", "voxel_nm", "mean_strain", "mean_removed")
+AS_STORED = (
+    "converged",
+    "verdict",
+    "unexplained",
+    "twin",
+    "hand_sigma",
+    "directions",
+    "voxel_nm",
+    "mean_strain",
+    "mean_removed",
+)
 
 
 def summarise(found: Findings) -> dict[str, Any]:
@@ -20,7 +30,7 @@ def summarise(found: Findings) -> dict[str, Any]:
     result, uncertainty, left_out = found.reconstruction, found.uncertainty, found.leave_one_out
     errors, resolution = uncertainty.errors, uncertainty.resolution
     x = voxel_centres(result.support.shape, result.voxel_nm)[result.support]
-    on = set().union(*found.fit.terms)
+    on, effects = set().union(*found.fit.terms), found.fit.effects or {}
     return {
         "format_version": FORMAT_VERSION,
         **{key: attributes(result)[key] for key in AS_STORED},
@@ -29,15 +39,27 @@ def summarise(found: Findings) -> dict[str, Any]:
         "size_nm": plain(np.ptp(x, axis=0) + result.voxel_nm),
         "volume_nm3": len(x) * result.voxel_nm**3,
         "resolution_nm": resolution.nm,
+        "resolution_is_bound": resolution.is_bound,
         "fsc_nm": resolution.fsc_nm,
         "edge_fwhm_nm": resolution.edge.fwhm_nm,
         "displacement_sd_pm": errors.displacement_sd_pm,
+        "model_sd_pm": errors.model_sd_pm,
         "outer_displacement_sd_pm": errors.outer_displacement_sd_pm,
         "strain_sd": errors.strain_sd_rms,
         "projected_mean_strain": plain(result.projected_mean_strain),
         "dislocations": [_dislocation(line) for line in find_dislocations(result)],
         "span": found.geometry.span,
         "scans": [_scan(found, index) for index in range(len(found.experiment.scans))],
+        "terms": [
+            {
+                "name": kind.name,
+                "title": kind.title,
+                "kept": kind.name in on,
+                "effect": effects.get(kind.name),
+            }
+            for kind in TERMS
+            if kind.name in on | effects.keys()
+        ],
         "fitted": {key: text for kind in TERMS if kind.name in on for key, text in kind.headings.items()},
         "leave_one_out": left_out and [vars(scan) for scan in left_out.scans],
         "truth": found.comparison and _truth(found.comparison),
@@ -57,7 +79,9 @@ def _dislocation(line: Dislocation) -> dict[str, Any]:
 
 def _scan(found: Findings, index: int) -> dict[str, Any]:
     scan, sampling, fit = found.experiment.scans[index], found.geometry.sampling[index], found.fit
-    terms = (kind.report(scan, fit.term(kind.name, kind.shape)[index]) for kind in TERMS)
+    values = fit.terms[index]
+    terms = [{key: kind.report(scan, 0 * kind.blank(scan))[key] for key in kind.headings} for kind in TERMS]
+    terms += [kind.report(scan, values[kind.name]) for kind in TERMS if kind.name in values]
     return {
         "name": scan.name,
         "hkl": np.rint(scan.hkl).astype(int).tolist(),

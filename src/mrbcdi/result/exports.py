@@ -31,6 +31,7 @@ def write_hdf5(
     with h5py.File(path, "w") as file:
         header = attributes(result) | {"format_version": FORMAT_VERSION}
         header["mean_strain"] = result.mean_strain  # HDF5 has NaN, but no null
+        header["hand_sigma"] = np.nan if result.hand_sigma is None else result.hand_sigma
         header["warnings"] = np.array(result.warnings, h5py.string_dtype())
         file.attrs.update(header | {"provenance": json.dumps(provenance or {})})
         for name, axis in zip(GRID, result.axes_nm, strict=True):

@@ -64,7 +64,9 @@ def attributes(result: Reconstruction) -> dict[str, Any]:
         "converged": result.converged,
         "verdict": result.verdict,
         "warnings": result.warnings,
+        "unexplained": result.unexplained,
         "twin": result.twin,
+        "hand_sigma": result.hand_sigma,
         "complete": result.complete,
         "directions": plain(result.directions),
         "mean_removed": result.mean_removed,
@@ -114,6 +116,7 @@ def load_reconstruction(path: str | Path) -> Reconstruction:
     arrays = ("directions", "projected_mean_gradient", "hkl", "g", "orientation")
     others = ("voxel_nm", "mean_removed", "lattice", "twin", "converged", "verdict", "warnings")
     members: dict[str, Any] = {name: np.array(attrs[name]) for name in arrays}
+    members |= {name: attrs[name] for name in ("unexplained", "hand_sigma") if name in attrs}
     return Reconstruction(
         density=group["density"][...],
         support=group["support"][...],

@@ -6,6 +6,7 @@ from ..body import normalised
 from ..data import Experiment, Fit, Geometry, voxel_centres
 from ..lattice import spanned_directions
 from ..solve.verdict import verdict
+from .cautions import cautions
 from .gradient import displacement_gradient
 from .reconstruction import Reconstruction
 from .shifts import invisible_shifts
@@ -29,7 +30,10 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         gradient -= np.multiply.outer(mean_gradient, support)
     displacement -= np.multiply.outer(displacement[:, support].mean(-1), support)
 
-    converged, sentence = verdict(fit)
+    judged, found = (
+        verdict(experiment, geometry, fit),
+        cautions(experiment, fit, support[::-1, ::-1, ::-1] if twin else support, twin),
+    )
     return Reconstruction(
         density=(density / density.max()).astype(np.float32),
         support=support,
@@ -44,16 +48,18 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         lattice=[float(value) for value in experiment.lattice],
         orientation=experiment.orientation,
         twin=twin,
-        converged=converged,
-        verdict=sentence,
-        warnings=list(dict.fromkeys(experiment.warnings + geometry.warnings)),
+        converged=judged.converged,
+        verdict=judged.sentence,
+        warnings=list(dict.fromkeys(experiment.warnings + geometry.warnings + found)),
+        unexplained=judged.unexplained,
+        hand_sigma=fit.hand_sigma,
     )
 
 
 def fields_of(fit: Fit, twin: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The normalised density and u. `twin` gives A(-x) and -u(-x), which diffract alike."""
-    density = normalised(fit.density)
-    return (np.flip(density), -np.flip(fit.u, (1, 2, 3))) if twin else (density, fit.u)
+    """The normalised density and u."""
+    fit = fit.twin() if twin else fit
+    return normalised(fit.density), fit.u
 
 
 def _gradient_in_peaks(experiment: Experiment, fit: Fit, directions: np.ndarray) -> np.ndarray:

@@ -41,13 +41,17 @@ class Reconstruction:
     orientation: np.ndarray
     """The rotation from the crystal frame to the sample frame."""
     twin: bool
-    """Whether this is the twin of the crystal that the solver happened on."""
+    """Whether this is the twin of the crystal that the solver found."""
     converged: bool
-    """Whether the fit explains the counts. If not, the fields are no result."""
+    """Whether the fields and their error bars can be trusted."""
     verdict: str
     """That finding, as a sentence."""
     warnings: list[str]
     """The warnings of every stage."""
+    unexplained: bool = False
+    """Whether the starts agree on a crystal that leaves more of the counts unexplained than noise would."""
+    hand_sigma: float | None = None
+    """By how many standard errors refraction favours the solver's twin; None where it cannot tell."""
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.density.shape))

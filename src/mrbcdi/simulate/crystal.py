@@ -58,6 +58,20 @@ class Crystal:
     def inside(self, x: np.ndarray) -> np.ndarray:
         return self.depth(x) > 0
 
+    def path(self, x: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """The length within the crystal of the ray from each point along a unit vector."""
+
+        def span(planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            slopes = planes[:, :3] @ direction
+            hits = (planes[:, 3:] - planes[:, :3] @ x.T) / np.where(slopes == 0, 1e-12, slopes)[:, None]
+            return hits[slopes < 0].max(0, initial=0), hits[slopes >= 0].min(0, initial=np.inf)
+
+        enter, leave = span(self.planes)
+        if not len(self.notch):
+            return (leave - enter).clip(0)
+        into, out = span(self.notch)
+        return (leave - enter).clip(0) - (np.minimum(leave, out) - np.maximum(enter, into)).clip(0)
+
     def corners(self) -> np.ndarray:
         """The vertices of the convex body."""
         return HalfspaceIntersection(self.planes * (1, 1, 1, -1), np.zeros(3)).intersections

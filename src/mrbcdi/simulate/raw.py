@@ -13,11 +13,13 @@ import tifffile
 import xrayutilities as xu
 from scipy.spatial.transform import Rotation
 
-from ..config.simulated import Simulated
+from ..config.material import Material
+from ..config.simulated import Raw, Simulated
 from ..errors import MrbcdiError
 from ..lattice import HC_KEV_NM, g_sample, mutual_orthogonality
-from .crystal import Crystal, make_crystal
-from .diffraction import intensity, partially_coherent
+from ..readers.material import lattice_of, refraction
+from .crystal import make_crystal
+from .diffraction import Beam, intensity_at
 from .mounting import choose_reflections
 from .raw_layout import DARK, FRAMES, SPEC, WHITEFIELD, raw_layout
 
@@ -39,13 +41,14 @@ def write_raw(
     peak_counts: Sequence[float] | None = None,
     motor_error_deg: float = 0.005,
     origin: tuple[int, int] = (0, 0),
+    material: Material | None = None,
 ) -> dict[str, Any]:
     """Write the files into `folder`, and return the sample's config, with absolute paths.
 
     The crystal is `make_crystal(settings, lattice, orientation)`. The frames are `settings.window` large and
     begin at `origin` on the chip. `peak_counts` replaces that of the settings.
     """
-    folder = folder.absolute()
+    folder, flaws, lattice = folder.absolute(), settings.raw or Raw(), lattice_of(lattice, material)
     crystal, rng = make_crystal(settings, lattice, orientation), np.random.default_rng([settings.seed, 2])
     reflections = choose_reflections(settings, crystal.lattice, crystal.orientation)
     frames, rows, columns = settings.window
@@ -71,14 +74,22 @@ def write_raw(
         angles, motor, step, steps = _mount(g, hkl, settings, distance)
         centre = np.array([frames // 2, *beam]) + rng.uniform(-0.04, 0.04, 3) * settings.window
         angles = _aimed(angles, motor, g - steps @ (centre - [frames // 2, *beam]), settings.energy_kev)
-        steps, aim = (
-            _steps(angles, motor, step, settings.energy_kev, distance),
-            _q(angles, settings.energy_kev),
+        unrecorded = np.random.default_rng([settings.seed, 3, number])
+        jitter, flicker = unrecorded.normal(0, [[flaws.jitter_steps], [flaws.flicker]], (2, frames))
+        along = step * (np.arange(frames) - frames // 2 + jitter)
+        q = _pixels(
+            angles + np.outer(along, np.eye(5)[motor]), settings, distance, np.transpose([origin, beam])
         )
-        pattern = _pattern(crystal, g, aim, steps, settings, np.transpose([origin, beam]))
+        incident = Rotation.from_euler("YZY", angles[:3] * (1, -1, 1), degrees=True).as_matrix()[2]
+        aim = unrecorded.normal(0, (flaws.beam_nm or 0) / 5, 3)
+        lit = Beam(
+            incident, wavelength, refraction(material, wavelength) if material else None, flaws.beam_nm, aim
+        )
+        pattern = intensity_at(crystal, g, steps, q, lit, settings.coherence_nm, flaws.pixel_area)
         monitor = np.round(1e5 * np.linspace(1.05, 0.95, frames))
         pattern *= peak / pattern.max()
-        counts = rng.poisson((pattern + settings.background) * white[saved] * monitor[:, None, None] / 1e5)
+        flux = monitor * np.exp(flicker) / 1e5
+        counts = rng.poisson((pattern + settings.background) * white[saved] * flux[:, None, None])
 
         name = f"simulated_S{number:04d}"
         (folder / FRAMES / name).mkdir(parents=True, exist_ok=True)
@@ -105,7 +116,7 @@ def write_raw(
         "lattice": crystal.lattice,
         "orientation": rough.as_rotvec(degrees=True).round(2).tolist(),
         "measured": measured,
-    }
+    } | ({"material": material.model_dump(mode="json", exclude_none=True)} if material else {})
 
 
 def _q(angles: np.ndarray, energy_kev: float) -> np.ndarray:
@@ -161,18 +172,16 @@ def _aimed(angles: np.ndarray, motor: int, q: np.ndarray, energy_kev: float) -> 
     return angles
 
 
-def _pattern(
-    crystal: Crystal, g: np.ndarray, aim: np.ndarray, steps: np.ndarray, settings: Simulated, chip: np.ndarray
-) -> np.ndarray:
-    """The intensity on the saved pixels, with the middle frame's direct-beam pixel at `aim`."""
-    places = [np.arange(settings.window[0]) - settings.window[0] // 2]
+def _pixels(angles: np.ndarray, settings: Simulated, distance: float, chip: np.ndarray) -> np.ndarray:
+    """Each pixel's scattering vector, (3, frames, rows, columns). `angles` has a row for each frame."""
+    places, flaws = [], settings.raw or Raw()
     for (start, centre), size, width in zip(chip, settings.window[1:], SEAM_WIDTHS, strict=True):
         index = np.arange(start, start + size)
-        places.append(index + width * (index >= SEAM_AT) - centre - width * (centre >= SEAM_AT))
-    shift = np.linalg.solve(steps, aim - g)
-    pattern = intensity(
-        crystal, g, steps, [np.arange(p[0], p[-1] + 1) + s for p, s in zip(places, shift, strict=True)]
-    )
-    if settings.coherence_nm:
-        pattern = partially_coherent(pattern, steps, settings.coherence_nm)
-    return pattern[np.ix_(*(place - place[0] for place in places))]
+        places.append(PIXEL_MM * (index + width * (index >= SEAM_AT) - centre - width * (centre >= SEAM_AT)))
+    down, outboard = np.meshgrid(*places, indexing="ij")
+    rays = np.stack([outboard, -down, np.full(down.shape, distance * (1 + flaws.distance_error))])
+    rays /= np.linalg.norm(rays, axis=0)
+    to_sample = Rotation.from_euler("YZY", angles[:, :3] * (1, -1, 1), degrees=True).inv()
+    arm = Rotation.from_euler("YXZ", [angles[0, 3], -angles[0, 4], flaws.roll_deg], degrees=True)
+    outgoing = np.tensordot((to_sample * arm).as_matrix().swapaxes(0, 1), rays, 1)
+    return (outgoing - to_sample.apply([0, 0, 1]).T[..., None, None]) * settings.energy_kev / HC_KEV_NM

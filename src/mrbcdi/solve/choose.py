@@ -19,9 +19,14 @@ def keep_best(experiment: Experiment, fits: list[Fit]) -> Fit:
 
 def likeness(first: Fit, second: Fit, g: np.ndarray) -> float:
     """The correlation of the two fits' waves in their least alike reflection, at the best shift and twin."""
+    return max(likenesses(first, second, g))
+
+
+def likenesses(first: Fit, second: Fit, g: np.ndarray) -> list[float]:
+    """That of the second as it is, and that of its twin."""
     shape = [max(sides) + 2 for sides in zip(first.alpha.shape, second.alpha.shape, strict=True)]
     ours, theirs = (np.fft.fftn(_waves(fit, g), shape, (1, 2, 3)) for fit in (first, second))
-    return max(_aligned(ours * other) for other in (theirs.conj(), theirs))
+    return [_aligned(ours * other) for other in (theirs.conj(), theirs)]
 
 
 def _waves(fit: Fit, g: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
 
 ADAM = Adam(momentum=0.8, squares_momentum=0.98, epsilon=1e-10)  # tuned, for epochs of some 30 steps
+NEWTON = 0.5  # of a full step, since other unknowns answer the same residual at the same time
 # The priors' strengths and knees, in units of a voxel's standard error; tuned.
 VARIATION, VARIATION_KNEE = 0.4, 0.3
 SMOOTHNESS, SMOOTHNESS_KNEE = 2.0, 1.0
@@ -34,7 +35,12 @@ def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting:
 
 def step_sizes(problem: Problem, epoch: Epoch) -> dict[str, float]:
     """Adam's step for each unknown."""
-    steps = {key: term.step() for terms in problem.terms for key, term in terms.items()}
+    free = {
+        key: term
+        for key, term in problem.all_terms.items()
+        if problem.calibrating or not term.only_calibrated
+    }
+    steps = {key: term.step() for key, term in free.items() if term.step()}
     return {"alpha": epoch.step_density, "phase": epoch.step_phase} | steps
 
 
@@ -55,7 +61,9 @@ def iterate(
 
     def share(scan: int | None) -> tuple[Tensor, State]:
         """One scan's misfit, or the crystal's priors, and the gradients."""
-        names = ["alpha", "phase"] + ([] if scan is None else ["scale", *problem.terms[scan]])
+        names = ["alpha", "phase"] + (
+            [] if scan is None else ["scale", *(steps.keys() & problem.terms[scan])]
+        )
         unknowns = state | {name: state[name].detach().requires_grad_() for name in names}
         if scan is None:
             value = total = precision * error * _priors(problem, unknowns, solver, error)
@@ -76,10 +84,13 @@ def iterate(
     # One Newton step settles each scale: the misfit's curvature in log(scale) is the scan's photons.
     state["scale"].mul_((1 - gradient("scale") * state["scale"] / problem.photons_on_device).clamp(0.5, 2))
     for name, step in steps.items():
-        ADAM.step(state, name, gradient(name) / precision, step)
+        if (term := problem.all_terms.get(name)) and (stiffness := term.stiffness()) is not None:
+            state[name] -= (NEWTON * gradient(name) / stiffness / term.step()).clamp(-1, 1) * step
+        else:
+            ADAM.step(state, name, gradient(name) / precision, step)
     state["alpha"].clamp_(OUTSIDE / 2, -OUTSIDE / 2)
-    for key, term in (item for terms in problem.terms for item in terms.items()):
-        state[key].clamp_(*term.limits)
+    for key, term in problem.all_terms.items():
+        term.constrain(state[key])
 
 
 def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) -> Tensor:

@@ -7,18 +7,18 @@ from dataclasses import replace
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry
+from .calibrate import calibrate
 from .choose import keep_best
 from .descent import descend
 from .device import choose_device
 from .fitting import Fitting
-from .grid import TOUCHING, contact, regrid, voxel_for
+from .grid import MARGIN_VOXELS, TOUCHING, contact, regrid, voxel_for
 from .problem import Problem
 from .published import published_epoch
 from .search import search
 
 log = logging.getLogger("mrbcdi")
 
-MARGIN_VOXELS = 2  # tuned; between the crystal and its envelope
 MOST_ENLARGEMENTS = 3  # a crystal that still grows after these has not been found
 
 
@@ -42,6 +42,8 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         if voxel_nm != fit.voxel_nm:
             fit = regrid(fit, experiment.g, voxel_nm, MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm))
         return published_epoch(experiment, fit, epoch, fitting)
+    if fit.effects is None:
+        fit = calibrate(experiment, fit, fitting)
     for enlargements in range(MOST_ENLARGEMENTS + 1):
         margin_nm = (1 + enlargements) * MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm)
         start = regrid(replace(fit, losses=earlier), experiment.g, voxel_nm, margin_nm)

@@ -1,5 +1,7 @@
 """The forward model in the optimiser's unknowns, which are scaled so that one step suits all voxels."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,49 +13,54 @@ from ..data import OUTSIDE, Experiment, Fit, Scan, voxel_centres
 from ..lattice import spanned_directions
 from ..model import forward
 from ..model.misfit import ScanMisfit
-from ..model.noise import amplitude_misfit
-from ..model.predict import terms_of
+from ..model.predict import set_up
 from ..model.terms import TERMS, Term
 from ..model.terms.base import switched
 from ..model.view import BAND, View
 from .device import side_by_side
+from .residual import Residual, residual
 
 State = dict[str, Tensor]
 
+INNER = 0.8  # of the band. Terms would otherwise fit the voxel model's own error, which lies at its edge.
 SEARCH_OVERSAMPLING = 1.35  # tuned; of the envelope, which makes it about 1.8 for the crystal
 SEARCH_PHOTONS = 30  # tuned; that thinning leaves, at least, for each voxel of the envelope
 
 
 class Problem:
-    """The scans on one grid. `stage` says which terms they have:
+    """The scans on one grid. They have the terms of `fit` and the known corrections. `stage` may be:
 
-    search: those that it needs, and only as many counts as the grid needs
-    fit:    all that are on
-    hold:   those that `fit` has
+    fit:        aliens are discounted, if the beam is fitted
+    calibrate:  the same, on the inner part of the band
+    hold:       they are not discounted
+    search:     only the terms that it needs, and only as many counts as the grid needs
     """
 
     def __init__(
         self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, stage: str = "fit"
     ) -> None:
         self.device, envelope, searching = device, fit.envelope, stage == "search"
-        aliens = stage == "fit" and switched(solver.fit_beam, experiment)
+        self.calibrating, band = stage == "calibrate", BAND * (INNER if stage == "calibrate" else 1)
+        self.aliens = stage in ("fit", "calibrate") and switched(solver.fit_beam, experiment)
+        added = [k for k in TERMS if (k.in_search if searching else k.shape == (0,))]
 
-        def prepared(index: int, scan: Scan) -> tuple[ScanMisfit, dict[str, Term]]:
-            kinds = [k for k in TERMS if k.is_on(scan, experiment, solver) and (k.in_search or not searching)]
-            kinds = terms_of(fit, experiment, index) if stage == "hold" else kinds
-            ideal = not any(kind.acts_on_pattern() for kind in kinds)
+        def prepared(scan: Scan, values: dict[str, np.ndarray]) -> tuple[ScanMisfit, forward.Terms]:
             if searching:
                 x = voxel_centres(envelope.shape, fit.voxel_nm)[envelope]
                 scan = _thinned(scan.within(BAND / fit.voxel_nm), x)
-            view = View(
-                scan, fit.voxel_nm, envelope, device, searching or not ideal, solver.operator, not ideal
-            )
-            return ScanMisfit(view, solver.loss, ideal, aliens), {f"{k.name} {index}": k(view) for k in kinds}
+            view, terms = set_up(scan, fit, values, device, solver.operator, not searching, band)
+            ideal = not view.sampler and not any(term.acts("on_pattern") for term in terms)
+            return ScanMisfit(view, solver.loss, ideal, self.aliens), terms
 
-        with side_by_side(device, len(experiment.scans)) as each:
-            pairs = list(each(prepared, *zip(*enumerate(experiment.scans), strict=True)))
+        scans, values = experiment.masked(fit.strays).scans, with_terms(fit, added, experiment, solver).terms
+        with side_by_side(device, len(scans)) as each:
+            pairs = list(each(prepared, scans, values))
         self.misfits: list[ScanMisfit] = [misfit for misfit, _ in pairs]
-        self.terms: list[dict[str, Term]] = [terms for _, terms in pairs]  # by scan and name in the state
+        self.terms: list[dict[str, Term]] = [  # by scan, and by name in the state
+            {term.name if term.shared else f"{term.name} {index}": term for term in terms}
+            for index, (_, terms) in enumerate(pairs)
+        ]
+        self.all_terms = {key: term for terms in self.terms for key, term in terms.items()}
         self.views = [misfit.view for misfit in self.misfits]
         self.photons = np.array([view.photons for view in self.views])
         self.photons_on_device, self.envelope = self.tensor(self.photons), self.tensor(envelope)
@@ -78,8 +85,8 @@ class Problem:
             "phase": torch.tensordot(self.from_u, self.tensor(fit.u), 1),
             "scale": self.tensor(self.photons * cells / gains),
         } | {
-            key: self.tensor(values.get(term.name, np.zeros(term.shape)))
-            for terms, values in zip(self.terms, fit.terms, strict=True)
+            key: self.tensor(values.get(term.name, term.blank(view.scan)))
+            for view, terms, values in zip(self.views, self.terms, fit.terms, strict=True)
             for key, term in terms.items()
         }
 
@@ -98,21 +105,35 @@ class Problem:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
         values = {name: value.cpu().numpy() for name, value in state.items()}
 
-        def score(scan: int, view: View) -> tuple[float, float]:
+        def score(scan: int, view: View) -> Residual:
             expected = forward.expected_counts(view, self.wave(state, scan), self.values(state, scan))
-            return amplitude_misfit(view.window.counts[view.used], expected.cpu().numpy()[view.used])
+            return residual(view, expected.cpu().numpy(), self.aliens)
 
         with side_by_side(self.device, len(self.views)) as each:
             scores = list(each(score, range(len(self.views)), self.views))
+        strays = [score.strays for score in scores] if any(score.strays.any() for score in scores) else []
         return replace(
             fit,
             alpha=np.where(fit.envelope, values["alpha"], OUTSIDE).astype(np.float32),
             u=torch.tensordot(self.to_u, state["phase"], 1).cpu().numpy(),
             terms=[{t.name: values[key].astype(float) for key, t in terms.items()} for terms in self.terms],
-            misfit=[misfit for misfit, _ in scores],
-            noise=[noise for _, noise in scores],
+            voxel_nm=fit.voxel_nm * math.prod(t.stretch(values[key]) for key, t in self.all_terms.items()),
+            misfit=[score.misfit for score in scores],
+            noise=[score.noise for score in scores],
             losses=[*fit.losses, values["losses"]],
+            strays=list(map(np.logical_or, strays, fit.strays)) or strays or fit.strays,
+            frame_excess=[score.frame_excess for score in scores],
         )
+
+
+def with_terms(fit: Fit, kinds: Sequence[type[Term]], experiment: Experiment, solver: Solver) -> Fit:
+    """`fit` with those of these terms that are on, unless it has them already."""
+    kinds = [kind for kind in kinds if kind.name not in solver.without]
+    terms = [
+        {kind.name: kind.blank(scan) for kind in kinds if kind.is_on(scan, experiment, solver)} | values
+        for scan, values in zip(experiment.scans, fit.terms, strict=True)
+    ]
+    return replace(fit, terms=terms)
 
 
 def _thinned(scan: Scan, x: np.ndarray) -> Scan:

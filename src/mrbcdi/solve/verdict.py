@@ -1,28 +1,93 @@
-"""Whether a fit can be trusted."""
+"""Whether a fit can be trusted, and if not, what its residual points to."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Fit
+from ..data import Experiment, Fit, Geometry, Scan
+from ..errors import listed
+from ..prepare.noise import PHOTONS, is_compressed, per_photon
 from .grid import TOUCHING, contact
 
-EXPLAINED = 1.5e-3  # tuned; excess misfit, in the worst scan, that the voxel model itself may leave
+EXPLAINED = 5e-4  # tuned; excess misfit, in the worst scan, that the voxel model itself may leave
 NOISE_SHARE = 0.15  # tuned; of the noise's misfit, which the priors may add to that
-TOLERATED = 0.03  # what a real beam may leave if independent starts agree; a measured particle left 0.006
+TOLERATED = 0.01  # the excess up to which error bars have been seen to hold, if the scans check each other
+STANDS_OUT = 2  # times the median excess, of a scan
 
 
-def verdict(fit: Fit) -> tuple[bool, str]:
-    """Whether it converged, and why in one sentence."""
-    excess = float(np.max(np.array(fit.misfit) - (1 + NOISE_SHARE) * np.array(fit.noise)))
-    figures = f"the misfit is {np.mean(fit.misfit):.2g}, where counting noise gives {np.mean(fit.noise):.2g}"
+class Verdict(NamedTuple):
+    converged: bool
+    sentence: str
+    unexplained: bool = False  # the starts agree on a crystal that leaves more than noise
+
+
+def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
+    units = [np.clip(per_photon(scan.noise) or 1, *PHOTONS) for scan in geometry.sampling] or [1]
+    noise = np.multiply(fit.noise, units)
+    excess = np.array(fit.misfit) - (1 + NOISE_SHARE) * noise
+    figures = f"the misfit is {np.mean(fit.misfit):.2g}, where the counts' noise gives {np.mean(noise):.2g}"
+    if compressed := [scan.name for scan in geometry.sampling if is_compressed(scan.noise)]:
+        return Verdict(
+            False,
+            f"Not converged: the bright counts of scan {', '.join(compressed)} have too little noise to be "
+            "photons. Are they square roots (amplitudes), or smoothed? Give the counts as detected.",
+        )
     if contact(fit) >= TOUCHING:
         advice = "Set grid.size_nm, or for a published plan grid.box_voxels, and check the oversampling."
-        return False, f"Not converged: the crystal still touches its box. {advice}"
-    if excess < EXPLAINED:
-        return True, f"Converged: {figures}."
-    if fit.confirmed and excess < TOLERATED:
-        return True, f"Converged: independent starts found the same crystal, though {figures}."
-    if len(fit.attempts) <= 1 and not fit.confirmed:
-        return False, f"Not converged: {figures}, and no second start was made to confirm the crystal."
-    starts = "although starts agree" if fit.confirmed else "and no two starts found the same crystal"
-    advice = "Check hkl, geometry and masks, or raise search.attempts."
-    return False, f"Not converged: {figures}, {starts}. {advice}"
+        return Verdict(False, f"Not converged: the crystal still touches its box. {advice}")
+    if excess.max() < EXPLAINED:
+        return Verdict(True, f"Converged, and the counts are explained: {figures}.")
+    cause = likely_cause(experiment, fit, excess)
+    if fit.confirmed:
+        agree = f"starts agree, but something is unexplained: {figures}. {cause}"
+        if excess.max() < TOLERATED and experiment.spare:
+            return Verdict(True, f"Converged, with a doubt. The {agree} The error bars allow for it.", True)
+        unchecked = "" if experiment.spare else " No spare reflection can show how far that moves the result."
+        return Verdict(False, f"Not converged. The {agree}{unchecked}", True)
+    if len(fit.attempts) <= 1:
+        return Verdict(
+            False, f"Not converged: {figures}, and no second start was made to confirm the crystal."
+        )
+    return Verdict(False, f"Not converged: {figures}, and no two starts found the same crystal. {cause}")
+
+
+def likely_cause(experiment: Experiment, fit: Fit, excess: np.ndarray) -> str:
+    worst = int(excess.argmax())
+    scan, others = experiment.scans[worst], np.delete(excess, worst)
+    if len(frames := _worst_frames(experiment, fit, worst)):
+        return (
+            f"Much of it lies in frame {listed(frames)} of scan {scan.name}: look for a filter, a jump of "
+            "the motor or a spoilt image there, or list them in skip_frames."
+        )
+    if fit.strays and fit.strays[worst].any():
+        return (
+            f"Scan {scan.name} fits worst, and has stray counts: a second crystal may add fainter ones too."
+        )
+    if len(others) > 1 and excess[worst] > STANDS_OUT * max(np.median(others), 0):
+        return (
+            f"Scan {scan.name} disagrees with the others{_peak_of(scan, fit, worst)}: check whether the beam "
+            "or the crystal changed during it, and its hkl and angles."
+        )
+    if fit.confirmed:
+        return (
+            "No scan or frame stands out, so look to the beam, the detector, or a crystal beyond the model."
+        )
+    return "No scan or frame stands out. Raise search.attempts, and check hkl, geometry and oversampling."
+
+
+def _peak_of(scan: Scan, fit: Fit, index: int) -> str:
+    return (
+        f", most of all in frame {scan.frames[fit.frame_excess[index].argmax()]}" if fit.frame_excess else ""
+    )
+
+
+def _worst_frames(experiment: Experiment, fit: Fit, index: int) -> np.ndarray:
+    """Those that hold much of the scan's excess, and far more for their photons than the usual frame."""
+    scan = experiment.scans[index]
+    if not fit.frame_excess:
+        return np.zeros(0, int)
+    excess, photons = fit.frame_excess[index].clip(0), scan.by_frame(scan.unmasked()[0])
+    # A smooth error of the model leaves an excess that grows about as the root of a frame's photons.
+    share = excess / np.sqrt(photons + 1)
+    bad = (share > 10 * np.quantile(share[excess != 0], 0.6)) & (excess > 0.02 * excess.sum())
+    return scan.frames[bad & (excess[bad].sum() > excess.sum() / 2)]

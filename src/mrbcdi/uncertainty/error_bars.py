@@ -1,9 +1,10 @@
-"""Standard errors of the displacement and the strain: three terms, added in squares.
+"""Standard errors of the displacement and the strain: four terms, added in squares.
 
 Noise: half the difference of the fits to the two photon halves.
 Bias: the priors pull both halves alike, so that difference misses it. But with half the photons they pull
 sqrt(2) times harder, so the halves' mean lies (sqrt(2) - 1) biases away from the full fit.
 Grid, for the strain: the leading error of a central difference, which matters near dislocations.
+Model: what both halves get wrong alike; see `model_error`.
 """
 
 from dataclasses import dataclass
@@ -35,15 +36,25 @@ class ErrorBars:
     displacement_sd_pm: float  # rms over the components and the interior
     strain_sd_rms: float
     outer_displacement_sd_pm: float  # rms over the rest of the crystal
+    model_sd_pm: float = 0  # the part of `displacement_sd_pm` that is the model's error
 
 
-def estimate_errors(result: Reconstruction, first: Registered, second: Registered) -> ErrorBars:
+def estimate_errors(
+    result: Reconstruction,
+    first: Registered,
+    second: Registered,
+    model: tuple[np.ndarray, float] | None = None,
+) -> ErrorBars:
     full = as_registered(result)
     noise = difference_nm(first, second, result) / 2
     bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2 / (np.sqrt(2) - 1)
     u = noise**2 + bias**2
     gradients = _gradient(noise, result), _gradient(bias, result), _truncation(result)
     strain = np.sum([projected_strain(gradient, result.directions) ** 2 for gradient in gradients], axis=0)
+    variances, wavenumber = model or (np.zeros(len(u)), 0)
+    u += variances[:, None, None, None]
+    shears = np.add.outer(variances, variances) * (1 + np.eye(len(u))) / 4
+    strain += (shears * wavenumber / 3)[..., None, None, None]
     interior = find_interior(result)
     return ErrorBars(
         displacement_sd=_local_root(u, result.support),
@@ -52,6 +63,7 @@ def estimate_errors(result: Reconstruction, first: Registered, second: Registere
         displacement_sd_pm=1e3 * float(np.sqrt(u[:, interior].mean())),
         strain_sd_rms=float(np.sqrt(strain[..., interior].mean())),
         outer_displacement_sd_pm=1e3 * float(np.sqrt(u[:, result.support & ~interior].mean())),
+        model_sd_pm=1e3 * float(np.sqrt(variances.mean())),
     )
 
 

@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 
-from ..data import Fit
+import numpy as np
+
+from ..data import Experiment, Fit
+from ..model.predict import CPU
 from ..result.reconstruction import Reconstruction
+from ..solve.device import side_by_side
 from .error_bars import ErrorBars, estimate_errors
-from .patterns import Patterns
-from .register import register
+from .free import freed
+from .model_error import model_error
+from .refit import photon_half
+from .register import mover, register
 from .resolution import Resolution, measure_resolution
 
 LEAST_OVERLAP = 0.85  # a judgement; good fits overlap the truth by over 0.95
@@ -19,7 +25,10 @@ class Uncertainty:
     warnings: list[str]
 
 
-def measure_uncertainty(result: Reconstruction, halves: list[Fit], patterns: Patterns) -> Uncertainty:
+def measure_uncertainty(
+    result: Reconstruction, experiment: Experiment, fit: Fit, halves: list[Fit], seed: int
+) -> Uncertainty:
+    """`seed` is the one that split the photons."""
     first, second = (register(half, result) for half in halves)
     bodies = first.density > 0.5, second.density > 0.5
     overlap, warnings = (bodies[0] & bodies[1]).sum() / (bodies[0] | bodies[1]).sum(), []
@@ -28,6 +37,14 @@ def measure_uncertainty(result: Reconstruction, halves: list[Fit], patterns: Pat
             f"The shapes fitted to the two halves of the photons overlap by only {overlap:.0%}, so "
             "the counts fix the shape poorly and the error bars are rough."
         )
-    return Uncertainty(
-        estimate_errors(result, first, second), measure_resolution(result, first, second, patterns), warnings
-    )
+    experiment, waves, changes = experiment.masked(fit.strays), [], []
+    for number, half in enumerate(halves, 1):
+        scans = photon_half(experiment, number, seed).scans
+        with side_by_side(CPU, len(scans)) as each:
+            free = list(each(freed, scans, [half] * len(scans), half.terms))
+        waves.append(np.array([scan.wave for scan in free]))
+        turned = np.flip if result.twin else np.asarray
+        moved = mover(turned(half.density), half.voxel_nm, result)
+        changes.append(np.array([moved(turned(scan.phase_change)) for scan in free]))
+    errors = estimate_errors(result, first, second, model_error(result, experiment, fit, *changes))
+    return Uncertainty(errors, measure_resolution(result, experiment, halves, waves), warnings)

@@ -20,7 +20,7 @@ from ..result.shifts import invisible_shifts
 from ..result.support import extended, find_support
 from ..result.unwrap import unwrap
 from .error_bars import find_interior
-from .refit import with_scans
+from .refit import with_instrument, with_scans
 from .register import as_registered, register
 
 log = logging.getLogger("mrbcdi")
@@ -54,7 +54,9 @@ def leave_one_out(
             warnings.append(f"No leave-one-out check for {scan.name}: the other scans do not determine it.")
             continue
         log.info("fitting without %s", scan.name)
-        without = _unwrapped(refit(*with_scans(experiment, start, others)), result, others)
+        without = _unwrapped(
+            refit(*with_scans(experiment, with_instrument(start, fit), others)), result, others
+        )
         change = np.angle(register(without, result).phasors[index] * phasors[index].conj())[interior]
         misfit = _predicted_misfit(experiment, fit, without, index)
         checked.append(LeftOut(scan.name, fit.misfit[index], misfit, float(np.sqrt(np.mean(change**2)))))

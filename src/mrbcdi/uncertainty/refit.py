@@ -1,7 +1,6 @@
 """Fits to a part of the data: half of the photons, or all scans but one.
 
-Each starts from the search's result, so that all share one twin and none has to search again, and then
-runs the rest of the plan.
+They take the choice of terms and of the twin from the full fit, and start its terms where it ended.
 """
 
 from collections.abc import Sequence
@@ -9,10 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
+from ..solve import calibrate
+from ..solve.choose import likenesses
 from ..solve.epoch import run_epochs
 from ..solve.fitting import Fitting
+from ..solve.search import search
+
+HALF_STARTS = 1000  # beyond the numbers of the full fit's starts
+BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess")
 
 
 def photon_half(experiment: Experiment, half: int, seed: int) -> Experiment:
@@ -29,9 +35,28 @@ def photon_half(experiment: Experiment, half: int, seed: int) -> Experiment:
 
 def with_scans(experiment: Experiment, fit: Fit, kept: list[int]) -> tuple[Experiment, Fit]:
     """The experiment and the fit with only these scans."""
-    by_scan: dict = {name: [getattr(fit, name)[i] for i in kept] for name in ("terms", "misfit", "noise")}
+    by_scan: dict = {name: [getattr(fit, name)[i] for i in kept] for name in BY_SCAN if getattr(fit, name)}
     return replace(experiment, scans=[experiment.scans[i] for i in kept]), replace(fit, **by_scan)
 
 
 def refit(experiment: Experiment, start: Fit, plan: Sequence[Epoch], fitting: Fitting) -> Fit:
     return run_epochs(experiment, start, plan[1:] or plan, fitting)
+
+
+def with_instrument(start: Fit, full: Fit) -> Fit:
+    """A search's result, as the full fit's calibration would leave it. Its offsets belong to its own u."""
+    terms = [theirs | own for theirs, own in zip(full.terms, start.terms, strict=True)]
+    return replace(
+        start.twin() if full.inverted else start, terms=terms, effects=full.effects, strays=full.strays
+    )
+
+
+def fit_half(
+    experiment: Experiment, half: int, start: Fit, full: Fit, settings: Settings, fitting: Fitting
+) -> Fit:
+    """From a search of its own. `start`, the full fit's, only says which of the twins to take."""
+    photons, (first, *later) = photon_half(experiment, half, fitting.seed), settings.plan
+    found = search(photons.masked(full.strays), first, settings.search.attempts, HALF_STARTS + half, fitting)
+    direct, inverted = likenesses(start, found, experiment.g)
+    found = with_instrument(found.twin() if inverted > direct else found, full)
+    return run_epochs(photons, found, [calibrate.EPOCH] * bool(full.effects) + later, fitting)

@@ -1,5 +1,6 @@
 """Another fit of the same crystal, brought onto a reconstruction's grid so that the two can be compared."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,20 +33,24 @@ def as_registered(result: Reconstruction) -> Registered:
 def register(fit: Fit, result: Reconstruction) -> Registered:
     """Match the centres of mass, then the phases: each reflection's constant, and its ramp if that is free.
 
-    The fit must descend from the same search as the result, so that their twins agree.
+    The fit must be the same twin as the one that the result was finished from.
     """
     density, u = fields_of(fit, result.twin)
-    support, zoom = find_support(density), result.voxel_nm / fit.voxel_nm
-    offset = _centre(density, support) - zoom * _centre(result.density, result.support)
-
-    def moved(field: np.ndarray) -> np.ndarray:
-        return ndimage.affine_transform(field, [zoom] * 3, offset, result.density.shape, mode="nearest")
-
-    turns = np.tensordot(result.g, extended(u, support), 1)
+    moved = mover(density, fit.voxel_nm, result)
+    turns = np.tensordot(result.g, extended(u, find_support(density)), 1)
     phasors = [moved(np.exp(2j * np.pi * turn)) for turn in turns]
     pairs = zip(phasors, as_registered(result).phasors, strict=True)
     levelled = [_levelled(own, reference, result) for own, reference in pairs]
     return Registered(moved(density), np.exp(1j * np.angle(levelled)))
+
+
+def mover(density: np.ndarray, voxel_nm: float, result: Reconstruction) -> Callable[[np.ndarray], np.ndarray]:
+    """What brings a field on this density's grid onto the result's."""
+    zoom = result.voxel_nm / voxel_nm
+    offset = centre(density) - zoom * centre(result.density)
+    return lambda field: ndimage.affine_transform(
+        field, [zoom] * 3, offset, result.density.shape, mode="nearest"
+    )
 
 
 def difference_nm(first: Registered, second: Registered, result: Reconstruction) -> np.ndarray:
@@ -54,7 +59,9 @@ def difference_nm(first: Registered, second: Registered, result: Reconstruction)
     return np.tensordot(np.linalg.pinv(result.g @ result.directions.T), turns, 1)
 
 
-def _centre(density: np.ndarray, support: np.ndarray) -> np.ndarray:
+def centre(density: np.ndarray) -> np.ndarray:
+    """Of mass, as an index."""
+    support = find_support(normalised(density))
     return np.array(ndimage.center_of_mass(density * ndimage.binary_dilation(support, iterations=2)))
 
 

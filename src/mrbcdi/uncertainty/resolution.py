@@ -1,4 +1,4 @@
-"""Resolution from two fits to independent halves of the photons.
+"""Resolution from the freed waves (see `free`) of two fits to independent halves of the photons.
 
 A resolution here is a full period, 1 / q: twice the half period that some programs quote.
 """
@@ -6,12 +6,16 @@ A resolution here is a full period, 1 / q: twice the half period that some progr
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from scipy import fft
 
+from ..data import Experiment, Fit, Scan
+from ..model import forward
+from ..model.predict import set_up
 from ..result.reconstruction import Reconstruction
 from .edge import Edge, fit_edge
-from .patterns import Patterns
-from .register import Registered
+from .patterns import shell_edges
+from .register import centre
 
 PRTF_THRESHOLD = 1 / np.e
 
@@ -21,7 +25,7 @@ class Resolution:
     q: np.ndarray  # the middle of each shell, 1/nm
     fsc: np.ndarray  # the Fourier shell correlation of the halves' waves, over all reflections
     half_bit: np.ndarray  # its threshold
-    prtf: np.ndarray  # (scans, shells): the phase retrieval transfer function; 0 where there is no signal
+    prtf: np.ndarray  # (scans, shells): the phase retrieval transfer function
     fsc_nm: float
     prtf_nm: list[float]
     edge: Edge
@@ -32,27 +36,42 @@ class Resolution:
         """The coarsest of the three measures."""
         return float(max(self.fsc_nm, np.median(self.prtf_nm), self.edge.fwhm_nm))
 
+    @property
+    def is_bound(self) -> bool:
+        """Whether the grid ends before either curve crosses its threshold, so that `nm` is the grid's."""
+        return bool(self.nm <= self.limit_nm)
+
 
 def measure_resolution(
-    result: Reconstruction, first: Registered, second: Registered, patterns: Patterns
+    result: Reconstruction, experiment: Experiment, halves: list[Fit], waves: list[np.ndarray]
 ) -> Resolution:
-    shells = len(patterns.scans[0].shell_measured)
-    edges = np.linspace(0, 0.5 / result.voxel_nm, shells + 1)
-    q, limit = (edges[1:] + edges[:-1]) / 2, 2 * result.voxel_nm
-    cross, power = shell_products(first.waves, second.waves, shells)
-    fsc = cross.sum(0) / power.sum(0)
-    threshold = half_bit(4 / 3 * np.pi * np.diff(edges**3) * result.support.sum() * result.voxel_nm**3)
+    """`waves` has each half's freed waves, with a row for each scan."""
+    edges = shell_edges(halves[0])
+    q, limit, shells = (edges[1:] + edges[:-1]) / 2, 1 / edges[-1], len(edges) - 1
+    shape = [
+        fft.next_fast_len(max(*sides, 4 * shells))
+        for sides in zip(*(h.alpha.shape for h in halves), strict=True)
+    ]
+    cycles = np.meshgrid(*map(fft.fftfreq, shape), indexing="ij", sparse=True)
+    shell = (2 * shells * np.sqrt(sum(f**2 for f in cycles))).astype(int).ravel()
+    shift = centre(halves[1].density) - centre(halves[0].density)
+    ramp = np.exp(2j * np.pi * sum(f * s for f, s in zip(cycles, shift, strict=True)))
 
-    # Of the fitted intensity, only the share cross / power would survive averaging over many such fits.
-    measured = np.array([scan.shell_measured for scan in patterns.scans])
-    fitted = np.array([scan.shell_fitted for scan in patterns.scans])
-    ratio = np.divide(fitted, measured, out=np.zeros_like(fitted), where=measured > 0)
-    prtf = np.sqrt((cross / power * ratio).clip(0))
+    sums, prtf = np.zeros((3, shells)), []
+    for scan, values, *pair in zip(experiment.scans, halves[0].terms, *waves, strict=True):
+        first, second = (fft.fftn(wave / np.linalg.norm(wave), shape) for wave in pair)
+        second = second * ramp * np.exp(1j * np.angle(np.vdot(second * ramp, first)))
+        products = first * second.conj(), first * first.conj(), second * second.conj()
+        sums += [np.bincount(shell, product.real.ravel())[:shells] for product in products]
+        mean = fft.ifftn(first + second)[*map(slice, pair[0].shape)] * np.linalg.norm(pair[0]) / 2
+        prtf.append(_transfer(scan, halves[0], values, mean, edges))
+    fsc = sums[0] / np.sqrt(sums[1] * sums[2])
+    threshold = half_bit(4 / 3 * np.pi * np.diff(edges**3) * result.support.sum() * result.voxel_nm**3)
     return Resolution(
         q=q,
         fsc=fsc,
         half_bit=threshold,
-        prtf=prtf,
+        prtf=np.array(prtf),
         fsc_nm=_period_at_crossing(q, fsc - threshold, limit),
         prtf_nm=[_period_at_crossing(q, curve - PRTF_THRESHOLD, limit) for curve in prtf],
         edge=fit_edge(result.density, result.support, result.voxel_nm),
@@ -60,18 +79,15 @@ def measure_resolution(
     )
 
 
-def shell_products(first: np.ndarray, second: np.ndarray, shells: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each pair of waves and each shell, sum Re(F1 F2*) and sqrt(sum |F1|^2 sum |F2|^2)."""
-    shape = [fft.next_fast_len(max(n, 4 * shells)) for n in first.shape[1:]]
-    cycles = np.sqrt(sum(f**2 for f in np.meshgrid(*map(fft.fftfreq, shape), indexing="ij", sparse=True)))
-    shell = (2 * shells * cycles).astype(int).ravel()
-
-    def total(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.bincount(shell, (a * b.conj()).real.ravel())[:shells]
-
-    spectra = ((fft.fftn(a, shape), fft.fftn(b, shape)) for a, b in zip(first, second, strict=True))
-    cross, power = zip(*((total(a, b), np.sqrt(total(a, a) * total(b, b))) for a, b in spectra), strict=True)
-    return np.array(cross), np.array(power)
+def _transfer(scan: Scan, half: Fit, values: dict, mean: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The mean wave's amplitude over the measured one, averaged over each shell's lit voxels."""
+    view, terms = set_up(scan, half, values)
+    field = forward.far_field(view, torch.tensor(mean * half.envelope, dtype=torch.complex64))
+    signal = (forward.pattern(view, field, terms) - forward.pattern(view, 0 * field, terms)).numpy().clip(0)
+    lit = view.used & (view.window.counts > 0.5)
+    ratio = np.sqrt((view.window.gain * signal)[lit] / view.window.counts[lit])
+    total, voxels = (np.histogram(view.window.distance()[lit], edges, weights=w)[0] for w in (ratio, None))
+    return total / np.maximum(voxels, 1)
 
 
 def half_bit(samples: np.ndarray) -> np.ndarray:

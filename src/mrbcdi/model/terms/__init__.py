@@ -1,9 +1,14 @@
-"""The physical effects beyond an ideal instrument. Nothing outside this package lists them."""
+"""The physical effects beyond an ideal instrument. Only the config's `solver.without` also lists them."""
 
 from .background import Background
 from .base import Term
 from .coherence import Binning, Coherence
+from .focus import Focus
+from .frames import Angle, Flux
 from .offset import Offset
+from .refraction import Refraction
+from .vectors import Curvature, Detector
 
-TERMS: tuple[type[Term], ...] = (Offset, Coherence, Binning, Background)
+TERMS: tuple[type[Term], ...]
+TERMS = (Offset, Focus, Refraction, Curvature, Detector, Coherence, Angle, Binning, Background, Flux)
 """In the order in which they act."""

@@ -13,6 +13,7 @@ from .base import Term
 
 class Background(Term):
     name, shape, limits = "background", (), (0, math.inf)  # counts in a voxel of gain 1
+    title = "A flat background"
     headings: ClassVar = {"background": "Background (photons per voxel)"}
 
     def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:

@@ -7,41 +7,82 @@ import numpy as np
 from torch import Tensor
 
 from ...config.solver import Solver
-from ...data import Experiment, Scan
+from ...data import Experiment, Fit, Scan
+from ..sampling import Sampling
 from ..view import View
 
 
 class Term:
-    """One effect on one scan. Its unknowns are one array, `value`, in physical units; zero is no effect."""
+    """One effect on one scan. Its unknowns are one array, `value`, in physical units; zero is no effect.
 
-    name: ClassVar[str]  # its key in `Fit.terms`
+    An instance lasts for one descent, which begins with the crystal of `fit` and the value `start`.
+    """
+
+    name: ClassVar[str]  # its key in `Fit.terms` and in the config's `solver.without`
+    title: ClassVar[str]  # for the page
     shape: ClassVar[tuple[int, ...]] = (0,)  # of `value`; a term without unknowns is a known correction
     limits: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    shared: ClassVar[bool] = False  # whether all scans have one value
     in_search: ClassVar[bool] = False  # whether the search, on its thinned scans, has it too
+    only_calibrated: ClassVar[bool] = False  # whether it is held once the calibration is over
     headings: ClassVar[dict[str, str]] = {}  # for the page, by the keys of `report`
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         self.view = view
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
         return switched(solver.fit_beam, experiment)
 
+    @classmethod
+    def is_optional(cls, scan: Scan) -> bool:
+        """Whether it is kept only if withheld counts call for it."""
+        return cls.shape != (0,) and not cls.in_search
+
+    @classmethod
+    def blank(cls, scan: Scan) -> np.ndarray:
+        """The value before any fit."""
+        return np.zeros(cls.shape)
+
+    @staticmethod
+    def on_steps(start: np.ndarray, scan: Scan, steps: np.ndarray) -> np.ndarray:
+        """The scan's steps, as the view is to be built."""
+        return steps
+
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
         """The wave's amplitude and phase in each voxel of the crystal, with this effect."""
         return amplitude, phase
+
+    def on_vectors(self, value: Tensor) -> Tensor | None:
+        """How far the scattering vectors truly lie from `view.warp.q`."""
+        return None
+
+    def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
+        return sampling
 
     def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
         """The intensity on the window, with this effect."""
         return intensity
 
+    def stretch(self, value: np.ndarray) -> float:
+        """The factor on the voxel's size that goes with a descent to this value."""
+        return 1
+
     def step(self) -> float:
-        """How far Adam may move an unknown in one iteration."""
+        """How far an unknown may move in one iteration."""
         return 0
+
+    def stiffness(self) -> Tensor | None:
+        """The loss's second derivative by each unknown. With it they take Newton's steps, else Adam's."""
+        return None
 
     def prior(self, value: Tensor) -> Tensor | float:
         """Minus the log of the value's prior probability."""
         return 0
+
+    def constrain(self, value: Tensor) -> None:
+        """In place, after each step."""
+        value.clamp_(*self.limits)
 
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:
@@ -49,8 +90,8 @@ class Term:
         return {}
 
     @classmethod
-    def acts_on_pattern(cls) -> bool:
-        return cls.on_pattern is not Term.on_pattern
+    def acts(cls, place: str) -> bool:
+        return getattr(cls, place) is not getattr(Term, place)
 
 
 def switched(setting: bool | str, experiment: Experiment) -> bool:

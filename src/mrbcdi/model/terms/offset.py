@@ -7,19 +7,19 @@ import torch
 from torch import Tensor
 
 from ...config.solver import Solver
-from ...data import Experiment, Scan, voxel_centres
+from ...data import Experiment, Fit, Scan
 from ..view import View
 from .base import Term, switched
 
 
 class Offset(Term):
     name, shape, in_search = "offset", (3,), True  # 1/nm
+    title = "Each peak's position"
     headings: ClassVar = {"offset_steps": "Peak offset along the scan's axes (steps)"}
 
-    def __init__(self, view: View) -> None:
-        x = voxel_centres(view.envelope.shape, view.voxel_nm)
-        self.ramps = view.g.new_tensor(np.ascontiguousarray(2 * np.pi * np.moveaxis(x, -1, 0)))
-        self.width_nm = np.ptp(x[view.envelope], axis=0).max()
+    def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
+        self.ramps = view.constant(2 * np.pi * np.moveaxis(view.x, -1, 0))
+        self.width_nm = np.ptp(view.x[view.envelope], axis=0).max()
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:

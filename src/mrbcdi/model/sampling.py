@@ -1,0 +1,62 @@
+"""From the intensity on a regular grid to what each voxel of a scan collects, wherever it lies.
+
+The intensity is the transform of the crystal's autocorrelation, so it is band-limited. On a grid that
+oversamples it, a blur, a shift and a sum over a bin are one exact matrix for each axis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..data import Scan
+
+OVERSAMPLING = 2.2  # of the envelope, whose margin makes it 2.5 or more for the crystal
+ROLL_OFF = 0.05  # cycles per node: the kernel's spectrum is then flat to 1e-4 up to 0.31, and its tails end
+REACH = 16  # nodes, at which they have fallen below 1e-6
+MARGIN, RIM = 8, 4  # nodes beyond the scan's ends, which may be bright; and beyond the band, which is dim
+FREQUENCIES = (np.arange(30) + 0.5) / 40  # cycles per node
+
+
+class Sampling(NamedTuple):
+    """In steps of the scan."""
+
+    positions: list[Tensor]  # by axis: a row for each index, with the places that it averages
+    variances: Tensor  # by axis, of the blur. The first 1/12 of a raw step squared is a box, as a pixel is.
+
+
+class Sampler:
+    """For a crystal within the points `x`, and the part of `window` within `radius` of the peak."""
+
+    def __init__(self, window: Scan, x: np.ndarray, radius: float, device: torch.device) -> None:
+        self.spacings = 1 / (OVERSAMPLING * np.ptp(x @ window.steps, axis=0))
+        ends = radius * np.linalg.norm(np.linalg.inv(window.steps), axis=1) / self.spacings + RIM
+        self.axes = [
+            h * np.arange(int(max(axis[0] / h - MARGIN, -end)), int(min(axis[-1] / h + MARGIN, end)) + 1)
+            for axis, h, end in zip(window.axes, self.spacings, ends, strict=True)
+        ]
+        self.rim = RIM * np.linalg.norm(window.steps * self.spacings, axis=0).max()
+        self.boxes = 1 / (12 * np.square(window.binning))
+        self.nodes = [torch.tensor(axis, device=device) for axis in self.axes]
+        self.frequencies = torch.tensor(FREQUENCIES, device=device)
+        positions = [torch.tensor(axis[:, None], dtype=torch.float64, device=device) for axis in window.axes]
+        self.ideal = Sampling(positions, torch.zeros(3, device=device))
+
+    def __call__(self, intensity: Tensor, sampling: Sampling) -> Tensor:
+        order = sorted(range(3), key=intensity.stride, reverse=True)  # as the axes lie in memory
+        x = intensity.permute(order)
+        for axis in order[::-1]:  # each product also brings the last axis to the front
+            x = (self._matrix(axis, sampling) @ x.flatten(0, 1).T).unflatten(1, x.shape[:2])
+        return x.relu().permute(np.argsort(order).tolist())
+
+    def _matrix(self, axis: int, sampling: Sampling) -> Tensor:
+        positions, variance, nodes = sampling.positions[axis], sampling.variances[axis], self.nodes[axis]
+        k = 2 * torch.pi * self.frequencies / self.spacings[axis]
+        y = 3 * variance.clamp(max=self.boxes[axis]) * k**2
+        blur = torch.exp(-variance * k**2 / 2 - y**2 / 180 - y**3 / 2835)  # the last two complete log sinc
+        spectrum = blur * torch.special.ndtr((0.5 - self.frequencies) / ROLL_OFF) * 4 * FREQUENCIES[0]
+        to, of = positions[..., None] * k, k[:, None] * nodes
+        matrix = (to.cos().mean(1) * spectrum) @ of.cos() + (to.sin().mean(1) * spectrum) @ of.sin()
+        near = (positions.mean(1, keepdim=True) - nodes).abs() < REACH * self.spacings[axis]
+        return (matrix * near).float()

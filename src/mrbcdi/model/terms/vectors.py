@@ -1,0 +1,80 @@
+"""Where the pixels truly look: the curvature of a scan's grid, and the detector's distance and roll."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from scipy.spatial.transform import Rotation
+from torch import Tensor
+
+from ...config.solver import Solver
+from ...data import Experiment, Fit, Scan
+from ..view import View
+from .base import Term, switched
+
+STRETCH = 2 / 3  # of a change of distance goes into the crystal's size, whose surface would be slow to follow
+FEWEST_SCANS = 3  # with fewer, a change of the detector is much the same as one of the crystal's shape
+
+
+class Curvature(Term):
+    """The Ewald sphere, a tilted detector, and steps that turn as the crystal rocks."""
+
+    name, title = "curvature", "Curvature of the scan's grid"
+
+    def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
+        assert view.scan.curvature is not None
+        a = np.tensordot(np.linalg.inv(view.steps), view.warp.q, 1)
+        shift = (np.tensordot(view.scan.curvature, a, 1) * a).sum(1) / 2
+        view.warp.allow(shift)
+        self.shift = view.constant(shift)
+
+    @staticmethod
+    def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
+        return scan.curvature is not None
+
+    def on_vectors(self, value: Tensor) -> Tensor:
+        return self.shift
+
+
+class Detector(Term):
+    """The view is built exactly for the start. Within a descent, the change from there is taken as small."""
+
+    name, shape, limits, shared = "detector", (2,), (-0.15, 0.15), True  # log(true / given distance); radians
+    only_calibrated = True
+    title = "The detector's distance and roll"
+    headings: ClassVar = {
+        "distance_error_percent": "Detector's distance, against the given one (%)",
+        "roll_deg": "Detector's roll, against the given one (degrees)",
+    }
+
+    def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
+        slopes = [(self.on_steps(h, view.scan, view.steps) - view.steps) / 1e-6 for h in 1e-6 * np.eye(2)]
+        changes = slopes @ np.linalg.inv(view.steps) + np.multiply.outer([STRETCH, 0], np.eye(3))
+        self.shifts = view.constant(np.tensordot(changes, view.warp.q, 1))
+        self.start, self.first_distance = view.constant(start), start[0]
+
+    @staticmethod
+    def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
+        enough = len(experiment.scans) >= FEWEST_SCANS and scan.diffracted is not None
+        return enough and switched(solver.fit_beam, experiment)
+
+    @staticmethod
+    def on_steps(start: np.ndarray, scan: Scan, steps: np.ndarray) -> np.ndarray:
+        turned = np.exp(-start[0]) * Rotation.from_rotvec(start[1] * scan.diffracted).as_matrix() @ steps
+        return np.where(np.arange(3) == scan.rocking_axis, steps, turned)
+
+    def on_vectors(self, value: Tensor) -> Tensor:
+        return torch.tensordot(value - self.start, self.shifts, 1)
+
+    def stretch(self, value: np.ndarray) -> float:
+        return float(np.exp(STRETCH * (value[0] - self.first_distance)))
+
+    def step(self) -> float:
+        return 0.003  # one descent reaches 7%, or 4 degrees
+
+    @staticmethod
+    def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:
+        return {
+            "distance_error_percent": float(100 * np.expm1(value[0])),
+            "roll_deg": float(np.degrees(value[1])),
+        }

@@ -1,0 +1,41 @@
+"""The figure of what was fitted to each frame, and of where the residual lies."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..data import Fit, Scan
+from ..uncertainty.patterns import Patterns, shell_edges
+from .style import WIDTH_INCHES, literal
+
+TITLES = ("Flux", "Angle (steps)", "Misfit beyond noise (%)", "Measured / fitted")
+
+
+def frames_figure(scans: list[Scan], fit: Fit, patterns: Patterns, labels: list[str]) -> Figure:
+    """A row for each scan."""
+    figure = Figure((WIDTH_INCHES, 0.8 + 1.15 * len(scans)), layout="constrained")
+    grid = figure.subplots(len(scans), 4, sharex="col", sharey="col", squeeze=False)
+    edges = shell_edges(fit)
+    for index, (row, scan, pattern) in enumerate(zip(grid, scans, patterns.scans, strict=True)):
+        excess = fit.frame_excess[index] if fit.frame_excess else np.zeros(len(scan.frames))
+        flux, angle = (fit.terms[index].get(name) for name in ("flux", "angle"))
+        for axes, values, usual in zip(
+            row, (flux if flux is None else np.exp(flux), angle, 100 * excess), (1, 0, 0), strict=False
+        ):
+            axes.axhline(usual, color="0.7", linewidth=0.8)
+            if values is None:
+                axes.text(0.5, 0.62, "not fitted", color="0.45", ha="center", transform=axes.transAxes)
+                axes.set(ylim=(usual - 1, usual + 1), xlim=(scan.frames[0], scan.frames[-1]))
+            else:
+                axes.plot(
+                    scan.frames, np.where(excess != 0, values, np.nan), ".-", markersize=2, linewidth=0.7
+                )
+        ratio = pattern.shell_measured / np.where(pattern.shell_fitted > 0, pattern.shell_fitted, np.nan)
+        row[3].axhline(1, color="0.7", linewidth=0.8)
+        row[3].plot((edges[1:] + edges[:-1]) / 2, ratio, linewidth=1)
+        row[0].set_ylabel(literal(labels[index]))
+    for top, bottom, title, label in zip(
+        grid[0], grid[-1], TITLES, ["frame"] * 3 + ["q (1/nm)"], strict=True
+    ):
+        top.set_title(title, size=10)
+        bottom.set_xlabel(label)
+    return figure

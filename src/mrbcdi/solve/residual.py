@@ -1,0 +1,61 @@
+"""What a descent leaves of one scan: its misfit, and the counts that cannot be the crystal's."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..model.noise import amplitude_misfit, excess_squares
+from ..model.view import View
+
+STRAY, FRINGE = 3.0, 1.3  # counts over the model's, in a stray's core and in the blocks that join it
+STRAY_PHOTONS = 50  # in a block of its core; fewer do not sway a fit
+SPOILT, SPOILT_SHARE = 10, 0.15  # a spoilt frame's excess over that of those around it, and over its photons
+
+
+class Residual(NamedTuple):
+    misfit: float
+    noise: float
+    frame_excess: np.ndarray
+    strays: np.ndarray  # on the whole scan; the figures above leave them out
+
+
+def residual(view: View, expected: np.ndarray, find_strays: bool) -> Residual:
+    window, counts, axis = view.window, view.window.counts * view.used, view.scan.rocking_axis
+    squares, strays = excess_squares(counts, expected), np.zeros(view.scan.counts.shape, bool)
+    if find_strays:
+        strays[view.region] = _second_crystals(counts, expected, _speckle(view))
+        kept = ~strays[view.region]
+        spoilt = _spoilt(window.by_frame(squares * kept), window.by_frame((counts + expected) * kept) / 2)
+        np.moveaxis(strays, axis, 0)[view.region[axis]][spoilt] = True
+    used, by_frame = view.used & ~strays[view.region], np.zeros(len(view.scan.frames))
+    if not counts[used].any():  # then it is the fit that is astray
+        return residual(view, expected, False)
+    by_frame[view.region[axis]] = window.by_frame(squares * used) / counts[used].sum(dtype=float)
+    return Residual(*amplitude_misfit(counts[used], expected[used]), by_frame, strays)
+
+
+def _speckle(view: View) -> np.ndarray:
+    """Its size along each axis, in voxels of the scan."""
+    return np.ceil(1 / np.ptp(view.x[view.envelope] @ view.steps, axis=0)).clip(2, 16).astype(int)
+
+
+def _second_crystals(counts: np.ndarray, expected: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """Whole speckles far above the model, with the lesser surplus around them."""
+    starts = [np.arange(0, n, side) for n, side in zip(counts.shape, block, strict=True)]
+    n, mu = counts, expected
+    for axis, start in enumerate(starts):
+        n, mu = np.add.reduceat(n, start, axis), np.add.reduceat(mu, start, axis)
+    cores, touching = n > STRAY * mu + STRAY_PHOTONS, np.ones((3, 3, 3))
+    if not cores.any():
+        return np.zeros(counts.shape, bool)
+    strays = ndimage.binary_propagation(cores, touching, n > FRINGE * mu + 4 * np.sqrt(mu + 1))
+    return ndimage.binary_dilation(strays)[
+        np.ix_(*(np.arange(n) // side for n, side in zip(counts.shape, block, strict=True)))
+    ]
+
+
+def _spoilt(excess: np.ndarray, photons: np.ndarray) -> np.ndarray:
+    share = excess / (photons + STRAY_PHOTONS)
+    usual = ndimage.median_filter(share.clip(0), 9, mode="mirror")
+    return (share > SPOILT * usual + SPOILT_SHARE) & (excess > STRAY_PHOTONS)

@@ -1,0 +1,123 @@
+"""Raw files with flaws that they do not record. The fit finds them, or says that something is unexplained."""
+
+import re
+from dataclasses import replace
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import mrbcdi
+from mrbcdi.config.sample import Grid, Settings
+from mrbcdi.config.simulated import Simulated
+from mrbcdi.prepare.geometry import measure_geometry
+from mrbcdi.result.finish import finish
+from mrbcdi.simulate.crystal import make_crystal
+from mrbcdi.solve.epoch import run_epochs, solve
+from mrbcdi.solve.fitting import Fitting
+from mrbcdi.uncertainty.halves import measure_uncertainty
+from mrbcdi.uncertainty.refit import fit_half
+from mrbcdi.validate import compare_result
+
+SMALL = {"seed": 3, "size_nm": 330, "window": (40, 44, 44), "oversampling": 2.8, "reflections": 5}
+FLAWS = {"jitter_steps": 0.3, "flicker": 0.1, "distance_error": 0.025, "roll_deg": -1.5, "beam_nm": 500}
+PLAIN = ("focus", "refraction", "detector", "blur", "angle", "background", "flux")
+
+
+@cache
+def scans(material=None, **flaws):
+    return mrbcdi.load_scans({"simulated": SMALL | {"raw": flaws}, "material": material})
+
+
+def fitted(experiment, without=()):
+    settings, geometry = Settings(solver={"without": without}), measure_geometry(experiment, Grid())
+    fitting = Fitting(geometry, settings.solver)
+    start = solve(experiment, geometry, Settings(plan=settings.plan[:1]))
+    fit = run_epochs(experiment, start, settings.plan[1:], fitting)
+    result = finish(experiment, geometry, fit)
+    error = compare_result(make_crystal(Simulated(**SMALL)), result)
+    return SimpleNamespace(**locals())
+
+
+def with_counts(experiment, change):
+    first, *others = experiment.scans
+    return replace(experiment, scans=[replace(first, counts=change(first.counts.copy())), *others])
+
+
+def test_every_flaw_at_once_is_found_and_so_is_the_twin():
+    run = fitted(scans("Au", pixel_area=True, **FLAWS))
+    assert run.result.converged and not run.result.unexplained
+    assert run.error.overlap > 0.97 and run.error.u_pm < 0.5
+    assert run.error.twin == 1 and run.result.hand_sigma > 3
+    terms = run.fit.terms[0]
+    np.testing.assert_allclose(terms["detector"], [0.025, np.radians(-1.5)], atol=0.007)
+    np.testing.assert_allclose(run.fit.blur.mean(0), [0, 1 / 12, 1 / 12], atol=0.02)
+    jitter, flicker = np.random.default_rng([SMALL["seed"], 3, 1]).normal(0, [[0.3], [0.1]], (2, 40))
+    assert np.std((terms["angle"] - jitter)[8:-8]) < 0.1 and np.std((terms["flux"] - flicker)[8:-8]) < 0.04
+    assert not any("undersampled" in warning for warning in run.result.warnings)
+    assert "speaks against" in " ".join(finish(run.experiment, run.geometry, run.fit, twin=True).warnings)
+
+
+def test_terms_that_the_counts_do_not_call_for_are_dropped():
+    run = fitted(scans())
+    assert set(run.fit.effects) == set(PLAIN) and set(run.fit.terms[0]) == {"offset", "curvature"}
+    assert run.error.u_pm < 0.3 and run.result.hand_sigma is None and not run.result.unexplained
+
+
+def unnamed(experiment, count=5):
+    return replace(experiment, scans=[replace(scan, refraction=None) for scan in experiment.scans[:count]])
+
+
+def test_without_a_material_spare_reflections_give_the_index():
+    run = fitted(unnamed(scans("Au")), without=("focus", "detector", "blur", "angle", "background", "flux"))
+    assert run.fit.terms[0]["refraction"] == pytest.approx(1, abs=0.15) and run.error.twin == 1
+
+
+def test_without_either_the_warning_says_how_large_the_error_is():
+    run = fitted(unnamed(scans("Au"), 3), without=PLAIN)
+    [warning] = [warning for warning in run.result.warnings if "Refraction is not corrected" in warning]
+    assert float(warning.split("about ")[1].split()[0]) == pytest.approx(run.error.u_pm, rel=0.4)
+
+
+@pytest.mark.parametrize("flaw", [{"material": "Au"}, {"jitter_steps": 0.2}])
+def test_a_flaw_left_out_of_the_model_is_in_the_error_bar(flaw):
+    run = fitted(scans(**flaw), without=PLAIN)
+    assert run.result.converged and run.error.u_pm > 0.3
+    halves = [
+        fit_half(run.experiment, half, run.start, run.fit, run.settings, run.fitting) for half in (1, 2)
+    ]
+    errors = measure_uncertainty(run.result, run.experiment, run.fit, halves, 0).errors
+    assert 0.5 < errors.displacement_sd_pm / run.error.u_pm < 2
+
+
+def test_a_spoilt_frame_and_a_second_crystal_are_masked_and_named():
+    def spoil(counts):
+        counts += np.roll(counts, (-9, 11, 8), (0, 1, 2)) // 20
+        counts[27] = np.roll(counts[27], 9, 0)
+        return counts
+
+    run = fitted(with_counts(scans(), spoil), without=PLAIN)
+    warnings = " ".join(run.result.warnings)
+    assert "Scan 1: frame 27 does not fit" in warnings and "second crystal" in warnings
+    assert run.result.converged and run.error.u_pm < 0.4
+
+
+def test_dimmed_frames_that_are_not_fitted_are_named():
+    def dim(counts):
+        counts[19:22] = np.random.default_rng(0).binomial(counts[19:22].astype(int), 0.65)
+        return counts
+
+    result = fitted(with_counts(scans(), dim), without=PLAIN).result
+    assert (
+        result.unexplained
+        and re.search(r"[Ss]can 1\b", result.verdict)
+        and re.search(r"frame (19|20|21)", result.verdict)
+    )
+
+
+def test_square_roots_do_not_pass_for_counts():
+    experiment = scans()
+    roots = replace(experiment, scans=[replace(s, counts=np.sqrt(s.counts)) for s in experiment.scans[:1]])
+    with pytest.warns(UserWarning, match="square roots"):
+        mrbcdi.reconstruct(roots, plan=[{"resolution": "coarse"}], search={"starts": 1, "attempts": 1})
