@@ -113,9 +113,14 @@ class Experiment:
         return np.array([scan.g for scan in self.scans])
 
     @property
+    def reflections(self) -> int:
+        """How many different ones the scans are of."""
+        return len({tuple(scan.hkl) for scan in self.scans})
+
+    @property
     def spare(self) -> int:
-        """The scans beyond those that u needs. Only with some can the reflections check each other."""
-        return len(self.scans) - len(spanned_directions(self.g))
+        """The reflections beyond those that u needs. Only with some can they check each other."""
+        return self.reflections - len(spanned_directions(self.g))
 
     def masked(self, masks: Sequence[np.ndarray]) -> Self:
         """With these voxels of each scan masked as well, if any are given."""

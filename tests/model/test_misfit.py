@@ -57,6 +57,7 @@ EVERY_TERM = (
         "refraction": np.array(2.0),
         "detector": np.array([0.01, -0.02]),
         "angle": 0.3 * np.sin(np.arange(WINDOW[0])),
+        "haze": np.ones((WINDOW[0], 3, 4)),
         "flux": 0.1 * np.cos(np.arange(WINDOW[0])),
     }
 )

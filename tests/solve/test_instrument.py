@@ -22,7 +22,7 @@ from mrbcdi.validate import compare_result
 
 SMALL = {"seed": 3, "size_nm": 330, "window": (40, 44, 44), "oversampling": 2.8, "reflections": 5}
 FLAWS = {"jitter_steps": 0.3, "flicker": 0.1, "distance_error": 0.025, "roll_deg": -1.5, "beam_nm": 500}
-PLAIN = ("focus", "refraction", "detector", "blur", "angle", "background", "flux")
+PLAIN = ("focus", "refraction", "detector", "blur", "angle", "background", "flux", "haze")
 
 
 @cache
@@ -70,7 +70,9 @@ def unnamed(experiment, count=5):
 
 
 def test_without_a_material_spare_reflections_give_the_index():
-    run = fitted(unnamed(scans("Au")), without=("focus", "detector", "blur", "angle", "background", "flux"))
+    run = fitted(
+        unnamed(scans("Au")), without=("focus", "detector", "blur", "angle", "background", "flux", "haze")
+    )
     assert run.fit.terms[0]["refraction"] == pytest.approx(1, abs=0.15) and run.error.twin == 1
 
 

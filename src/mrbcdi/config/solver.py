@@ -98,7 +98,17 @@ Plan = Annotated[tuple[Epoch, ...], Field(min_length=1, max_length=50), BeforeVa
 
 
 TermName = Literal[
-    "offset", "focus", "refraction", "curvature", "detector", "blur", "angle", "binning", "background", "flux"
+    "offset",
+    "focus",
+    "refraction",
+    "curvature",
+    "detector",
+    "blur",
+    "angle",
+    "binning",
+    "background",
+    "flux",
+    "haze",
 ]
 
 

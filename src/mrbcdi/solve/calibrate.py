@@ -69,13 +69,13 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
 def _pruned(full: "_Trial", effects: dict[str, float], trial: Callable[..., "_Trial"]) -> Fit:
     """The crystal leans on whatever it was fitted with, so only a refit shows that a term is needed."""
     doubtful = sorted((name for name in effects if effects[name] < DOUBTFUL), key=effects.__getitem__)
-    while doubtful and effects[doubtful[-1]] >= CLEARLY:
+    while doubtful:
         refit = trial(_without(full.fit, doubtful), full.iterations)
-        if (rise := refit.rise_from(full)) < CLEARLY:
+        if (rise := refit.rise_from(full)) < CLEARLY or effects[doubtful[-1]] < CLEARLY:
             return refit.fit
         while rise > 0 and doubtful:  # the strongest of them account for the rise, and are cleared
             rise -= LASTING * effects[doubtful.pop()]
-    return _without(full.fit, [name for name in effects if effects[name] < CLEARLY])
+    return full.fit
 
 
 def _better(twins: list["_Trial"]) -> tuple["_Trial", float]:

@@ -60,9 +60,7 @@ def likely_cause(experiment: Experiment, fit: Fit, excess: np.ndarray) -> str:
             "the motor or a spoilt image there, or list them in skip_frames."
         )
     if fit.strays and fit.strays[worst].any():
-        return (
-            f"Scan {scan.name} fits worst, and has stray counts: a second crystal may add fainter ones too."
-        )
+        return f"Scan {scan.name} has stray counts: a second crystal may add fainter ones too."
     if len(others) > 1 and excess[worst] > STANDS_OUT * max(np.median(others), 0):
         return (
             f"Scan {scan.name} disagrees with the others{_peak_of(scan, fit, worst)}: check whether the beam "

@@ -40,7 +40,7 @@ def model_error(
         first, second = (
             _smooth(np.tensordot(unseen, change, 1), result, interior) for change in (first, second)
         )
-        disagreement = (first * second)[:, interior].sum(0).mean() / experiment.spare
+        disagreement = (first * second)[:, interior].sum(0).mean() / np.trace(unseen)
         variance = max(variance, SHOWN**-2 * disagreement)
     return variance * np.diag(np.linalg.inv(g.T @ g)) / (2 * np.pi) ** 2, wavenumber
 

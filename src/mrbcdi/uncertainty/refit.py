@@ -59,4 +59,5 @@ def fit_half(
     found = search(photons.masked(full.strays), first, settings.search.attempts, HALF_STARTS + half, fitting)
     direct, inverted = likenesses(start, found, experiment.g)
     found = with_instrument(found.twin() if inverted > direct else found, full)
-    return run_epochs(photons, found, [calibrate.EPOCH] * bool(full.effects) + later, fitting)
+    calibrated = bool(full.effects) or "refraction" in full.terms[0]  # the full fit then had more iterations
+    return run_epochs(photons, found, [calibrate.EPOCH] * calibrated + later, fitting)

@@ -5,10 +5,11 @@ from .base import Term
 from .coherence import Binning, Coherence
 from .focus import Focus
 from .frames import Angle, Flux
+from .haze import Haze
 from .offset import Offset
 from .refraction import Refraction
 from .vectors import Curvature, Detector
 
 TERMS: tuple[type[Term], ...]
-TERMS = (Offset, Focus, Refraction, Curvature, Detector, Coherence, Angle, Binning, Background, Flux)
+TERMS = (Offset, Focus, Refraction, Curvature, Detector, Coherence, Angle, Binning, Background, Flux, Haze)
 """In the order in which they act."""

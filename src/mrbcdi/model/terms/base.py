@@ -11,6 +11,8 @@ from ...data import Experiment, Fit, Scan
 from ..sampling import Sampling
 from ..view import View
 
+FEWEST_SCANS = 3  # with fewer, a smooth flaw of the instrument is much the same as a change of the crystal
+
 
 class Term:
     """One effect on one scan. Its unknowns are one array, `value`, in physical units; zero is no effect.

@@ -9,10 +9,9 @@ from torch import Tensor
 from ...config.solver import Solver
 from ...data import Experiment, Fit, Scan
 from ..view import View
-from .base import Term, switched
+from .base import FEWEST_SCANS, Term, switched
 
 UNIT_NM = 100
-FEWEST_SCANS = 3  # with fewer, an uneven beam is much the same as an uneven density
 
 
 class Focus(Term):
@@ -31,7 +30,7 @@ class Focus(Term):
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
-        enough = len(experiment.scans) >= FEWEST_SCANS and scan.incident is not None
+        enough = experiment.reflections >= FEWEST_SCANS and scan.incident is not None
         return enough and switched(solver.fit_beam, experiment)
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,52 +1,70 @@
 """What differs from frame to frame: the angle that the motor reached, and the flux.
 
-Their slow parts cannot be told from the crystal, and are held at zero: a steady drift of the angle is the
-crystal's size along the scan, and a flux that rises towards both ends is a sharper surface.
+The slow parts that cannot be told from the crystal are held at zero. A steady drift of the angle is the
+crystal's size along the scan, and a flux that rises towards both ends is a sharper surface. Unless other
+scans fix the crystal, any slow change of the flux is some blur of it.
 """
 
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
+from scipy import ndimage
 from torch import Tensor
 
 from ...data import Fit, Scan
 from ..sampling import Sampling
 from ..view import View
-from .base import Term
+from .base import FEWEST_SCANS, Term
 
 FLUX_SD, ANGLE_SD = 0.1, 0.5  # of the priors, which decide only in frames of under some 100 photons
+SLOW_FRINGES = (
+    5  # a flux of this period gives ghosts a fifth of the crystal away, which its envelope shows up
+)
 
 
 class _ByFrame(Term):
     shape = (-1,)
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
-        self.view, self.axis = view, view.scan.rocking_axis
-        self.frames, photons = view.region[self.axis], np.zeros(len(start))
-        photons[self.frames] = view.window.by_frame(view.window.counts * view.used)
-        self.photons, self.positions = view.constant(photons), view.constant(view.scan.axes[self.axis])
+        self.axis = view.scan.rocking_axis
+        self.frames, self.photons = view.region[self.axis], np.zeros(len(start))
+        self.photons[self.frames] = view.window.by_frame(view.window.counts * view.used)
+        self.places = view.scan.axes[self.axis] / np.abs(view.window.axes[self.axis]).max()  # within -1 to 1
+        self.cycles = view.x @ view.steps[:, self.axis]  # of each voxel's phase, from frame to frame
         # How far a frame's value can be believed: not where it is dim, nor at the band's edge.
-        reach = np.abs(view.scan.axes[self.axis]) / np.abs(view.window.axes[self.axis]).max()
-        self.sure = view.constant(photons / (photons + 300) * (1 - (reach / 0.8) ** 4).clip(0))
+        self.bright = self.photons / (self.photons + 300)
+        self.sure = self.bright * (1 - (self.places / 0.8) ** 4).clip(0)
+
+    def _hold(self, view: View, stiffness: np.ndarray, rows: np.ndarray) -> None:
+        """Keep `rows @ value` at zero, at the least cost in misfit."""
+        moves = rows.T / stiffness[:, None]
+        self.slow = view.constant(moves @ np.linalg.pinv(rows @ moves, 1e-10) @ rows)
+        self.curvature = view.constant(stiffness)
 
     @classmethod
     def blank(cls, scan: Scan) -> np.ndarray:
         return np.zeros(len(scan.frames))
 
-    def _level(self, value: Tensor, trend: Tensor, weight: Tensor) -> None:
-        """Take the weighted mean and this trend out of the value, at the least cost in misfit."""
-        stiffness = self.stiffness()
-        assert stiffness is not None
-        first, second = weight, weight * trend
-        second = second - first * (second @ (first / stiffness)) / (first @ (first / stiffness) + 1e-20)
-        for row in (first, second):
-            value -= row / stiffness * (row @ value) / (row @ (row / stiffness) + 1e-20)
+    def stiffness(self) -> Tensor:
+        return self.curvature
+
+    def constrain(self, value: Tensor) -> None:
+        value.sub_(self.slow @ value).clamp_(*self.limits)
 
 
 class Flux(_ByFrame):
     name, title, limits = "flux", "Each frame's flux", (-1, 1)  # the log of the factor on the known gain
     headings: ClassVar = {"flux_sd": "Spread of the frames' flux"}
+
+    def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
+        super().__init__(view, fit, start)
+        rows = self.sure * [self.places**0, self.places**2]
+        if len(fit.terms) < FEWEST_SCANS:
+            fringes = np.ptp(view.window.axes[self.axis]) * np.ptp(self.cycles[view.envelope])
+            orders = np.arange(1 + int(2 * fringes / SLOW_FRINGES))
+            rows = self.bright * np.cos(np.pi / 2 * np.outer(orders, self.places + 1))
+        self._hold(view, self.photons + FLUX_SD**-2, rows)
 
     def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
         return intensity * value[self.frames].exp().view([-1 if a == self.axis else 1 for a in range(3)])
@@ -54,14 +72,8 @@ class Flux(_ByFrame):
     def step(self) -> float:
         return 0.3
 
-    def stiffness(self) -> Tensor:
-        return self.photons + FLUX_SD**-2
-
     def prior(self, value: Tensor) -> Tensor:
-        return (value / FLUX_SD).square().div(4).log1p().sum() * 2  # long tails, for a filter or a top-up
-
-    def constrain(self, value: Tensor) -> None:
-        self._level(value.clamp_(*self.limits), self.positions**2, self.sure / (1 + (value / 0.3) ** 4))
+        return (value / FLUX_SD).square().div(4).log1p().sum() * 2  # with long tails, as for a top-up
 
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:
@@ -74,29 +86,22 @@ class Angle(_ByFrame):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         super().__init__(view, fit, start)
-        cycles = view.x @ view.steps[:, self.axis]
-        self.information = (
-            4 * (2 * np.pi) ** 2 * float(np.cov(cycles.ravel(), aweights=fit.density.ravel() ** 2))
-        )
+        per_photon = 4 * (2 * np.pi) ** 2 * np.cov(self.cycles.ravel(), aweights=fit.density.ravel() ** 2)
+        photons = ndimage.maximum_filter1d(
+            self.photons, 3
+        )  # a dark fringe between bright ones changes fastest
+        self._hold(view, photons * per_photon + ANGLE_SD**-2, self.sure * [self.places**0, self.places])
 
     def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
-        moved = [
-            x + value[self.frames, None] if a == self.axis else x for a, x in enumerate(sampling.positions)
-        ]
+        moved = list(sampling.positions)
+        moved[self.axis] = moved[self.axis] + value[self.frames, None]
         return sampling._replace(positions=moved)
 
     def step(self) -> float:
         return 0.15
 
-    def stiffness(self) -> Tensor:
-        # A dark fringe between bright ones changes fastest of all.
-        return torch.max_pool1d(self.photons[None], 3, 1, 1)[0] * self.information + ANGLE_SD**-2
-
     def prior(self, value: Tensor) -> Tensor:
         return torch.square(value / ANGLE_SD).sum() / 2
-
-    def constrain(self, value: Tensor) -> None:
-        self._level(value.clamp_(*self.limits), self.positions, self.sure)
 
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:

@@ -10,10 +10,9 @@ from torch import Tensor
 from ...config.solver import Solver
 from ...data import Experiment, Fit, Scan
 from ..view import View
-from .base import Term, switched
+from .base import FEWEST_SCANS, Term, switched
 
 STRETCH = 2 / 3  # of a change of distance goes into the crystal's size, whose surface would be slow to follow
-FEWEST_SCANS = 3  # with fewer, a change of the detector is much the same as one of the crystal's shape
 
 
 class Curvature(Term):
@@ -55,7 +54,7 @@ class Detector(Term):
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
-        enough = len(experiment.scans) >= FEWEST_SCANS and scan.diffracted is not None
+        enough = experiment.reflections >= FEWEST_SCANS and scan.diffracted is not None
         return enough and switched(solver.fit_beam, experiment)
 
     @staticmethod
