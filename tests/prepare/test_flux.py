@@ -61,3 +61,10 @@ def test_counts_in_another_unit_become_photons(unit):
 @pytest.mark.parametrize("squeeze", [np.sqrt, np.log1p])
 def test_compressed_counts_are_recognised(squeeze):
     assert is_compressed(measure_noise(replace(scan_of(4), counts=squeeze(scan_of(4).counts))))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_flickering_beam_is_no_filter(seed):
+    scan, rng = scan_of(seed), np.random.default_rng(seed)
+    for flux in rng.lognormal(0, 0.12, (20, 48, 1, 1)):
+        assert (jumps(scan.counts * flux, scan.gain) == 1).all()

@@ -8,7 +8,7 @@ from scipy import ndimage
 FLASH = 8  # times both neighbours; at an oversampling of 2, a frame holds at most 2.5 times their photons
 ENOUGH = 30  # photons, for a ratio to mean something
 BLOCK, FEWEST_BLOCKS = 6, 8  # pixels along a block's side, about two fringes; and the blocks for a median
-JUMP = np.log(1.8)  # the fit finds smaller steps by itself
+JUMP = np.log(2)  # the fit finds smaller steps by itself
 
 
 def is_noise(monitor: np.ndarray, totals: np.ndarray) -> bool:
@@ -47,5 +47,5 @@ def jumps(counts: np.ndarray, gain: np.ndarray) -> np.ndarray:
     shared = np.abs(steps).min(0) * (steps.prod(0) > 0)
     # Fringes along the rocking curve also change whole frames, but do so again and again.
     usual = ndimage.percentile_filter(shared, 70, 11)
-    levels = np.cumsum(np.where(shared > np.maximum(JUMP, 5 * usual), steps[1], 0))
+    levels = np.cumsum(np.where(shared > np.maximum(JUMP, 7 * usual), steps[1], 0))
     return np.exp(np.interp(everywhere, frames, levels - np.median(levels)))

@@ -73,7 +73,8 @@ def _pruned(full: "_Trial", effects: dict[str, float], trial: Callable[..., "_Tr
         refit = trial(_without(full.fit, doubtful), full.iterations)
         if (rise := refit.rise_from(full)) < CLEARLY or effects[doubtful[-1]] < CLEARLY:
             return refit.fit
-        while rise > 0 and doubtful:  # the strongest of them account for the rise, and are cleared
+        # The strongest of them account for the rise, and are cleared.
+        while rise > 0 and doubtful and effects[doubtful[-1]] >= CLEARLY:
             rise -= LASTING * effects[doubtful.pop()]
     return full.fit
 

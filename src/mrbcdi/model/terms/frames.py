@@ -18,6 +18,7 @@ from ..view import View
 from .base import FEWEST_SCANS, Term
 
 FLUX_SD, ANGLE_SD = 0.1, 0.5  # of the priors, which decide only in frames of under some 100 photons
+SLIVER = 0.3  # of the widest frame's part in the band; a frame with less can lock onto the wrong fringe
 SLOW_FRINGES = (
     5  # a flux of this period gives ghosts a fifth of the crystal away, which its envelope shows up
 )
@@ -37,7 +38,10 @@ class _ByFrame(Term):
         self.sure = self.bright * (1 - (self.places / 0.8) ** 4).clip(0)
 
     def _hold(self, view: View, stiffness: np.ndarray, rows: np.ndarray) -> None:
-        """Keep `rows @ value` at zero, at the least cost in misfit."""
+        """Keep `rows @ value` at zero, at the least cost in misfit, and the outermost frames still."""
+        area = np.zeros(len(stiffness))
+        area[self.frames] = view.window.by_frame(view.band)
+        stiffness = np.where(area > SLIVER * area.max(), stiffness, np.inf)
         moves = rows.T / stiffness[:, None]
         self.slow = view.constant(moves @ np.linalg.pinv(rows @ moves, 1e-10) @ rows)
         self.curvature = view.constant(stiffness)
