@@ -18,6 +18,7 @@ from ..data import Experiment, Fit
 from ..model import forward
 from ..model.misfit import DARK_COUNT
 from ..model.terms import TERMS, Refraction
+from ..model.terms.frames import without_common_drift
 from .descent import descend
 from .device import choose_device, side_by_side
 from .fitting import Fitting
@@ -118,7 +119,7 @@ class _Trial:
             experiment.masked(withheld), start, fitting.solver, choose_device(fitting.device), "calibrate"
         )
         self.state: State = descend(self.problem, start, epoch, [0], fitting)
-        self.fit = self.problem.result(start, self.state)
+        self.fit = without_common_drift(self.problem.result(start, self.state), experiment.scans)
         log.info("calibrating: misfit %.2g above noise", self.fit.excess)
 
     def rise_from(self, other: "_Trial") -> float:

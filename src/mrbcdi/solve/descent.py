@@ -28,7 +28,9 @@ def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting:
         # The steps rise at first, while Adam learns the gradients' size, and fall to zero at the end.
         number = int(state["done"]) + 1
         pace = min(1, number / 3, 2 * (total + 1 - number) / total)
-        iterate(problem, state, batch, {k: pace * step for k, step in steps.items()}, fitting.solver, each)
+        waiting = {key for key, term in problem.all_terms.items() if number <= term.waits * total}
+        paced = {key: pace * step for key, step in steps.items() if key not in waiting}
+        iterate(problem, state, batch, paced, fitting.solver, each)
 
     return run_loop(problem, first_state(problem, start, list(steps), total), step, epoch, key, fitting)
 

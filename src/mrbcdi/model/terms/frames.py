@@ -1,10 +1,11 @@
 """What differs from frame to frame: the angle that the motor reached, and the flux.
 
-The slow parts that cannot be told from the crystal are held at zero. A steady drift of the angle is the
-crystal's size along the scan, and a flux that rises towards both ends is a sharper surface. Unless other
-scans fix the crystal, any slow change of the flux is some blur of it.
+What the counts cannot tell from something else is held at zero: the means, which are the scale and the peak's
+offset. Unless other scans fix the crystal, so are a drift of the angle, which is its size along the scan,
+and slow changes of the flux, which are some blur of it. Holding more would push a dim frame astray.
 """
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..view import View
 from .base import FEWEST_SCANS, Term
 
 FLUX_SD, ANGLE_SD = 0.1, 0.5  # of the priors, which decide only in frames of under some 100 photons
+DIM = 300  # photons, below which a frame's values say little
 SLIVER = 0.3  # of the widest frame's part in the band; a frame with less can lock onto the wrong fringe
 SLOW_FRINGES = (
     5  # a flux of this period gives ghosts a fifth of the crystal away, which its envelope shows up
@@ -25,7 +27,10 @@ SLOW_FRINGES = (
 
 
 class _ByFrame(Term):
-    shape = (-1,)
+    shape, waits = (
+        (-1,),
+        0.3,
+    )  # a crystal just regridded has wrong outer fringes, onto which a frame would lock
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         self.axis = view.scan.rocking_axis
@@ -33,9 +38,7 @@ class _ByFrame(Term):
         self.photons[self.frames] = view.window.by_frame(view.window.counts * view.used)
         self.places = view.scan.axes[self.axis] / np.abs(view.window.axes[self.axis]).max()  # within -1 to 1
         self.cycles = view.x @ view.steps[:, self.axis]  # of each voxel's phase, from frame to frame
-        # How far a frame's value can be believed: not where it is dim, nor at the band's edge.
-        self.bright = self.photons / (self.photons + 300)
-        self.sure = self.bright * (1 - (self.places / 0.8) ** 4).clip(0)
+        self.sure = self.photons / (self.photons + DIM)
 
     def _hold(self, view: View, stiffness: np.ndarray, rows: np.ndarray) -> None:
         """Keep `rows @ value` at zero, at the least cost in misfit, and the outermost frames still."""
@@ -63,11 +66,9 @@ class Flux(_ByFrame):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         super().__init__(view, fit, start)
-        rows = self.sure * [self.places**0, self.places**2]
-        if len(fit.terms) < FEWEST_SCANS:
-            fringes = np.ptp(view.window.axes[self.axis]) * np.ptp(self.cycles[view.envelope])
-            orders = np.arange(1 + int(2 * fringes / SLOW_FRINGES))
-            rows = self.bright * np.cos(np.pi / 2 * np.outer(orders, self.places + 1))
+        fringes = np.ptp(view.window.axes[self.axis]) * np.ptp(self.cycles[view.envelope])
+        orders = np.arange(1 + int(2 * fringes / SLOW_FRINGES) * (len(fit.terms) < FEWEST_SCANS))
+        rows = self.sure * np.cos(np.pi / 2 * np.outer(orders, self.places + 1))
         self._hold(view, self.photons + FLUX_SD**-2, rows)
 
     def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
@@ -94,7 +95,9 @@ class Angle(_ByFrame):
         photons = ndimage.maximum_filter1d(
             self.photons, 3
         )  # a dark fringe between bright ones changes fastest
-        self._hold(view, photons * per_photon + ANGLE_SD**-2, self.sure * [self.places**0, self.places])
+        self.fringe = 1 / np.ptp(self.cycles[fit.density >= fit.density.max() / 2])  # steps
+        rows = self.sure * [self.places**0, self.places]
+        self._hold(view, photons * per_photon + ANGLE_SD**-2, rows[: 1 + (len(fit.terms) == 1)])
 
     def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
         moved = list(sampling.positions)
@@ -104,12 +107,37 @@ class Angle(_ByFrame):
     def step(self) -> float:
         return 0.15
 
+    def constrain(self, value: Tensor) -> None:
+        """A frame that has slid half a fringe is making for the next one, and starts again."""
+        super().constrain(value.mul_(value.abs() < 0.45 * self.fringe))
+
     def prior(self, value: Tensor) -> Tensor:
         return torch.square(value / ANGLE_SD).sum() / 2
 
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:
         return {"angle_sd_steps": _spread(scan, value), "frame_angle_steps": value.round(4).tolist()}
+
+
+def without_common_drift(fit: Fit, scans: list[Scan]) -> Fit:
+    """Angles that drift alike in all scans, a nearer detector and a smaller crystal give the same counts.
+
+    The motors' steps are the better known, so the drift is taken out.
+    """
+    if not {"angle", "detector"} <= fit.terms[0].keys():
+        return fit
+    sums, trends = np.zeros(2), []
+    for scan, values, excess in zip(scans, fit.terms, fit.frame_excess, strict=True):
+        moved, photons = (values["angle"] != 0) & (excess != 0), scan.by_frame(scan.unmasked()[0])
+        weight, places = moved * photons / (photons + DIM), scan.axes[scan.rocking_axis]
+        trends.append(moved * (places - weight @ places / max(weight.sum(), 1)))
+        sums += (weight * trends[-1]) @ np.transpose([values["angle"], trends[-1]])
+    drift = sums[0] / max(sums[1], 1)
+    terms = [
+        values | {"angle": values["angle"] - drift * trend, "detector": values["detector"] + (drift, 0)}
+        for values, trend in zip(fit.terms, trends, strict=True)
+    ]
+    return replace(fit, terms=terms, voxel_nm=float(fit.voxel_nm * (1 + drift)))
 
 
 def _spread(scan: Scan, value: np.ndarray) -> float:
