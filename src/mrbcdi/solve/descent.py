@@ -15,6 +15,7 @@ from .problem import Problem, State
 
 ADAM = Adam(momentum=0.8, squares_momentum=0.98, epsilon=1e-10)  # tuned, for epochs of some 30 steps
 NEWTON = 0.5  # of a full step, since other unknowns answer the same residual at the same time
+NEWTON_MOMENTUM = 0.75  # tuned; on a peak's flank, a frame's flux and its angle are hard to tell apart
 # The priors' strengths and knees, in units of a voxel's standard error; tuned.
 VARIATION, VARIATION_KNEE = 0.4, 0.3
 SMOOTHNESS, SMOOTHNESS_KNEE = 2.0, 1.0
@@ -87,7 +88,12 @@ def iterate(
     state["scale"].mul_((1 - gradient("scale") * state["scale"] / problem.photons_on_device).clamp(0.5, 2))
     for name, step in steps.items():
         if (term := problem.all_terms.get(name)) and (stiffness := term.stiffness()) is not None:
-            state[name] -= (NEWTON * gradient(name) / stiffness / term.step()).clamp(-1, 1) * step
+            move = (
+                state[f"mean {name}"]
+                .mul_(NEWTON_MOMENTUM)
+                .add_(NEWTON * gradient(name) / stiffness / term.step())
+            )
+            state[name] -= move.clamp_(-1, 1) * step
         else:
             ADAM.step(state, name, gradient(name) / precision, step)
     state["alpha"].clamp_(OUTSIDE / 2, -OUTSIDE / 2)

@@ -27,6 +27,8 @@ def residual(view: View, expected: np.ndarray, find_strays: bool) -> Residual:
         strays[view.region] = _second_crystals(counts, expected, _speckle(view))
         kept = ~strays[view.region]
         spoilt = _spoilt(window.by_frame(squares * kept), window.by_frame((counts + expected) * kept) / 2)
+        area = window.by_frame(view.band)
+        spoilt &= area > area.max() / 2  # near the band's edge, a frame's angle is not yet fitted
         np.moveaxis(strays, axis, 0)[view.region[axis]][spoilt] = True
     used, by_frame = view.used & ~strays[view.region], np.zeros(len(view.scan.frames))
     if not counts[used].any():  # then it is the fit that is astray

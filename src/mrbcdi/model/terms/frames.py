@@ -1,8 +1,8 @@
 """What differs from frame to frame: the angle that the motor reached, and the flux.
 
-What the counts cannot tell from something else is held at zero: the means, which are the scale and the peak's
-offset. Unless other scans fix the crystal, so are a drift of the angle, which is its size along the scan,
-and slow changes of the flux, which are some blur of it. Holding more would push a dim frame astray.
+What the counts cannot tell from something else is held at zero: the mean flux, which is the scale.
+Unless other scans fix the crystal, so are a drift of the angle, which is its size along the scan, and slow
+changes of the flux, which are some blur of it. Holding more would push dim frames astray.
 """
 
 from dataclasses import replace
@@ -96,8 +96,8 @@ class Angle(_ByFrame):
             self.photons, 3
         )  # a dark fringe between bright ones changes fastest
         self.fringe = 1 / np.ptp(self.cycles[fit.density >= fit.density.max() / 2])  # steps
-        rows = self.sure * [self.places**0, self.places]
-        self._hold(view, photons * per_photon + ANGLE_SD**-2, rows[: 1 + (len(fit.terms) == 1)])
+        drift = self.sure * (self.places - np.average(self.places, weights=self.sure))
+        self._hold(view, photons * per_photon + ANGLE_SD**-2, drift[None] * (len(fit.terms) == 1))
 
     def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
         moved = list(sampling.positions)
