@@ -7,10 +7,16 @@ Prints a Markdown table, and exits 1 if a claim is off by more than a factor of 
 
 import argparse
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from itertools import product
+from multiprocessing import get_context
+
+import torch
+from threadpoolctl import threadpool_limits
 
 from mrbcdi.config.sample import Settings
 from mrbcdi.config.simulated import Simulated
+from mrbcdi.pipeline.optimise import keep_freed_memory
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.dislocations import find_dislocations
 from mrbcdi.result.finish import finish
@@ -56,6 +62,9 @@ COLUMNS = (
 
 def calibrate(simulated: Simulated, lattice: tuple[float, ...] | None) -> tuple[list[str], list[float]]:
     """The default plan and its two halves: the table's last cells, and claimed over true for u and strain."""
+    threadpool_limits(1)
+    torch.set_num_threads(1)
+    keep_freed_memory()
     crystal, experiment = simulate(simulated, lattice)
     settings = Settings()
     geometry = measure_geometry(experiment, settings.grid)
@@ -81,15 +90,17 @@ def main() -> None:
     parser.add_argument("--window", type=int, default=96, help="voxels along each side of a scan")
     arguments = parser.parse_args()
     print("|", " | ".join(COLUMNS), "|\n" + "|---" * len(COLUMNS) + "|")
-    ratios = []
+    ratios, jobs, pool = [], [], ProcessPoolExecutor(2, get_context("spawn"))
     for seed, (offset, name), counts in product(arguments.seeds, enumerate(CRYSTALS), PEAK_COUNTS):
         lattice, keys = CRYSTALS[name]
         window = (arguments.window,) * 3
         simulated = Simulated(
             seed=10 * seed + offset, peak_counts=counts, window=window, oversampling=3, **keys
         )
-        cells, own = calibrate(simulated, lattice)
-        print("|", " | ".join([name, str(seed), f"{counts:,.0f}", *cells]), "|", flush=True)
+        jobs.append(([name, str(seed), f"{counts:,.0f}"], pool.submit(calibrate, simulated, lattice)))
+    for labels, job in jobs:
+        cells, own = job.result()
+        print("|", " | ".join([*labels, *cells]), "|", flush=True)
         ratios += own
     print(f"\nClaimed over true: {min(ratios):.2f} to {max(ratios):.2f}")
     sys.exit(not all(0.5 <= ratio <= 2 for ratio in ratios))

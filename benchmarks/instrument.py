@@ -1,4 +1,4 @@
-"""Each flaw of a real instrument, with its term in the model and without: true errors against claimed ones.
+"""Each flaw of an instrument with its term left out, and all at once: true errors against claimed ones.
 
     python benchmarks/instrument.py [SEED]
 
@@ -29,7 +29,7 @@ from mrbcdi.validate import compare_result
 CRYSTAL = {"size_nm": 360, "window": (56, 64, 64), "oversampling": 3, "phase_turns": 0.3, "raw": {}}
 ALL = {"jitter_steps": 0.3, "flicker": 0.08, "distance_error": 0.02, "roll_deg": 1, "beam_nm": 550}
 BEAMLINE = {"material": "Au", "simulated": {"raw": ALL, "coherence_nm": 380, "background": 0.02}}
-FLAWS = {  # the sample's keys, and the term that answers them
+FLAWS = {  # the sample's keys, and the term to leave out
     "none": ({}, None),
     "refraction in gold": ({"material": "Au"}, "refraction"),
     "angles off by 0.3 steps": ({"simulated": {"raw": {"jitter_steps": 0.3}}}, "angle"),
@@ -51,11 +51,12 @@ FLAWS = {  # the sample's keys, and the term that answers them
 HEADER = "| flaw | left out | overlap | u error, pm | claimed / true | for the strain | verdict | twin |"
 
 
-def trial(seed: int, flaw: str, without: str | None) -> tuple[bool, str]:
+def trial(seed: int, flaw: str) -> tuple[bool, str]:
     """Whether it was honest, and its row of the table."""
     threadpool_limits(1)
     torch.set_num_threads(1)
     keep_freed_memory()
+    without = FLAWS[flaw][1]
     keys = merged(
         {"simulated": CRYSTAL | {"seed": seed}, "solver": {"without": [without] * bool(without)}},
         FLAWS[flaw][0],
@@ -84,14 +85,9 @@ def trial(seed: int, flaw: str, without: str | None) -> tuple[bool, str]:
 
 def main(seed: int = 1) -> None:
     print(HEADER + "\n" + "|---" * (HEADER.count("|") - 1) + "|")
-    runs = [
-        (flaw, left)
-        for flaw, (keys, term) in FLAWS.items()
-        for left in dict.fromkeys([None if keys else term, term])
-    ]
     honest = []
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for held, row in pool.map(partial(trial, seed), *zip(*runs, strict=True)):
+        for held, row in pool.map(partial(trial, seed), FLAWS):
             print(row, flush=True)
             honest.append(held)
     sys.exit(not all(honest))

@@ -1,8 +1,9 @@
-"""What the loss, each prior and the fit of the beam do, on simulated crystals and on a measured sample.
+"""What the loss and each prior do on simulated crystals, or what each term does for a measured sample.
 
     python benchmarks/model_terms.py [CONFIG]
 
 CONFIG's first sample must be a measured one. A twentieth of its voxels are withheld from the fit.
+One calibration is carried on for 80 iterations with all terms, and again without each.
 """
 
 import sys
@@ -12,22 +13,23 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+import mrbcdi
 from mrbcdi.body import normalised
-from mrbcdi.config.load import load_config
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
-from mrbcdi.config.solver import Solver
+from mrbcdi.config.solver import Epoch, Solver
 from mrbcdi.data import Experiment, Fit
 from mrbcdi.model.noise import amplitude_misfit
 from mrbcdi.model.predict import predict
+from mrbcdi.model.terms import TERMS
+from mrbcdi.pipeline.optimise import keep_freed_memory
 from mrbcdi.prepare.geometry import measure_geometry
-from mrbcdi.prepare.orient import load_measured
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.epoch import run_epochs, solve
 from mrbcdi.solve.fitting import Fitting
+from mrbcdi.solve.problem import with_terms
 from mrbcdi.validate import compare
 
-COHERENCE_NM, BACKGROUND = 400, 0.5
 CRYSTAL = {"seed": 1, "window": (80, 80, 80), "reflections": 4}
 
 
@@ -47,43 +49,49 @@ def simulated(name: str, settings: Simulated, solvers: list[dict], alien_share: 
         error = compare(crystal, experiment.g, fit.density, fit.u, None, fit.voxel_nm)
         figures = f"overlap {error.overlap:.3f}, u {error.u_pm:.2f} pm, density sd {error.density_sd:.3f}"
         print(f"{name}, {solver}: {figures}")
-    if settings.coherence_nm:
-        views = np.array([np.linalg.norm(np.linalg.inv(scan.steps), axis=1) for scan in experiment.scans])
-        coherence = 1 / (2 * np.pi * np.sqrt(np.mean(fit.blur / views**2)))
-        print(
-            f"  coherence {coherence:.0f} nm (true {COHERENCE_NM}), "
-            f"background {fit.background.mean():.2f} (true {BACKGROUND})"
-        )
 
 
 def measured(config: Path) -> None:
-    sample = next(iter(load_config(config).samples.values()))
-    experiment = load_measured(sample.measured, sample.lattice, sample.orientation, sample.crop)
+    experiment = mrbcdi.load_scans(config)
     withheld = [np.random.default_rng(0).random(scan.mask.shape) < 0.05 for scan in experiment.scans]
-
-    def masked(masks: list[np.ndarray]) -> Experiment:
-        return replace(
-            experiment,
-            scans=[replace(s, mask=s.mask | m) for s, m in zip(experiment.scans, masks, strict=True)],
+    training, geometry = experiment.masked(withheld), measure_geometry(experiment, Grid())
+    found = solve(training, geometry, Settings(plan=Settings().plan[:2]))
+    full, epoch = with_terms(found, TERMS, experiment, Solver()), Epoch(resolution="medium", iterations=80)
+    names = [name for name in full.terms[0] if name != "offset"]
+    variants = {
+        "all terms": ((), 1),
+        "none": (names, 1),
+        "total_variation: 0": ((), 0),
+        "total_variation: 30": ((), 30),
+    }
+    for label, (without, prior) in (variants | {f"without {name}": ([name], 1) for name in names}).items():
+        start = replace(
+            full, terms=[{k: v for k, v in own.items() if k not in without} for own in full.terms]
         )
-
-    solvers = [{"fit_beam": beam, "total_variation": prior} for prior in (1, 0) for beam in (False, True)]
-    for solver, fit in zip(solvers, fits(masked(withheld), *solvers), strict=True):
-        pairs = predict(masked([~mask for mask in withheld]), fit)
-        misfit = np.mean(
-            [amplitude_misfit(scan.counts[~scan.mask], model[~scan.mask])[0] for scan, model in pairs]
-        )
+        solver = Solver(without=without, total_variation=prior)
+        fit = replace(run_epochs(training, start, [epoch], Fitting(geometry, solver)), strays=found.strays)
+        misfit = 0.0
+        for (scan, model), whole, held in zip(
+            predict(experiment, fit), experiment.scans, withheld, strict=True
+        ):
+            used = held[whole.region_within(0.5 / fit.voxel_nm)] & ~scan.mask
+            misfit += amplitude_misfit(scan.counts[used], model[used])[0] / len(withheld)
         density = normalised(fit.density)
-        spread = density[ndimage.distance_transform_edt(density > 0.5, fit.voxel_nm) > 24].std()
-        print(f"measured, {solver}: withheld misfit {misfit:.4f}, density sd {spread:.3f}")
+        inner = ndimage.distance_transform_edt(density > 0.5, fit.voxel_nm) > 24
+        plane = np.c_[np.argwhere(inner), np.ones(inner.sum())]
+        rest = density[inner] - plane @ np.linalg.lstsq(plane, density[inner])[0]
+        print(
+            f"{label}: withheld misfit {misfit:.5f}, density sd {density[inner].std():.3f}, "
+            f"less its slope {rest.std():.3f}"
+        )
 
 
 if __name__ == "__main__":
-    terms = [{}, {"loss": "amplitude"}, {"smoothness": 0}, {"total_variation": 0}]
-    for peak in (1e3, 1e5):
-        simulated(f"{peak:.0e} counts", Simulated(**CRYSTAL, peak_counts=peak), terms)
-    beams = [{"fit_beam": False}, {"fit_beam": True}]
-    simulated("real beam", Simulated(**CRYSTAL, coherence_nm=COHERENCE_NM, background=BACKGROUND), beams)
-    simulated("alien", Simulated(**CRYSTAL), beams, alien_share=0.02)
+    keep_freed_memory()
     if len(sys.argv) > 1:
         measured(Path(sys.argv[1]))
+    else:
+        terms = [{}, {"loss": "amplitude"}, {"smoothness": 0}, {"total_variation": 0}]
+        for peak in (1e3, 1e5):
+            simulated(f"{peak:.0e} counts", Simulated(**CRYSTAL, peak_counts=peak), terms)
+        simulated("alien", Simulated(**CRYSTAL), [{"fit_beam": False}, {"fit_beam": True}], alien_share=0.02)
