@@ -38,9 +38,10 @@ def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Re
         for name, path in paths.items():
             figure = makers[name]()
             if result.unexplained:  # a figure travels without its report
-                figure.supxlabel("The starts agree, but something is unexplained", size=9, color="#9a5b00")
+                note = "The starts agree, but something is unexplained"
+                figure.text(0.5, 0, note, size=9, color="#9a5b00", ha="center", va="top")
             elif not result.converged:
                 figure.text(
                     0.5, 0.5, "NOT CONVERGED", size=28, color="#b3261e", alpha=0.6, ha="center", rotation=12
                 )
-            figure.savefig(path, dpi=settings.dpi)
+            figure.savefig(path, dpi=settings.dpi, bbox_inches="tight" if result.unexplained else None)
