@@ -23,7 +23,9 @@ def empty_experiment(crystal, reflections=FCC):
     for number, hkl in enumerate(reflections):
         g, none = g_sample(crystal.lattice, crystal.orientation, hkl), np.zeros((1, 1, 1), np.float32)
         scans.append(
-            Scan(str(number), np.array(hkl, float), g, g, np.eye(3), [np.zeros(1)] * 3, none, none, none)
+            Scan(
+                str(number), np.array(hkl, float), g, g, 1e-4 * np.eye(3), [np.zeros(1)] * 3, none, none, none
+            )
         )
     return Experiment(scans, crystal.lattice, crystal.orientation, "simulated")
 

@@ -208,7 +208,7 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
             return scan.name == "1"
 
         def on_pattern(self, value, intensity):
-            return intensity * (1 + value * self.view.tensor(self.view.window.along(np.array([20.0, 0, 0]))))
+            return intensity * (1 + value * self.view.tensor(self.view.window.along(np.array([50.0, 0, 0]))))
 
         def step(self):
             return 0.05
@@ -216,7 +216,7 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
     for module in ("solve.calibrate", "model.predict"):
         monkeypatch.setattr(f"mrbcdi.{module}.TERMS", (Slope,))
     first, *others = dislocated[1].scans
-    tilted = replace(first, counts=first.counts * (1 + 0.4 * first.along(np.array([20.0, 0, 0]))).clip(0))
+    tilted = replace(first, counts=first.counts * (1 + 0.4 * first.along(np.array([50.0, 0, 0]))).clip(0))
     store.save(tmp_path / "fit.zarr", solved(replace(dislocated[1], scans=[tilted, *others]))[0])
     terms = store.load(tmp_path / "fit.zarr", Fit).terms
     assert terms[0]["slope"] == pytest.approx(0.4, abs=0.1) and terms[1:] == [{}] * 3

@@ -21,7 +21,15 @@ rule half:
         runtime=ESTIMATES.half_minutes,
         gpu=gpus,
     params:
-        job=job("half", "plan", "search", "solver", "seed", "device", half=lambda _, wildcards: int(wildcards.half)),
+        job=job(
+            "half",
+            "plan",
+            "search",
+            "solver",
+            "seed",
+            "device",
+            half=lambda _, wildcards: int(wildcards.half),
+        ),
     script:
         "../scripts/half.py"
 

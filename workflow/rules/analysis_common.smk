@@ -1,4 +1,14 @@
-FIGURES = ("displacement", "surface", "strain", "rotation", "errors", "resolution", "patterns", "frames", "convergence")
+FIGURES = (
+    "displacement",
+    "surface",
+    "strain",
+    "rotation",
+    "errors",
+    "resolution",
+    "patterns",
+    "frames",
+    "convergence",
+)
 
 
 def findings(wildcards):
