@@ -9,6 +9,7 @@ from ..lattice import gold_delta, spanned_directions
 from .support import MARGIN_VOXELS, depth
 
 SURE_SIGMA = 3  # from which refraction is said to determine the twin
+HINT = 0.005  # of the withheld misfit; a sound detector and steady motors gave up to 0.002
 MISCALIBRATED = 0.005  # in distance, or radians of roll; less moves a peak by under 0.3 pixel in 60
 
 
@@ -26,6 +27,11 @@ def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) 
         warnings.append(
             f"The detector's distance is {np.expm1(distance):+.1%} and its roll {np.degrees(roll):+.2f} "
             "degrees from the given ones. The shape and the fields allow for that, but not the mean strain."
+        )
+    if "detector" not in fit.terms[0] and (fit.effects or {}).get("detector", 0) > HINT:
+        warnings.append(
+            "The counts hint that the detector's distance or roll is off, too faintly for it to be kept in "
+            "the fit. If so, the crystal's size is off by up to a few per cent."
         )
     return warnings
 
