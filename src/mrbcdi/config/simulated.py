@@ -12,7 +12,7 @@ Counts = Annotated[float, Field(ge=10, le=1e9)]
 
 
 class Dislocation(Section):
-    """A straight dislocation in an isotropic solid."""
+    """A dislocation in an isotropic solid. Its cut lies in its glide plane, and for a partial is a fault."""
 
     burgers: Vector
     """The Burgers vector, in units of the cell's axes."""
@@ -20,6 +20,35 @@ class Dislocation(Section):
     """The line's direction, in units of the cell's axes. Left out, it is a screw."""
     through_nm: Vector | None = None
     """A point on the line, from the crystal's centre in the sample frame. Left out, it is random."""
+    loop_radius_nm: PositiveFloat | None = None
+    """Makes it a hexagonal loop about that point, with `line` as its axis. Without `line` it is prismatic."""
+
+
+class Pocket(Section):
+    """A spherical void."""
+
+    radius_nm: PositiveFloat
+    """Its radius."""
+    at_nm: Vector | None = None
+    """Its centre, from the crystal's in the sample frame. Left out, it is random."""
+
+
+class Inclusion(Pocket):
+    """A coherent sphere that scatters as the crystal does."""
+
+    strain: Annotated[float, Field(gt=-0.05, lt=0.05)] = 2e-3
+    """Its expansion along every direction."""
+
+
+class Twin(Section):
+    """A slab whose lattice is the mirror image of the crystal's."""
+
+    plane: Hkl = (1, 1, 1)
+    """The mirror plane, which is also the boundary's."""
+    from_nm: float = 0
+    """Where it begins, from the crystal's centre along that plane's normal."""
+    thickness_nm: PositiveFloat = 5000
+    """Its thickness. By default it runs to the surface."""
 
 
 class Raw(Section):
@@ -57,7 +86,17 @@ class Simulated(Section):
     strain: Annotated[float, Field(gt=-0.01, lt=0.01)] = 0
     """A uniform expansion of the lattice."""
     dislocations: tuple[Dislocation, ...] = ()
-    """Dislocations that cross the crystal."""
+    """Dislocations that cross the crystal, and loops."""
+    inclusions: Annotated[tuple[Inclusion, ...], Field(max_length=100)] = ()
+    """Up to 100 inclusions."""
+    voids: Annotated[tuple[Pocket, ...], Field(max_length=100)] = ()
+    """Up to 100 voids."""
+    twins: Annotated[tuple[Twin, ...], Field(max_length=10)] = ()
+    """Up to 10 twins. A reflection that the mirrored lattice lacks does not see them."""
+    surface_strain: Annotated[float, Field(ge=0, lt=0.05)] = 0
+    """Each facet is strained along its normal, by a random amount of either sign up to this."""
+    surface_depth_nm: Annotated[float, Field(ge=1)] = 12
+    """The depth over which that strain falls by 1/e."""
     reflections: Annotated[int, Field(ge=1, le=12)] | Annotated[tuple[Hkl, ...], Field(min_length=1)] = 5
     """A list of hkl, or how many to choose by mutual orthogonality."""
     peak_counts: Counts | tuple[Counts, ...] = 1e5

@@ -1,39 +1,23 @@
-"""A continuous crystal: facets, a smooth displacement field and straight dislocations."""
+"""A continuous crystal: facets, a smooth displacement field, a strained surface and defects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial import HalfspaceIntersection
 from scipy.spatial.transform import Rotation
+from scipy.special import softmax
 
-from ..config.simulated import Dislocation, Simulated
+from ..config.simulated import Dislocation, Pocket, Simulated
 from ..errors import MrbcdiError
 from ..lattice import GOLD, cell_axes, g_sample
+from .defects import Ball, Lamella, Line, Loop
 from .habits import facets
 from .mounting import choose_reflections
 
-POISSON_RATIO = 0.35  # typical of metals
 WAVES = 10  # in the smooth field; enough for it to have no symmetry
-
-
-@dataclass(frozen=True)
-class Line:
-    """A dislocation. `frame` has rows e1 (along the edge part of `burgers`), e2 and the line's direction."""
-
-    point: np.ndarray
-    frame: np.ndarray
-    burgers: np.ndarray  # nm
-
-    def u(self, x: np.ndarray) -> np.ndarray:
-        """Volterra's field in an isotropic solid, with the cut along -e1."""
-        a, b = self.frame[:2] @ (x - self.point).T
-        r2 = np.maximum(a * a + b * b, 1e-6)
-        edge = self.burgers @ self.frame[0] / (4 * (1 - POISSON_RATIO))
-        along = edge * 2 * a * b / r2
-        across = -edge * ((1 - 2 * POISSON_RATIO) * np.log(r2 / 1e4) + (a * a - b * b) / r2)
-        terms = np.column_stack([np.arctan2(b, a), along, across])
-        return terms @ np.vstack([self.burgers, self.frame[:2]]) / (2 * np.pi)
+EDGE_NM = 4  # over which one facet's strain gives way to the next's
+LOOP_SIDES = 6
 
 
 @dataclass(frozen=True)
@@ -47,13 +31,25 @@ class Crystal:
     waves: np.ndarray  # rows (wave vector, phase, amplitude vector) of the smooth field
     expansion: float
     lines: list[Line]
+    loops: list[Loop] = field(default_factory=list)
+    inclusions: list[Ball] = field(default_factory=list)
+    voids: list[Ball] = field(default_factory=list)
+    twins: list[Lamella] = field(default_factory=list)
+    facet_strains: np.ndarray | None = None  # along the normal, at the surface, for each of `planes`
+    skin_nm: float = 0  # the depth over which they fall by 1/e
 
     def depth(self, x: np.ndarray) -> np.ndarray:
         """The distance below the surface, exact near facets, negative outside."""
         depth = (self.planes[:, 3:] - self.planes[:, :3] @ x.T).min(0)
         if len(self.notch):
             depth = np.minimum(depth, (self.notch[:, :3] @ x.T - self.notch[:, 3:]).max(0))
-        return depth
+        return np.min([depth, *(-void.depth(x) for void in self.voids)], axis=0)
+
+    def depth_seen(self, x: np.ndarray, g: np.ndarray) -> np.ndarray:
+        """The same for the part that diffracts into the reflection g."""
+        axes = self.orientation @ cell_axes(self.lattice)
+        hidden = (-twin.depth(x) for twin in self.twins if not twin.diffracts(g, axes))
+        return np.min([self.depth(x), *hidden], axis=0)
 
     def inside(self, x: np.ndarray) -> np.ndarray:
         return self.depth(x) > 0
@@ -67,10 +63,11 @@ class Crystal:
             return hits[slopes < 0].max(0, initial=0), hits[slopes >= 0].min(0, initial=np.inf)
 
         enter, leave = span(self.planes)
+        length = (leave - enter).clip(0) - sum(void.path(x, direction) for void in self.voids)
         if not len(self.notch):
-            return (leave - enter).clip(0)
+            return length
         into, out = span(self.notch)
-        return (leave - enter).clip(0) - (np.minimum(leave, out) - np.maximum(enter, into)).clip(0)
+        return length - (np.minimum(leave, out) - np.maximum(enter, into)).clip(0)
 
     def corners(self) -> np.ndarray:
         """The vertices of the convex body."""
@@ -86,7 +83,21 @@ class Crystal:
 
     def u(self, x: np.ndarray) -> np.ndarray:
         smooth = np.sin(2 * np.pi * x @ self.waves[:, :3].T + self.waves[:, 3]) @ self.waves[:, 4:]
-        return smooth + self.expansion * x + sum(line.u(x) for line in self.lines)
+        return (
+            smooth
+            + self.expansion * x
+            + sum(defect.u(x) for defect in (*self.lines, *self.loops))
+            + self.fine_u(x)
+        )
+
+    def fine_u(self, x: np.ndarray) -> np.ndarray:
+        """The part of u that is due to the inclusions and the strained surface."""
+        u = sum((ball.u(x) for ball in self.inclusions), np.zeros(x.shape))
+        if self.facet_strains is not None:
+            depths = self.planes[:, 3] - x @ self.planes[:, :3].T
+            weights = softmax(-depths / EDGE_NM, axis=1) * np.exp(-depths / self.skin_nm)
+            u += self.skin_nm * (weights * self.facet_strains) @ self.planes[:, :3]
+        return u
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """Shape (n, 3, 3). Of the differences on either side the smaller is taken, which skips the cuts."""
@@ -104,9 +115,10 @@ class Crystal:
         return (gradient + gradient.transpose(0, 2, 1)) / 2
 
     def core_distance(self, x: np.ndarray) -> np.ndarray:
-        """The distance to the nearest dislocation line."""
-        distances = [np.hypot(*(line.frame[:2] @ (x - line.point).T)) for line in self.lines]
-        return np.min([np.full(len(x), np.inf), *distances], axis=0)
+        """The distance to the nearest dislocation line, fault or twin boundary."""
+        distances = [defect.distance(x) for defect in (*self.lines, *self.loops)]
+        walls = [np.abs(twin.depth(x)) for twin in self.twins]
+        return np.min([np.full(len(x), np.inf), *distances, *walls], axis=0)
 
 
 def make_crystal(
@@ -128,12 +140,38 @@ def make_crystal(
     scale = settings.phase_turns / np.ptp(crystal.u(x) @ g, axis=0).max()
     deep = x[crystal.depth(x) > 0.5 * crystal.depth(x).max()]
     axes = rotation @ cell_axes(cell)
-    lines = [_line(dislocation, axes, rng.choice(deep)) for dislocation in settings.dislocations]
-    waves = np.column_stack([waves[:, :4], scale * waves[:, 4:]])
-    return replace(crystal, waves=waves, expansion=settings.strain, lines=lines)
+    defects = [_dislocation(one, axes, g, rng.choice(deep)) for one in settings.dislocations]
+    balls: list[Ball] = []
+    for pocket in (*settings.inclusions, *settings.voids):
+        balls.append(_ball(pocket, x, np.min([crystal.depth(x), *(-b.depth(x) for b in balls)], axis=0), rng))
+    normals = [g_sample(cell, rotation, twin.plane) for twin in settings.twins]
+    strains = settings.surface_strain * rng.uniform(-1, 1, len(planes))
+    return replace(
+        crystal,
+        waves=np.column_stack([waves[:, :4], scale * waves[:, 4:]]),
+        expansion=settings.strain,
+        lines=[defect for defect in defects if isinstance(defect, Line)],
+        loops=[defect for defect in defects if isinstance(defect, Loop)],
+        inclusions=balls[: len(settings.inclusions)],
+        voids=balls[len(settings.inclusions) :],
+        twins=[
+            Lamella(normal / np.linalg.norm(normal), twin.from_nm, twin.from_nm + twin.thickness_nm)
+            for twin, normal in zip(settings.twins, normals, strict=True)
+        ],
+        facet_strains=strains if settings.surface_strain else None,
+        skin_nm=settings.surface_depth_nm,
+    )
 
 
-def _line(dislocation: Dislocation, axes: np.ndarray, random_point: np.ndarray) -> Line:
+def _ball(pocket: Pocket, x: np.ndarray, room: np.ndarray, rng: np.random.Generator) -> Ball:
+    """Unless its place is given, it lies clear of the surface and of the others, as far as `room` allows."""
+    centre = rng.choice(x[room >= min(2.5 * pocket.radius_nm, room.max())])
+    return Ball(np.array(pocket.at_nm or centre, float), pocket.radius_nm, getattr(pocket, "strain", 0))
+
+
+def _dislocation(
+    dislocation: Dislocation, axes: np.ndarray, g: np.ndarray, random_point: np.ndarray
+) -> Line | Loop:
     burgers = axes @ dislocation.burgers
     direction = axes @ (dislocation.line or dislocation.burgers)
     if not (burgers.any() and direction.any()):
@@ -143,4 +181,13 @@ def _line(dislocation: Dislocation, axes: np.ndarray, random_point: np.ndarray) 
     # A screw has no edge part, so its cut is free: it runs away from the centre.
     options = (v - (v @ direction) * direction for v in (burgers, -point, *np.eye(3)))
     e1 = next(v / np.linalg.norm(v) for v in options if np.linalg.norm(v) > 1e-6)
-    return Line(point, np.array([e1, np.cross(direction, e1), direction]), burgers)
+    frame = np.array([e1, np.cross(direction, e1), direction])
+    partial = not np.allclose(burgers @ g, np.round(burgers @ g), atol=0.01)
+    if not dislocation.loop_radius_nm:
+        return Line(point, frame, burgers, partial)
+    around = 2 * np.pi * np.arange(LOOP_SIDES) / LOOP_SIDES
+    return Loop(
+        point + dislocation.loop_radius_nm * np.c_[np.cos(around), np.sin(around)] @ frame[:2],
+        burgers,
+        partial,
+    )
