@@ -17,6 +17,7 @@ __all__ = [
     "MrbcdiError",
     "Reconstruction",
     "find_dislocations",
+    "find_voids",
     "load_scans",
     "open_result",
     "plot_slices",

@@ -18,8 +18,8 @@ from .readers.material import lattice_of, made_of
 from .result.dislocations import Dislocation as Dislocation
 from .result.dislocations import find_dislocations as find_dislocations
 from .result.fields import load_reconstruction, save_reconstruction
-from .result.finish import finish
 from .result.reconstruction import Reconstruction
+from .result.voids import find_voids as find_voids
 from .simulate.scans import simulate
 
 if TYPE_CHECKING:
@@ -70,6 +70,7 @@ def reconstruct(scans: Experiment, **settings: Any) -> Reconstruction:
 
     `settings` are the config's `seed`, `device`, `grid`, `plan`, `search`, `solver` and `twin`.
     """
+    from .result.finish import finish
     from .solve.epoch import solve
 
     if unknown := settings.keys() - FIT_KEYS:

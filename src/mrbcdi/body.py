@@ -10,6 +10,7 @@ from .errors import MrbcdiError
 SOLID = 2 / 3  # of a rough level; a lower cut takes in the surface, and a higher one the top of any noise
 SMALLEST_PIECE = 0.02  # of the largest piece's volume; a judgement of what is a speck
 RAY_STEP = 0.25  # voxels
+KINK = 0.6  # tuned; radians between a voxel's two differences of phase
 
 
 def level(density: Any) -> Any:
@@ -44,3 +45,22 @@ def path_nm(density: np.ndarray, voxel_nm: float, incident: np.ndarray, diffract
             voxels = np.floor(points).astype(int) + corner
             np.add.at(ray, tuple(voxels.T), (1 - np.abs(points - voxels)).prod(1) * RAY_STEP * voxel_nm)
     return fft.irfftn(fft.rfftn(solid, shape) * fft.rfftn(ray), shape)[*map(slice, solid.shape)]
+
+
+def closed(body: np.ndarray, radius: int) -> np.ndarray:
+    """The body with hollows of up to about this radius filled."""
+    padded = ndimage.binary_closing(np.pad(body, radius), iterations=radius)
+    return padded[radius:-radius, radius:-radius, radius:-radius]
+
+
+def phase_steps(turns: np.ndarray, solid: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """In radians within the solid, to the next voxel and from the last one; and where it has both."""
+    ahead, inside = np.roll(turns, -1, axis - 3) - turns, solid & np.roll(solid, -1, axis)
+    ahead = 2 * np.pi * (ahead - ahead.round()) * inside
+    return ahead, np.roll(ahead, 1, axis - 3), inside & np.roll(inside, 1, axis)
+
+
+def kinks(turns: np.ndarray, solid: np.ndarray) -> np.ndarray:
+    """Where a phase, on the last three axes, bends as only a core or a fault makes it."""
+    steps = (phase_steps(turns, solid, axis) for axis in range(3))
+    return np.sum([(ahead - behind) ** 2 * both for ahead, behind, both in steps], axis=0) > KINK**2

@@ -4,7 +4,7 @@ Vectors are in the sample frame. Lengths are in nm, reciprocal lengths in 1/nm w
 The field names are the names in the stores (see `store`), so they are part of the file format.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -163,6 +163,14 @@ class Geometry:
 
 
 @dataclass(frozen=True)
+class Strengths:
+    """Of the priors on u, in units of a voxel's standard error. The defaults are tuned."""
+
+    smoothness: float = 3
+    equilibrium: float = 0
+
+
+@dataclass(frozen=True)
 class Fit:
     """The unknowns after an epoch, and how well they explain the counts.
 
@@ -185,6 +193,8 @@ class Fit:
         default_factory=list
     )  # by scan: True where the residual calls for a mask
     frame_excess: list[np.ndarray] = field(default_factory=list)  # by scan and frame: misfit less noise
+    groups: list[int] = field(default_factory=list)  # by scan: those of one number share a "domain" term
+    strengths: Strengths | None = None  # once withheld counts have set them; see `solve.strengths`
 
     @property
     def density(self) -> np.ndarray:
@@ -196,6 +206,11 @@ class Fit:
         """The voxels in which the crystal may lie: its shape with a margin. The density is zero outside."""
         return self.alpha > OUTSIDE
 
+    @property
+    def shares(self) -> np.ndarray:
+        """How much of each voxel's density each scan sees: (scans, n1, n2, n3)."""
+        return np.array([own.get("domain", np.ones_like(self.alpha)) for own in self.terms], np.float32)
+
     def term(self, name: str, shape: tuple[int, ...] = (3,)) -> np.ndarray:
         """One term's unknowns, with a row for each scan. They are zero where it is off."""
         return np.array([values.get(name, np.zeros(shape)) for values in self.terms])
@@ -203,9 +218,18 @@ class Fit:
     def with_term(self, name: str, rows: np.ndarray) -> Self:
         return replace(self, terms=[own | {name: row} for own, row in zip(self.terms, rows, strict=True)])
 
+    def without(self, names: Collection[str]) -> Self:
+        return replace(self, terms=[{k: v for k, v in own.items() if k not in names} for own in self.terms])
+
+    def on_other_box(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """With the terms that lie on the box: the domains changed so, and the other left to begin anew."""
+        moved = [{"domain": change(own["domain"])} if "domain" in own else {} for own in self.terms]
+        return replace(self, terms=list(map(dict.__or__, self.without(["subvoxel"]).terms, moved)))
+
     def twin(self) -> Self:
         """A(-x) and -u(-x), which diffract alike unless the crystal refracts."""
-        return replace(self, alpha=np.flip(self.alpha).copy(), u=-np.flip(self.u, (1, 2, 3)))
+        flipped = self.on_other_box(lambda share: np.flip(share).copy())
+        return replace(flipped, alpha=np.flip(self.alpha).copy(), u=-np.flip(self.u, (1, 2, 3)))
 
     # The fields of format version 1.
     offsets = property(lambda self: self.term("offset"))

@@ -5,10 +5,12 @@ returned is in nm, or in 1/nm without 2 pi. The crystal frame has a along x and 
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+HIGHEST_INDEX, PLANE_WITHIN_DEGREES = 3, 4  # a plane across twenty voxels is known to a degree or two
 GOLD = (4.078, 4.078, 4.078, 90.0, 90.0, 90.0)
 HC_KEV_NM = 1.2398419843
 
@@ -58,3 +60,13 @@ def spanned_directions(g: np.ndarray) -> np.ndarray:
 def gold_delta(wavelength_nm: float) -> float:
     """Gold's decrement of the refractive index, away from its edges. Few materials exceed it."""
     return 1.95e-3 * wavelength_nm**2
+
+
+def plane_indices(normal: np.ndarray, axes: np.ndarray) -> list[int] | None:
+    """The lowest hkl whose normal is near this unit vector, if any is. `axes` has the cell's as columns."""
+    hkl = np.array(
+        sorted(product(range(-HIGHEST_INDEX, HIGHEST_INDEX + 1), repeat=3), key=np.linalg.norm)[1:]
+    )
+    g = hkl @ np.linalg.inv(axes)
+    near = g @ normal > np.cos(np.radians(PLANE_WITHIN_DEGREES)) * np.linalg.norm(g, axis=1)
+    return hkl[near.argmax()].tolist() if near.any() else None

@@ -44,7 +44,7 @@ def compare_result(crystal: Crystal, result: Reconstruction) -> Comparison:
         mean, x = crystal.mean_gradient(), voxel_centres(result.density.shape, result.voxel_nm)
         u = u + np.tensordot(result.directions @ mean, x, (1, 3))
         strain = strain + (mean + mean.T)[..., None, None, None] / 2
-    determined = np.tensordot(result.directions.T, u, 1)
+    determined = result.marked(np.tensordot(result.directions.T, u, 1))
     return compare(
         crystal, result.g, result.density, determined, strain, result.voxel_nm, result.mean_removed
     )
@@ -63,13 +63,13 @@ def compare(
     density = normalised(density)
     found, x = density > 0.5, voxel_centres(density.shape, voxel_nm)
     points, step = crystal.points()
-    basis = spanned_directions(g)
+    basis, known = spanned_directions(g), np.isfinite(u).all(0)
     options = []
     for twin in (1, -1):
         shift = points.mean(0) - twin * x[found].mean(0)
         true_x = (twin * x + shift).reshape(-1, 3)
         depth = crystal.depth(true_x)
-        clearance = np.minimum(depth, crystal.core_distance(true_x)).reshape(found.shape)
+        clearance = np.minimum(depth, crystal.core_distance(true_x)).reshape(found.shape) * known
         interior = clearance > min(MARGIN_VOXELS * voxel_nm, clearance.max() / 2)
         where = true_x[interior.ravel()]
 

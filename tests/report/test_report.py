@@ -26,6 +26,7 @@ from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.epoch import solve
 from mrbcdi.solve.fitting import Fitting, Journal
+from mrbcdi.uncertainty.flattening import Flattening, Probe
 from mrbcdi.uncertainty.halves import measure_uncertainty
 from mrbcdi.uncertainty.leave_one_out import leave_one_out
 from mrbcdi.uncertainty.patterns import compare_patterns
@@ -40,6 +41,7 @@ FIGURES = (
     "rotation",
     "errors",
     "resolution",
+    "flattening",
     "patterns",
     "frames",
     "convergence",
@@ -153,7 +155,9 @@ def test_the_page_is_whole_offline_and_honest(run, scans, converged, tmp_path):
         [with_scans(run.experiment, half, list(range(scans)))[1] for half in run.halves],
         0,
     )
-    found = Findings(result, experiment, run.geometry, fit, patterns, uncertainty)
+    found = Findings(
+        result, experiment, run.geometry, fit, patterns, uncertainty, Flattening([Probe(30.0, 1e-3, 0.6)])
+    )
     summary = json.loads(json.dumps(summarise(found), allow_nan=False))
     paths = {name: tmp_path / f"{name}.png" for name in FIGURES}
     write_figures(paths, found, Report(dpi=50))

@@ -199,9 +199,3 @@ def test_a_stacking_fault_is_not_strain(smooth):
     result = finish(experiment, GEOMETRY, replace(fit, u=fit.u + np.multiply.outer(partial, beyond)))
     deep = ndimage.binary_erosion(result.support)
     assert np.abs(np.moveaxis(result.strain[..., deep], -1, 0) - 1e-3 * np.eye(3)).max() < 1e-6
-
-
-@pytest.mark.parametrize(("effect", "warned"), [(0.001, False), (0.015, True)])
-def test_a_dropped_detector_term_that_the_counts_hint_at_is_a_warning(smooth, effect, warned):
-    fit = replace(exact_fit(smooth, 4), effects={"detector": effect})
-    assert any("size is off" in w for w in finish(empty_experiment(smooth), GEOMETRY, fit).warnings) == warned

@@ -9,7 +9,8 @@ from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import cell_axes, g_sample, mutual_orthogonality, reciprocal_axes, spanned_directions
-from mrbcdi.simulate.crystal import POISSON_RATIO, make_crystal
+from mrbcdi.simulate.crystal import make_crystal
+from mrbcdi.simulate.defects import POISSON_RATIO
 from mrbcdi.simulate.diffraction import intensity
 from mrbcdi.simulate.mounting import choose_reflections, scan_directions
 from mrbcdi.simulate.scans import simulate
@@ -105,3 +106,49 @@ def test_the_comparison_forgives_shift_twin_and_offset_but_not_errors():
     assert (exact.twin, exact.overlap > 0.99, exact.u_pm < 0.1) == (-1, True, True)
     noisy = u + np.random.default_rng(0).normal(0, 0.003, u.shape)
     assert compare(crystal, experiment.g, density, noisy, None, 8.0).u_pm == pytest.approx(3, rel=0.1)
+
+
+DEFECTS = {
+    "prismatic loop": {"dislocations": [{"burgers": (0.5, 0.5, 0), "loop_radius_nm": 40}]},
+    "glide loop": {"dislocations": [{"burgers": (0.5, -0.5, 0), "line": (1, 1, 1), "loop_radius_nm": 40}]},
+    "inclusion": {"inclusions": [{"radius_nm": 20}]},
+}
+
+
+@pytest.mark.parametrize("name", DEFECTS)
+def test_a_loop_and_an_inclusion_are_in_equilibrium(name):
+    crystal = make_crystal(Simulated(phase_turns=0, **DEFECTS[name]))
+    centre = crystal.loops[0].corners.mean(0) if crystal.loops else crystal.inclusions[0].centre
+    directions = np.random.default_rng(0).normal(size=(20, 3))
+    x, steps = centre + 70 * directions / np.linalg.norm(directions, axis=1, keepdims=True), 0.5 * np.eye(3)
+    u = crystal.u
+    second = np.array(
+        [[u(x + a + b) - u(x + a - b) - u(x - a + b) + u(x - a - b) for a in steps] for b in steps]
+    )
+    force = np.einsum("jjni->ni", second) + np.einsum("ijnj->ni", second) / (1 - 2 * POISSON_RATIO)
+    assert np.abs(force).max() < 0.01 * np.abs(second).max()
+
+
+def test_u_steps_by_the_burgers_vector_across_a_loop():
+    [loop] = make_crystal(Simulated(**DEFECTS["glide loop"])).loops
+    centre = loop.corners.mean(0)
+    normal = np.cross(*(loop.corners[:2] - centre)) / 40**2
+    above, below = loop.u(centre + np.outer([1e-3, -1e-3], normal) + 0.3 * (loop.corners[0] - centre))
+    assert np.allclose(np.abs(above - below), np.abs(loop.burgers), atol=1e-4)
+
+
+@pytest.mark.parametrize("hkl", [(1, 1, 1), (2, -2, 0), (3, 1, -1), (1, 1, -1), (2, 0, 0), (2, 2, 0)])
+def test_a_twin_on_111_diffracts_where_the_indices_sum_to_a_multiple_of_three(hkl):
+    crystal = make_crystal(Simulated(twins=[{}]))
+    seen = crystal.depth_seen(
+        50 * crystal.twins[0].normal[None], g_sample(crystal.lattice, crystal.orientation, hkl)
+    )
+    assert (seen[0] > 0) == (sum(hkl) % 3 == 0)
+
+
+def test_a_strained_surface_fades_over_its_depth():
+    crystal = make_crystal(Simulated(phase_turns=0, surface_strain=1e-3, surface_depth_nm=12))
+    nearest = crystal.planes[:, 3].argmin()
+    normal, distance = crystal.planes[nearest, :3], crystal.planes[nearest, 3]
+    strains = normal @ crystal.strain(np.outer([distance, distance - 12], normal)) @ normal
+    assert np.allclose(strains, crystal.facet_strains[nearest] * np.exp([0, -1]), rtol=0.05)

@@ -61,7 +61,7 @@ def test_every_flaw_at_once_is_found_and_so_is_the_twin():
 
 def test_terms_that_the_counts_do_not_call_for_are_dropped():
     run = fitted(scans())
-    assert set(run.fit.effects) == set(PLAIN) and set(run.fit.terms[0]) == {"offset", "curvature"}
+    assert set(run.fit.effects) == set(PLAIN) and set(run.fit.terms[0]) == {"subvoxel", "offset", "curvature"}
     assert run.error.u_pm < 0.3 and run.result.hand_sigma is None and not run.result.unexplained
 
 

@@ -48,7 +48,7 @@ def from_cube(case, first, checkpoint=None, operator="fast"):
 
 
 def optimiser_at(experiment, fit, device="cpu", **method):
-    problem = Problem(experiment, fit, Solver(loss="amplitude"), torch.device(device))
+    problem = Problem(experiment, fit, Solver(loss="amplitude"), torch.device(device), "hold")
     return PublishedOptimiser(problem, experiment, fit, Published(**method))
 
 

@@ -184,7 +184,7 @@ def test_iterations_stay_on_the_device_and_never_wait_for_it(dislocated, monkeyp
         for batch in ([0, 2], [0, 1, 2, 3]):
             descent.iterate(problem, state, batch, steps, Solver())
         made = (
-            projections.project(problem, empty, experiment.g, 2, np.random.default_rng(0))
+            projections.project(problem, empty, experiment.g, [0, 0, 0.5], np.random.default_rng(0))
             if stage == "search"
             else ()
         )

@@ -41,17 +41,18 @@ def test_white_noise_of_a_known_size_comes_back(reflections):
     errors = estimate_errors(result, *(register(replace(fit, u=fit.u + noise), result) for noise in noises))
     assert errors.displacement_sd_pm == pytest.approx(1e3 * sd, rel=0.05)
     assert np.median(errors.displacement_sd[:, errors.interior]) == pytest.approx(sd, rel=0.05)
-    # A central difference has the variance sd^2 / 2 h^2, and a shear is the mean of two.
-    assert np.median(errors.strain_sd[0, 0, errors.interior]) == pytest.approx(sd / 12 / np.sqrt(2), rel=0.15)
-    if result.complete:
-        assert np.median(errors.strain_sd[0, 1, errors.interior]) == pytest.approx(sd / 12 / 2, rel=0.15)
+    true = (
+        result.projected_strain - finish(empty_experiment(SMALL, reflections), GEOMETRY, fit).projected_strain
+    )
+    claimed = np.median(errors.strain_sd[..., errors.interior], axis=-1)
+    assert np.allclose(claimed, true[..., errors.interior].std(-1), rtol=0.15)
 
 
 def test_a_bias_that_both_halves_share_is_counted():
     fit = exact_fit(SMALL, 4, 26)
     pull = 0.002 * np.sin(np.indices(fit.alpha.shape) / 2)
     result = finish(empty_experiment(SMALL), GEOMETRY, replace(fit, u=fit.u + pull))
-    half = register(replace(fit, u=fit.u + np.sqrt(2) * pull), result)
+    half = register(replace(fit, u=fit.u + 2 * pull), result)
     assert estimate_errors(result, half, half).displacement_sd_pm == pytest.approx(2 / np.sqrt(2), rel=0.05)
 
 

@@ -58,6 +58,28 @@ rule leave_one_out:
         "../scripts/leave_one_out.py"
 
 
+rule flattening:
+    input:
+        experiment=f"{STAGES}/experiment.zarr",
+        geometry=f"{STAGES}/geometry.zarr",
+        fit=last_epoch,
+    output:
+        flattening=directory(f"{STAGES}/flattening.zarr"),
+    log:
+        f"{LOGS}/flattening.log",
+    conda:
+        ENVIRONMENT
+    threads: ESTIMATES.threads
+    resources:
+        mem_mb=ESTIMATES.fit_memory,
+        runtime=ESTIMATES.refit_minutes,
+        gpu=gpus,
+    params:
+        job=job("flattening", "plan", "solver", "seed", "device"),
+    script:
+        "../scripts/flattening.py"
+
+
 rule phase_retrieval:
     input:
         experiment=f"{STAGES}/experiment.zarr",

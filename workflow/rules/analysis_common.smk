@@ -5,6 +5,7 @@ FIGURES = (
     "rotation",
     "errors",
     "resolution",
+    "flattening",
     "patterns",
     "frames",
     "convergence",
@@ -13,7 +14,8 @@ FIGURES = (
 
 def findings(wildcards):
     """The stores of `report.findings.Findings` that the sample has."""
-    sample, names = SAMPLES[wildcards.sample], ["experiment", "geometry", "patterns", "uncertainty"]
+    sample = SAMPLES[wildcards.sample]
+    names = ["experiment", "geometry", "patterns", "uncertainty", "flattening"]
     names += ["comparison"] * bool(sample.simulated) + ["leave_one_out"] * sample.analysis.leave_one_out
     stores = {name: f"{STAGES}/{name}.zarr" for name in names}
     return stores | {"reconstruction": RECONSTRUCTION, "fit": last_epoch(wildcards)}

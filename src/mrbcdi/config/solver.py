@@ -98,6 +98,8 @@ Plan = Annotated[tuple[Epoch, ...], Field(min_length=1, max_length=50), BeforeVa
 
 
 TermName = Literal[
+    "domain",
+    "subvoxel",
     "offset",
     "focus",
     "refraction",

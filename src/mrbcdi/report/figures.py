@@ -11,7 +11,7 @@ from ..config.analysis import Report
 from ..result.dislocations import find_dislocations
 from .findings import Findings
 from .frames import frames_figure
-from .quality import convergence_figure, patterns_figure, resolution_figure
+from .quality import convergence_figure, flattening_figure, patterns_figure, resolution_figure
 from .slices import displacement_figure, errors_figure, rotation_figure, strain_figure
 from .style import RC
 from .surface import surface_figure
@@ -30,6 +30,7 @@ def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Re
         "surface": lambda: surface_figure(result, lines, settings),
         "errors": lambda: errors_figure(result, uncertainty.errors, true_error_nm, settings),
         "resolution": lambda: resolution_figure(uncertainty.resolution, labels),
+        "flattening": lambda: flattening_figure(found.flattening, result.voxel_nm),
         "patterns": lambda: patterns_figure(found.patterns, labels),
         "frames": lambda: frames_figure(found.experiment.scans, found.fit, found.patterns, labels),
         "convergence": lambda: convergence_figure(found.fit, labels),

@@ -8,6 +8,7 @@ from .. import store
 from ..data import Experiment, Fit, Geometry
 from ..result.fields import load_reconstruction
 from ..result.reconstruction import Reconstruction
+from ..uncertainty.flattening import Flattening
 from ..uncertainty.halves import Uncertainty
 from ..uncertainty.leave_one_out import LeaveOneOut
 from ..uncertainty.patterns import Patterns
@@ -22,6 +23,7 @@ class Findings:
     fit: Fit
     patterns: Patterns
     uncertainty: Uncertainty
+    flattening: Flattening
     comparison: Comparison | None = None
     leave_one_out: LeaveOneOut | None = None
 

@@ -1,4 +1,4 @@
-"""Figures that show how good a fit is: its patterns, its convergence and its resolution."""
+"""Figures that show how good a fit is: its patterns, its convergence, its resolution and what it flattens."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from ..data import Fit
 from ..uncertainty.edge import FWHM_OVER_SIGMA
+from ..uncertainty.flattening import STRAINS, Flattening
 from ..uncertainty.patterns import Patterns
 from ..uncertainty.resolution import PRTF_THRESHOLD, Resolution
 from .style import COUNTS, OUTSIDE, WIDTH_INCHES, colour_bar, literal, panel_grid, scale_bar
@@ -79,6 +80,21 @@ def resolution_figure(resolution: Resolution, labels: list[str]) -> Figure:
     edge.plot(depth, ndtr(depth * FWHM_OVER_SIGMA / profile.fwhm_nm), "k", linewidth=1)
     edge.set(xlim=(-reach, reach), ylim=(-0.05, 1.2), xlabel="depth (nm)", ylabel="density")
     edge.set_title(f"Edge\nFWHM {profile.fwhm_nm:.0f} nm")
+    return figure
+
+
+def flattening_figure(flattening: Flattening, voxel_nm: float) -> Figure:
+    figure = Figure((WIDTH_INCHES / 2, 3.1), layout="constrained")
+    axes = figure.subplots(subplot_kw={"xlabel": "diameter (nm)", "ylabel": "strain returned (%)"})
+    for strain in STRAINS:
+        points = [(p.diameter_nm, 100 * p.returned) for p in flattening.probes if p.strain == strain]
+        axes.plot(*np.reshape(points, (-1, 2)).T, "o-", label=f"strain {strain:.2%}")
+    axes.axhline(100, **GUIDE)
+    axes.set(title="What a small feature keeps", xlim=(0, 6.5 * voxel_nm))
+    axes.set_ylim(min(axes.get_ylim()[0], 0), max(axes.get_ylim()[1], 110))
+    axes.legend()
+    if not flattening.probes:
+        axes.text(0.5, 0.4, "The interior has no room for a probe.", ha="center", transform=axes.transAxes)
     return figure
 
 

@@ -10,7 +10,18 @@ from matplotlib.figure import Figure
 from ..config.analysis import Report
 from ..result.reconstruction import Reconstruction
 from ..uncertainty.error_bars import ErrorBars
-from .style import OUTSIDE, POSITIVE, SIGNED, colour_bar, colour_limit, direction_names, panel_grid, scale_bar
+from .style import (
+    NUMBERED,
+    OUTSIDE,
+    POSITIVE,
+    SIGNED,
+    colour_bar,
+    colour_limit,
+    direction_names,
+    numbered,
+    panel_grid,
+    scale_bar,
+)
 
 PLANES = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # the axes to the right, upward and across
 STRAIN_UNIT, STRAIN_LABEL = 1e-4, "$10^{-4}$"
@@ -34,7 +45,16 @@ def displacement_figure(result: Reconstruction, settings: Report) -> Figure:
     u = Group(
         {f"$u_{i}$": u for i, u in components}, "displacement (pm)", SIGNED, settings.displacement_limit_pm
     )
-    return _sheet(result, [density, u], settings)
+    return _sheet(result, [density, *_maps(result), u], settings)
+
+
+def _maps(result: Reconstruction) -> list[Group]:
+    maps = {"domain": result.domain_map, "fault": result.fault_map}
+    return [
+        Group({f"{name}s": np.where(numbers, numbers, np.nan)}, name, numbered(numbers.max()), masked=False)
+        for name, numbers in maps.items()
+        if numbers is not None
+    ]
 
 
 def strain_figure(result: Reconstruction, settings: Report) -> Figure:
@@ -103,18 +123,28 @@ def _sheet(result: Reconstruction, groups: list[Group], settings: Report) -> Fig
         name_field, name_plane = "title", "ylabel"
     column = 0
     for group in groups:
-        shown = np.where(result.support | (not group.masked), list(group.fields.values()), np.nan)
+        shown = np.where(
+            result.support & ~result.undetermined | (not group.masked), list(group.fields.values()), np.nan
+        )
         limit = group.limit or colour_limit(shown)
+        counted = group.colours.name == NUMBERED
         norm = Normalize(-limit if group.colours is SIGNED else 0, limit)
+        norm = Normalize(0.5, group.colours.N + 0.5) if counted else norm
         panels = grid[:, column : column + len(shown)]
         for (row, position), axes in np.ndenumerate(panels):
             right, up, across = PLANES[row]
             values = shown[position].take(indices[across], across).T
             image = axes.imshow(values, group.colours, norm, origin="lower", extent=(*box[right], *box[up]))
-            axes.set(xlim=view[right], ylim=view[up], facecolor=OUTSIDE if group.masked else group.colours(0))
+            axes.set(
+                xlim=view[right],
+                ylim=view[up],
+                facecolor=OUTSIDE if group.masked or counted else group.colours(0),
+            )
         for axes, title in zip(panels[0], group.fields, strict=True):
             axes.set(**{name_field: title})
-        colour_bar(panels, image, group.label, beside=turned)
+        bar = colour_bar(panels, image, group.label, beside=turned)
+        if counted:
+            bar.set_ticks(range(1, group.colours.N + 1))
         column += len(shown)
     for axes, (right, up, across) in zip(grid[:, 0], PLANES, strict=True):
         at = round(axes_nm[across][indices[across]])

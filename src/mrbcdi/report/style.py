@@ -6,6 +6,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
@@ -18,6 +20,7 @@ OUTSIDE = "#d9dce1"
 SIGNED = colormaps["RdBu_r"].with_extremes(bad=OUTSIDE)
 POSITIVE = colormaps["viridis"].with_extremes(bad=OUTSIDE)
 COUNTS = colormaps["magma"].with_extremes(bad=OUTSIDE)
+NUMBERED = "numbered"
 HALO = [withStroke(linewidth=3, foreground="white")]
 
 RC: dict[Any, Any] = {
@@ -48,7 +51,7 @@ def panel_grid(
     return figure, grid
 
 
-def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str, beside: bool = False) -> None:
+def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str, beside: bool = False) -> Colorbar:
     """A bar below these panels of a grid, or beside them."""
     figure = panels.flat[0].figure
     inches = np.tile(figure.get_size_inches(), 2)
@@ -59,7 +62,12 @@ def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str, beside: bo
         else (left + 0.25, bottom - 0.2, right - left - 0.5, 0.11)
     )
     axes = figure.add_axes(tuple(box / inches))
-    figure.colorbar(scale, axes, orientation="vertical" if beside else "horizontal", label=label)
+    return figure.colorbar(scale, axes, orientation="vertical" if beside else "horizontal", label=label)
+
+
+def numbered(count: int) -> Colormap:
+    """A colour for each of so many numbered parts."""
+    return ListedColormap(colormaps["tab10"](np.arange(count) % 10), NUMBERED).with_extremes(bad=OUTSIDE)
 
 
 def literal(text: str) -> str:

@@ -1,5 +1,6 @@
 """`summary.json`: the figures that a paper would quote."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from ..data import voxel_centres
 from ..model.terms import TERMS
 from ..result.dislocations import Dislocation, find_dislocations
 from ..result.fields import attributes, plain
+from ..result.voids import find_voids
 from ..store import FORMAT_VERSION
 from ..validate import Comparison
 from .findings import Findings
@@ -22,6 +24,9 @@ AS_STORED = (
     "voxel_nm",
     "mean_strain",
     "mean_removed",
+    "faults",
+    "domains",
+    "inclusions",
 )
 
 
@@ -48,6 +53,9 @@ def summarise(found: Findings) -> dict[str, Any]:
         "strain_sd": errors.strain_sd_rms,
         "projected_mean_strain": plain(result.projected_mean_strain),
         "dislocations": [_dislocation(line) for line in find_dislocations(result)],
+        "voids": [asdict(void) for void in find_voids(result)],
+        "flattening": [asdict(probe) for probe in found.flattening.probes],
+        "strengths": found.fit.strengths and asdict(found.fit.strengths),
         "span": found.geometry.span,
         "scans": [_scan(found, index) for index in range(len(found.experiment.scans))],
         "terms": [

@@ -30,7 +30,7 @@ def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings:
     points = indices * result.voxel_nm + [axis[0] for axis in result.axes_nm]
     centre = (points.min(0) + points.max(0)) / 2
     half = 1.1 * np.abs((points - centre) @ FRONT[:2].T).max()
-    u = 1e3 * extended(result.projected_displacement, result.support)
+    u = 1e3 * extended(result.marked(result.projected_displacement), result.support)
     values = np.array([ndimage.map_coordinates(field, indices.T, order=1, mode="nearest") for field in u])
     limit = settings.displacement_limit_pm or colour_limit(values)
     scale = ScalarMappable(Normalize(-limit, limit), SIGNED)

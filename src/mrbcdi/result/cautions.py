@@ -1,4 +1,4 @@
-"""Warnings that follow from what the fit found of the instrument."""
+"""Warnings that follow from what the fit found."""
 
 import numpy as np
 
@@ -6,11 +6,10 @@ from ..body import path_nm
 from ..data import Experiment, Fit, voxel_centres
 from ..errors import listed
 from ..lattice import gold_delta, spanned_directions
+from ..model.terms import Detector
+from ..solve.calibrate import SURE_SIGMA
+from .features import Domain
 from .support import MARGIN_VOXELS, depth
-
-SURE_SIGMA = 3  # from which refraction is said to determine the twin
-HINT = 0.005  # of the withheld misfit; a sound detector and steady motors gave up to 0.002
-MISCALIBRATED = 0.005  # in distance, or radians of roll; less moves a peak by under 0.3 pixel in 60
 
 
 def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
@@ -23,17 +22,21 @@ def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) 
                 f"Scan {scan.name}: its frames oversample the fitted crystal only {oversampling:.1f} times."
             )
     distance, roll = fit.term("detector", (2,))[0]
-    if max(abs(distance), abs(roll)) > MISCALIBRATED:
+    if Detector.matters(np.array([distance, roll])):
         warnings.append(
             f"The detector's distance is {np.expm1(distance):+.1%} and its roll {np.degrees(roll):+.2f} "
             "degrees from the given ones. The shape and the fields allow for that, but not the mean strain."
         )
-    if "detector" not in fit.terms[0] and (fit.effects or {}).get("detector", 0) > HINT:
-        warnings.append(
-            "The counts hint that the detector's distance or roll is off, too faintly for it to be kept in "
-            "the fit. If so, the crystal's size is off by up to a few per cent."
-        )
     return warnings
+
+
+def domain_cautions(domains: list[Domain], directions: int) -> list[str]:
+    return [
+        f"Domain {number}: the reflections that see it span {len(domain.directions)} of {directions} "
+        "directions, so its displacement and strain are marked as undetermined."
+        for number, domain in enumerate(domains, 1)
+        if len(domain.directions) < directions
+    ]
 
 
 def _strays(experiment: Experiment, fit: Fit) -> list[str]:

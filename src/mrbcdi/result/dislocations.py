@@ -14,9 +14,11 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
+from ..body import closed
+from .faults import sides
 from .reconstruction import Reconstruction
 from .shifts import invisible_shifts
-from .support import closed, depth, extended
+from .support import depth, extended
 from .winding import Windings, find_windings
 
 # All in voxels, and chosen on fits of simulated crystals with known lines.
@@ -30,7 +32,7 @@ SMOOTHING = 3
 PURE_WITHIN_DEGREES = 20  # a convention, which keeps 30 and 60 degree lines mixed
 
 Trace = tuple[list[int], np.ndarray]
-"""The nodes along a line, and its Burgers vector as integer multiples of the invisible shifts."""
+"""The nodes along a line, and its Burgers vector as integer multiples of the invisible shifts and faults."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Dislocation:
 
     points_nm: np.ndarray
     """The line, (points, 3), in the sample frame. A loop ends where it starts."""
-    windings: list[int]
-    """g.b: the turns of phase about the line, for each scan."""
+    windings: list[float]
+    """g.b: the turns of phase about the line, for each scan. They are whole unless it is a partial."""
     burgers: np.ndarray | None
     """In units of the cell's axes. None unless the reflections span space."""
     angle_deg: float | None
@@ -64,18 +66,24 @@ def find_dislocations(result: Reconstruction) -> list[Dislocation]:
     """The lines in a reconstruction, longest first."""
     shifts, region = invisible_shifts(result.hkl, result.g), closed(result.support, HOLLOW_CORE)
     u = np.tensordot(result.directions.T, extended(result.projected_displacement, result.support), 1)
-    windings, depths = find_windings(u, region, shifts), depth(region)
-    lines = []
-    for nodes, integers in _traces(windings, shifts):
+    steps, side = (
+        np.reshape([f.step_nm for f in result.faults], (-1, 3)),
+        sides(result.faults, region.shape, result.voxel_nm),
+    )
+    for number, own in enumerate(side, 1):
+        own *= ndimage.binary_dilation(result.fault_map == number, iterations=HOLLOW_CORE)
+    windings, depths = find_windings(u, region, shifts, steps, side), depth(region)
+    lines, basis = [], np.vstack([shifts, steps])
+    for nodes, integers in _traces(windings, basis):
         points = windings.nodes[nodes]
         deep = ndimage.map_coordinates(depths, points.T, order=1).max() >= LEAST_DEPTH
         if deep and np.linalg.norm(np.ptp(points, axis=0)) >= LEAST_EXTENT:
             points_nm = (_smoothed(points) - (np.array(region.shape) - 1) / 2) * result.voxel_nm
-            lines.append(_described(result, points_nm, integers @ shifts))
+            lines.append(_described(result, points_nm, integers @ basis))
     return sorted(lines, key=lambda line: -line.length_nm)
 
 
-def _traces(windings: Windings, shifts: np.ndarray) -> Iterator[Trace]:
+def _traces(windings: Windings, basis: np.ndarray) -> Iterator[Trace]:
     if not len(windings.nodes):
         return
     graph = _near(windings.nodes, STRAND_GAP)
@@ -84,7 +92,7 @@ def _traces(windings: Windings, shifts: np.ndarray) -> Iterator[Trace]:
     for tangle in _groups(graph):
         exits = tangle[outflow[tangle].any(axis=1)]
         if not len(exits):
-            yield from _loop(windings, tangle, shifts)
+            yield from _loop(windings, tangle, basis)
             continue
         ends = (exits[group] for group in _groups(_near(windings.nodes[exits], END_GAP)))
         totals = {_central(windings.nodes, end): outflow[end].sum(0) for end in ends}
@@ -105,13 +113,13 @@ def _joined(graph: sparse.csr_array, ends: dict[int, np.ndarray]) -> Iterator[Tr
             yield _path(searches[end][1], junction), vector
 
 
-def _loop(windings: Windings, tangle: np.ndarray, shifts: np.ndarray) -> Iterator[Trace]:
+def _loop(windings: Windings, tangle: np.ndarray, basis: np.ndarray) -> Iterator[Trace]:
     """The way round a tangle that never meets the surface, along its commonest vector."""
     links = np.isin(windings.tails, tangle)
     tails, heads, vectors = windings.tails[links], windings.heads[links], windings.vectors[links]
     kinds, counts = np.unique(np.vstack([vectors, -vectors]), axis=0, return_counts=True)
     vector = kinds[counts.argmax()]
-    sense = np.sign((vectors @ shifts @ (vector @ shifts)).round(9))
+    sense = np.sign((vectors @ basis @ (vector @ basis)).round(9))
     tails, heads = np.where(sense > 0, [tails, heads], [heads, tails])[:, sense != 0]
     graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(len(windings.nodes),) * 2)
     tried = slice(None, None, len(tails) // 16 + 1)  # some of these lie on small side loops
@@ -153,9 +161,10 @@ def _smoothed(points: np.ndarray) -> np.ndarray:
 
 
 def _described(result: Reconstruction, points_nm: np.ndarray, burgers_nm: np.ndarray) -> Dislocation:
-    turns = np.rint(result.g @ burgers_nm).astype(int)
+    turns = result.g @ burgers_nm
+    turns = np.rint(turns).astype(int) if np.allclose(turns, turns.round(), atol=1e-3) else turns.round(3)
     burgers = np.linalg.lstsq(result.hkl, turns, rcond=None)[0].round(6)
-    if tuple(burgers) < (0, 0, 0):  # reversing both line and vector describes the same dislocation
+    if tuple(burgers.round(1)) < (0, 0, 0):  # reversing both line and vector describes the same dislocation
         points_nm, turns, burgers = points_nm[::-1], -turns, -burgers
     if not result.complete:
         return Dislocation(points_nm, turns.tolist(), None, None)

@@ -3,6 +3,7 @@
 import json
 from base64 import b64encode
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
@@ -16,8 +17,9 @@ from .dislocations import Dislocation
 from .fields import GRID, Field, attributes
 from .reconstruction import Reconstruction
 from .support import extended
+from .voids import find_voids
 
-VTK_TYPES = {"f": ("Float32", "<f4"), "i": ("Int64", "<i8"), "b": ("UInt8", "u1")}
+VTK_TYPES = {"f": ("Float32", "<f4"), "i": ("Int64", "<i8"), "b": ("UInt8", "u1"), "u": ("UInt8", "u1")}
 
 
 def write_hdf5(
@@ -33,6 +35,8 @@ def write_hdf5(
         header["mean_strain"] = result.mean_strain  # HDF5 has NaN, but no null
         header["hand_sigma"] = np.nan if result.hand_sigma is None else result.hand_sigma
         header["warnings"] = np.array(result.warnings, h5py.string_dtype())
+        header |= {key: json.dumps(header[key]) for key in ("faults", "domains", "inclusions")}
+        header["voids"] = json.dumps([asdict(void) for void in find_voids(result)])
         file.attrs.update(header | {"provenance": json.dumps(provenance or {})})
         for name, axis in zip(GRID, result.axes_nm, strict=True):
             file[name] = axis

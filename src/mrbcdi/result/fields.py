@@ -1,12 +1,13 @@
 """How a reconstruction is stored and exported: names, axes and units, as xarray expects them."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import store
+from .features import Domain, Fault, Inclusion
 from .reconstruction import Reconstruction
 
 GRID = ("x", "y", "z")
@@ -36,7 +37,11 @@ def stored_fields(result: Reconstruction) -> dict[str, Field]:
         "strain": Field(result.strain, ("i", "j"), "1", "strain"),
         "rotation": Field(result.rotation, ("i",), "rad", "lattice rotation"),
     }
-    if result.complete:
+    if result.fault_map is not None:
+        fields["fault_map"] = Field(result.fault_map, (), "1", "number of the fault that cuts the voxel")
+    if result.domain_map is not None:
+        fields["domain_map"] = Field(result.domain_map, (), "1", "number of the domain")
+    if result.complete and not result.undetermined.any():
         return fields
     return fields | {
         "projected_displacement": Field(result.projected_displacement, ("a",), "nm", "u along direction a"),
@@ -76,6 +81,9 @@ def attributes(result: Reconstruction) -> dict[str, Any]:
         "orientation": plain(result.orientation),
         "hkl": result.hkl.tolist(),
         "g": plain(result.g),
+        "inclusions": [asdict(inclusion) for inclusion in result.inclusions],
+        "faults": [asdict(fault) for fault in result.faults],
+        "domains": [asdict(domain) for domain in result.domains],
     }
 
 
@@ -107,7 +115,7 @@ def save_reconstruction(
 def load_reconstruction(path: str | Path) -> Reconstruction:
     group: Any = store.open_group(path, "reconstruction")
     attrs = group.attrs
-    if attrs["complete"]:
+    if "projected_gradient" not in group:
         displacement = group["displacement"][...]
         x, y, z = group["rotation"][...]
         gradient = group["strain"][...] + np.array([[0 * x, -z, y], [z, 0 * y, -x], [-y, x, 0 * z]])
@@ -117,7 +125,11 @@ def load_reconstruction(path: str | Path) -> Reconstruction:
     others = ("voxel_nm", "mean_removed", "lattice", "twin", "converged", "verdict", "warnings")
     members: dict[str, Any] = {name: np.array(attrs[name]) for name in arrays}
     members |= {name: attrs[name] for name in ("unexplained", "hand_sigma") if name in attrs}
+    members |= {name: group[name][...] for name in ("fault_map", "domain_map") if name in group}
     return Reconstruction(
+        inclusions=[Inclusion(**inclusion) for inclusion in attrs.get("inclusions", [])],
+        faults=[Fault(**fault) for fault in attrs.get("faults", [])],
+        domains=[Domain(**domain) for domain in attrs.get("domains", [])],
         density=group["density"][...],
         support=group["support"][...],
         projected_displacement=displacement,

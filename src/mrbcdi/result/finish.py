@@ -1,27 +1,44 @@
 """The last stage of `reconstruct`: from the solver's unknowns to density, displacement and strain."""
 
+from functools import partial
+
 import numpy as np
 
 from ..body import normalised
 from ..data import Experiment, Fit, Geometry, voxel_centres
 from ..lattice import spanned_directions
+from ..model.free import freed
 from ..solve.verdict import verdict
-from .cautions import cautions
-from .gradient import displacement_gradient
+from .cautions import cautions, domain_cautions
+from .domains import find_domains
+from .faults import find_faults, healed, sides
+from .gradient import displacement_gradient, sharpened
+from .inclusions import find_inclusions, with_inclusions
 from .reconstruction import Reconstruction
 from .shifts import invisible_shifts
 from .support import find_support, on_grid
 from .unwrap import unwrap
+from .voids import without_voids
 
 
 def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = False) -> Reconstruction:
     """Unwrap and differentiate a fit, or its twin."""
     density, u = fields_of(fit, twin)
     hkl, g = np.array([scan.hkl for scan in experiment.scans]), experiment.g
-    support, shifts, directions = find_support(density), invisible_shifts(hkl, g), spanned_directions(g)
+    shifts, directions, voxel_nm = invisible_shifts(hkl, g), spanned_directions(g), fit.voxel_nm
+    support = without_voids(find_support(density), density, np.tensordot(g, u, 1))
+    faults, fault_map = find_faults(experiment, u, support, voxel_nm)
+    domains, domain_map = find_domains(experiment, (fit.twin() if twin else fit).shares, support, voxel_nm)
 
-    displacement = np.tensordot(directions, unwrap(u, support, shifts), 1)
-    gradient = np.tensordot(directions, displacement_gradient(u, support, shifts, fit.voxel_nm), 1)
+    sound, side = support & (fault_map == 0), sides(faults, support.shape, voxel_nm)
+    fields = unwrap(u, sound, shifts), displacement_gradient(u, sound, shifts, voxel_nm)
+    u, gradient = healed(*fields, sound, fault_map > 0, side, voxel_nm)
+    displacement, gradient = (np.tensordot(directions, f, 1) for f in (u, gradient))
+    change = partial(_freed_change, experiment, fit, directions, twin)
+    inclusions = find_inclusions(displacement, gradient, change, directions, sound, voxel_nm)
+    gradient = with_inclusions(
+        sharpened(gradient, support), gradient, inclusions, directions, sound, voxel_nm
+    )
     mean_gradient = gradient[..., support].mean(-1)
     mean_removed = bool(fit.offsets.any()) or experiment.source == "measured"
     if mean_removed:
@@ -30,10 +47,9 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         gradient -= np.multiply.outer(mean_gradient, support)
     displacement -= np.multiply.outer(displacement[:, support].mean(-1), support)
 
-    judged, found = (
-        verdict(experiment, geometry, fit),
-        cautions(experiment, fit, support[::-1, ::-1, ::-1] if twin else support, twin),
-    )
+    judged = verdict(experiment, geometry, fit)
+    found = cautions(experiment, fit, np.flip(support) if twin else support, twin)
+    found += domain_cautions(domains, len(directions))
     return Reconstruction(
         density=(density / density.max()).astype(np.float32),
         support=support,
@@ -53,6 +69,11 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         warnings=list(dict.fromkeys(experiment.warnings + geometry.warnings + found)),
         unexplained=judged.unexplained,
         hand_sigma=fit.hand_sigma,
+        inclusions=inclusions,
+        faults=faults,
+        fault_map=fault_map if faults else None,
+        domains=domains,
+        domain_map=domain_map if domains else None,
     )
 
 
@@ -60,6 +81,16 @@ def fields_of(fit: Fit, twin: bool) -> tuple[np.ndarray, np.ndarray]:
     """The normalised density and u."""
     fit = fit.twin() if twin else fit
     return normalised(fit.density), fit.u
+
+
+def _freed_change(experiment: Experiment, fit: Fit, directions: np.ndarray, twin: bool) -> np.ndarray:
+    """Of u along the directions, when each scan is fitted on its own and without priors."""
+    scans = experiment.masked(fit.strays).scans
+    phases = np.array(
+        [freed(scan, fit, own, "poisson").phase_change for scan, own in zip(scans, fit.terms, strict=True)]
+    )
+    change = np.tensordot(np.linalg.pinv(experiment.g @ directions.T), -phases / (2 * np.pi), 1)
+    return -np.flip(change, (1, 2, 3)) if twin else change
 
 
 def _gradient_in_peaks(experiment: Experiment, fit: Fit, directions: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The displacement gradient, from differences that are blind to cuts."""
 
 import numpy as np
+from scipy import ndimage
 
 from .shifts import wrapped
 from .support import extended, neighbour_pairs, on_grid
@@ -29,3 +30,13 @@ def displacement_gradient(
         column = on_grid(np.where(smooth, steps.mean(0), smaller) / voxel_nm, support)
         columns.append(extended(column, support & np.isfinite(column[0])) * support)
     return np.stack(columns, axis=1)
+
+
+def sharpened(gradient: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """The gradient at the voxels' centres, to fourth order.
+
+    A central difference averages over two voxels along its axis, and a fitted voxel over its own cube.
+    """
+    gradient = extended(gradient, support)
+    bends = np.array([ndimage.correlate1d(gradient, [1, -2, 1], axis) for axis in (2, 3, 4)])
+    return (gradient - np.einsum("jij...->ij...", bends) / 6 - bends.sum(0) / 24) * support

@@ -1,11 +1,12 @@
 """The finished crystal, and the tensors that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ..data import voxel_axes
+from .features import Domain, Fault, Inclusion
 
 
 @dataclass(frozen=True, repr=False)
@@ -13,7 +14,9 @@ class Reconstruction:
     """A crystal on a grid of cubic voxels along x, y, z of the sample frame.
 
     Fields end in the three axes of the grid. They are zero outside `support`, and a component that the
-    reflections do not determine is NaN throughout. The `projected_` fields hold all that is determined.
+    reflections do not determine is NaN: throughout, or in a domain that too few of them see. The
+    `projected_` fields hold all that is determined. In such a domain that is only their part along its own
+    `directions`.
     """
 
     density: np.ndarray
@@ -52,6 +55,16 @@ class Reconstruction:
     """Whether the starts agree on a crystal that leaves more of the counts unexplained than noise would."""
     hand_sigma: float | None = None
     """By how many standard errors refraction favours the solver's twin; None where it cannot tell."""
+    inclusions: list[Inclusion] = field(default_factory=list)
+    """The coherent spheres. The gradient has their sharp interfaces, which the voxels alone would blur."""
+    faults: list[Fault] = field(default_factory=list)
+    """The stacking faults."""
+    fault_map: np.ndarray | None = None
+    """Each fault's number, from 1, in the voxels that it cuts. None if there are no faults."""
+    domains: list[Domain] = field(default_factory=list)
+    """The parts that different reflections see, as in a twinned crystal. A single crystal has none."""
+    domain_map: np.ndarray | None = None
+    """The number of each voxel's domain, from 1. None if there are no domains."""
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.density.shape))
@@ -68,29 +81,35 @@ class Reconstruction:
         return len(self.directions) == 3
 
     @cached_property
+    def undetermined(self) -> np.ndarray:
+        """True in the domains whose reflections span fewer directions than all do."""
+        short = [n for n, part in enumerate(self.domains, 1) if len(part.directions) < len(self.directions)]
+        return self.support & np.isin(0 if self.domain_map is None else self.domain_map, short)
+
+    @cached_property
     def displacement(self) -> np.ndarray:
-        """u in nm, (3, n1, n2, n3); continuous except across the cuts of dislocations."""
-        return self._components(self.projected_displacement, np.eye(3))
+        """u in nm, (3, n1, n2, n3); continuous except across faults and the cuts of dislocations."""
+        return self.marked(self._components(self.projected_displacement, np.eye(3)))
 
     @cached_property
     def strain(self) -> np.ndarray:
         """(du_i/dx_j + du_j/dx_i) / 2, positive where the lattice is expanded: (3, 3, n1, n2, n3)."""
-        return _symmetric(self._gradient(self.projected_gradient, np.eye(3)))
+        return self.marked(_symmetric(self._gradient(self.projected_gradient, np.eye(3))))
 
     @cached_property
     def rotation(self) -> np.ndarray:
         """The lattice's right-handed rotation about x, y, z in radians, curl(u) / 2: (3, n1, n2, n3)."""
-        return _axial(self._gradient(self.projected_gradient, np.eye(3)))
+        return self.marked(_axial(self._gradient(self.projected_gradient, np.eye(3))))
 
     @property
     def strain_crystal(self) -> np.ndarray:
         """`strain` with its components in the crystal frame, on the same grid."""
-        return _symmetric(self._gradient(self.projected_gradient, self.orientation.T))
+        return self.marked(_symmetric(self._gradient(self.projected_gradient, self.orientation.T)))
 
     @property
     def rotation_crystal(self) -> np.ndarray:
         """`rotation` with its components in the crystal frame, on the same grid."""
-        return _axial(self._gradient(self.projected_gradient, self.orientation.T))
+        return self.marked(_axial(self._gradient(self.projected_gradient, self.orientation.T)))
 
     @property
     def volumetric_strain(self) -> np.ndarray:
@@ -117,6 +136,10 @@ class Reconstruction:
     def projected_mean_strain(self) -> np.ndarray:
         """The mean strain between each two of `directions`."""
         return projected_strain(self.projected_mean_gradient, self.directions)
+
+    def marked(self, values: np.ndarray) -> np.ndarray:
+        """A field, with NaN where u is `undetermined`."""
+        return np.where(self.undetermined, np.nan, values)
 
     def _components(self, projected: np.ndarray, axes: np.ndarray) -> np.ndarray:
         """Turn a first index over `directions` into one over the rows of `axes`, NaN where undetermined."""

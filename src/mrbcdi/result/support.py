@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..body import without_specks
+from ..body import closed, without_specks
 
 CLOSED_GAP_VOXELS = 2  # dislocation cores and faults reconstruct as hollows up to about twice this wide
 MARGIN_VOXELS = 2  # of the interior: a voxel that the surface cuts, and its neighbour in a central difference
@@ -12,12 +12,6 @@ MARGIN_VOXELS = 2  # of the interior: a voxel that the surface cuts, and its nei
 def find_support(density: np.ndarray) -> np.ndarray:
     """Where a `normalised` density is over a half, without stray specks and with narrow hollows closed."""
     return closed(without_specks(density > 0.5), CLOSED_GAP_VOXELS)
-
-
-def closed(body: np.ndarray, radius: int) -> np.ndarray:
-    """The body with hollows of up to about this radius filled."""
-    padded = ndimage.binary_closing(np.pad(body, radius), iterations=radius)
-    return padded[radius:-radius, radius:-radius, radius:-radius]
 
 
 def depth(support: np.ndarray) -> np.ndarray:

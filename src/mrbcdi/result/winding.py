@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .faults import crossings
 from .shifts import nearest_shift
 
 
@@ -14,7 +15,7 @@ class Windings:
     nodes: np.ndarray  # (nodes, 3): the cubes' centres, in voxel indices
     tails: np.ndarray  # (links,)
     heads: np.ndarray  # (links,)
-    vectors: np.ndarray  # (links, shifts): integers; the sum of du right-handed about the link
+    vectors: np.ndarray  # (links, shifts and faults): integers; the sum of du right-handed about the link
 
     def outflow(self) -> np.ndarray:
         """What leaves each node by its links. It is zero except where a line meets the surface."""
@@ -24,14 +25,23 @@ class Windings:
         return total
 
 
-def find_windings(u: np.ndarray, region: np.ndarray, shifts: np.ndarray) -> Windings:
-    """Sum the wrapped differences of `u`, (3, n1, n2, n3), around every square in the region."""
+def find_windings(
+    u: np.ndarray, region: np.ndarray, shifts: np.ndarray, faults: np.ndarray, sides: np.ndarray
+) -> Windings:
+    """Sum the wrapped differences of `u`, (3, n1, n2, n3), around every square in the region.
+
+    `faults` has a row for each one's step. `sides` is -1 and 1 on the two sides of each, and 0 far from it.
+    """
     u, region = np.moveaxis(u, 0, -1), np.pad(region, [(0, 1)] * 3)
     u = np.pad(u, [(0, 1)] * 3 + [(0, 0)], mode="edge")
-    jumps = [
-        nearest_shift((np.roll(u, -1, axis) - u).reshape(-1, 3), shifts).reshape(*region.shape, -1)
-        for axis in range(3)
-    ]
+    sides, jumps = np.pad(np.moveaxis(sides, 0, -1), [(0, 1)] * 3 + [(0, 0)]), []
+    for axis in range(3):
+        steps, ahead = np.roll(u, -1, axis) - u, np.roll(sides, -1, axis)
+        crossed = ahead * (ahead * sides < 0)
+        some = crossed.any(-1)
+        crossed[some] = crossings(steps[some], crossed[some], faults, shifts)
+        whole = nearest_shift((steps - crossed @ faults).reshape(-1, 3), shifts).reshape(*region.shape, -1)
+        jumps.append(np.concatenate([whole, crossed], axis=-1))
     tails, heads, vectors = [], [], []
     for a, b, normal in ((1, 2, 0), (2, 0, 1), (0, 1, 2)):
         # Plain differences sum to zero around a square, so the wrapped ones sum to minus the jumps.

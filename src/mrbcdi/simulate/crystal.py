@@ -38,6 +38,10 @@ class Crystal:
     facet_strains: np.ndarray | None = None  # along the normal, at the surface, for each of `planes`
     skin_nm: float = 0  # the depth over which they fall by 1/e
 
+    @property
+    def dislocations(self) -> list[Line | Loop]:
+        return [*self.lines, *self.loops]
+
     def depth(self, x: np.ndarray) -> np.ndarray:
         """The distance below the surface, exact near facets, negative outside."""
         depth = (self.planes[:, 3:] - self.planes[:, :3] @ x.T).min(0)
@@ -83,12 +87,7 @@ class Crystal:
 
     def u(self, x: np.ndarray) -> np.ndarray:
         smooth = np.sin(2 * np.pi * x @ self.waves[:, :3].T + self.waves[:, 3]) @ self.waves[:, 4:]
-        return (
-            smooth
-            + self.expansion * x
-            + sum(defect.u(x) for defect in (*self.lines, *self.loops))
-            + self.fine_u(x)
-        )
+        return smooth + self.expansion * x + sum(defect.u(x) for defect in self.dislocations) + self.fine_u(x)
 
     def fine_u(self, x: np.ndarray) -> np.ndarray:
         """The part of u that is due to the inclusions and the strained surface."""
@@ -116,7 +115,7 @@ class Crystal:
 
     def core_distance(self, x: np.ndarray) -> np.ndarray:
         """The distance to the nearest dislocation line, fault or twin boundary."""
-        distances = [defect.distance(x) for defect in (*self.lines, *self.loops)]
+        distances = [defect.distance(x) for defect in self.dislocations]
         walls = [np.abs(twin.depth(x)) for twin in self.twins]
         return np.min([np.full(len(x), np.inf), *distances, *walls], axis=0)
 

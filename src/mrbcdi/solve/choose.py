@@ -7,11 +7,12 @@ import numpy as np
 from ..data import Experiment, Fit, voxel_centres
 
 SAME = 0.95  # tuned; the `likeness` above which two fits show one crystal
+FOR_DOMAINS = 2  # the factor on the excess by which a fit with domains must beat one without
 UPSAMPLING = 4  # shifts to within an eighth of a voxel leave identical fits well above `SAME`
 
 
 def keep_best(experiment: Experiment, fits: list[Fit]) -> Fit:
-    best, *others = sorted(fits, key=lambda fit: fit.excess)
+    best, *others = sorted(fits, key=lambda fit: FOR_DOMAINS * abs(fit.excess) if fit.groups else fit.excess)
     confirmed = best.confirmed or any(likeness(best, other, experiment.g) > SAME for other in others[:3])
     attempts = sorted(excess for fit in fits for excess in fit.attempts or [fit.excess])
     return replace(best, attempts=attempts, confirmed=confirmed)
@@ -32,7 +33,8 @@ def likenesses(first: Fit, second: Fit, g: np.ndarray) -> list[float]:
 def _waves(fit: Fit, g: np.ndarray) -> np.ndarray:
     x = voxel_centres(fit.alpha.shape, fit.voxel_nm)
     turns = np.tensordot(g, fit.u, 1) - np.tensordot(fit.offsets, x, (1, 3))
-    return fit.density / np.linalg.norm(fit.density) * np.exp(-2j * np.pi * turns)
+    seen = fit.density * fit.shares
+    return seen / np.sqrt(np.square(seen).sum((1, 2, 3), keepdims=True)) * np.exp(-2j * np.pi * turns)
 
 
 def _aligned(spectra: np.ndarray) -> float:

@@ -8,7 +8,7 @@ from torch import Tensor
 from ..body import level
 from ..config.solver import Epoch, Solver
 from ..data import OUTSIDE, Fit
-from ..model.priors import roughness, total_variation
+from ..model.priors import Bending, roughness, total_variation
 from .fitting import Fitting
 from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
@@ -18,7 +18,7 @@ NEWTON = 0.5  # of a full step, since other unknowns answer the same residual at
 NEWTON_MOMENTUM = 0.75  # tuned; on a peak's flank, a frame's flux and its angle are hard to tell apart
 # The priors' strengths and knees, in units of a voxel's standard error; tuned.
 VARIATION, VARIATION_KNEE = 0.4, 0.3
-SMOOTHNESS, SMOOTHNESS_KNEE = 2.0, 1.0
+ROUGHNESS, ROUGHNESS_KNEE = 2.0, 1.0
 
 
 def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting) -> State:
@@ -26,14 +26,17 @@ def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting:
     steps, total = step_sizes(problem, epoch), epoch.minibatches * epoch.iterations
 
     def step(state: State, batch: list[int], each: Callable) -> None:
-        # The steps rise at first, while Adam learns the gradients' size, and fall to zero at the end.
         number = int(state["done"]) + 1
-        pace = min(1, number / 3, 2 * (total + 1 - number) / total)
         waiting = {key for key, term in problem.all_terms.items() if number <= term.waits * total}
-        paced = {key: pace * step for key, step in steps.items() if key not in waiting}
+        paced = {key: pace(number, total) * step for key, step in steps.items() if key not in waiting}
         iterate(problem, state, batch, paced, fitting.solver, each)
 
     return run_loop(problem, first_state(problem, start, list(steps), total), step, epoch, key, fitting)
+
+
+def pace(number: int, total: int) -> float:
+    """The steps rise at first, while Adam learns the gradients' size, and fall to zero at the end."""
+    return min(1, number / 3, 2 * (total + 1 - number) / total)
 
 
 def step_sizes(problem: Problem, epoch: Epoch) -> dict[str, float]:
@@ -57,10 +60,7 @@ def iterate(
 ) -> None:
     """One step, in place. Nothing here waits for the device."""
     photons = float(problem.photons[batch].sum())
-    # The misfit's curvature in one voxel's density or phase. It gives that voxel's standard error,
-    # which is widened where the model misses by more than noise.
-    precision = 2 * photons / problem.density(state).square().sum()
-    error = (state["dispersion"] / precision).sqrt()
+    precision, error = standard_error(problem, state, photons)
 
     def share(scan: int | None) -> tuple[Tensor, State]:
         """One scan's misfit, or the crystal's priors, and the gradients."""
@@ -101,12 +101,24 @@ def iterate(
         term.constrain(state[key])
 
 
+def standard_error(problem: Problem, state: State, photons: float) -> tuple[Tensor, Tensor]:
+    """The misfit's curvature in one voxel's density or phase, and that voxel's standard error.
+
+    The error is widened where the model misses by more than noise.
+    """
+    precision = 2 * photons / problem.density(state).square().sum()
+    return precision, (state["dispersion"] / precision).sqrt()
+
+
 def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) -> Tensor:
-    density = problem.density(unknowns)
+    density, phase = problem.density(unknowns), unknowns["phase"]
     # Measured against the body's own level, the variation cannot be lowered by dimming the crystal.
-    weight = (density.detach() + 0.02) * problem.envelope
-    variation = total_variation(density / level(density), VARIATION_KNEE * error)
-    bends = roughness(
-        torch.tensordot(problem.to_phases, unknowns["phase"], 1), weight, SMOOTHNESS_KNEE * error
-    )
-    return solver.total_variation * VARIATION * variation + solver.smoothness * SMOOTHNESS * bends
+    solid = density / level(density)
+    on_density = VARIATION * total_variation(solid, VARIATION_KNEE * error)
+    if problem.searching:
+        weight = (density.detach() + 0.02) * problem.envelope
+        phases = torch.tensordot(problem.to_phases, phase, 1)
+        on_u = ROUGHNESS * roughness(phases, weight, ROUGHNESS_KNEE * error)
+    else:
+        on_u = Bending(solid.detach(), problem.to_phases, problem.to_u, error)(phase, problem.strengths)
+    return solver.total_variation * on_density + solver.smoothness * on_u

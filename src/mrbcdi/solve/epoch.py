@@ -11,11 +11,13 @@ from .calibrate import calibrate
 from .choose import keep_best
 from .descent import descend
 from .device import choose_device
+from .domains import without_filled
 from .fitting import Fitting
 from .grid import MARGIN_VOXELS, TOUCHING, contact, regrid, voxel_for
 from .problem import Problem
 from .published import published_epoch
 from .search import search
+from .strengths import set_strengths
 
 log = logging.getLogger("mrbcdi")
 
@@ -44,11 +46,13 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         return published_epoch(experiment, fit, epoch, fitting)
     if fit.effects is None:
         fit = calibrate(experiment, fit, fitting)
+    if fit.strengths is None and voxel_nm <= fitting.geometry.fine_voxel_nm:
+        fit = set_strengths(experiment, fit, epoch, fitting)
     for enlargements in range(MOST_ENLARGEMENTS + 1):
         margin_nm = (1 + enlargements) * MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm)
         start = regrid(replace(fit, losses=earlier), experiment.g, voxel_nm, margin_nm)
         problem = Problem(experiment, start, fitting.solver, choose_device(fitting.device))
-        fit = problem.result(start, descend(problem, start, epoch, [len(earlier)], fitting))
+        fit = without_filled(problem.result(start, descend(problem, start, epoch, [len(earlier)], fitting)))
         log.info(
             "%d x %d x %d voxels of %.1f nm: misfit %.2g above noise", *fit.u.shape[1:], voxel_nm, fit.excess
         )

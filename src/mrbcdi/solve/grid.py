@@ -90,7 +90,8 @@ def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     waves = resampled(np.exp(-2j * np.pi * np.tensordot(g, u, 1)).astype(np.complex64))
     envelope = ndimage.binary_erosion(np.ones(shape, bool)) & (resampled(distance) <= margin_nm)
     density = resampled(np.pad(normalised(fit.density), pad))
-    return with_waves(replace(fit, voxel_nm=voxel_nm), g, density, waves, envelope)
+    moved = fit.on_other_box(lambda share: resampled(share[*(nearest - pad)]).clip(0, 1))
+    return with_waves(replace(moved, voxel_nm=voxel_nm), g, density, waves, envelope)
 
 
 def _alpha(density: np.ndarray, envelope: np.ndarray) -> np.ndarray:

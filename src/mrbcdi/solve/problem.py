@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ..config.solver import Solver
-from ..data import OUTSIDE, Experiment, Fit, Scan, voxel_centres
+from ..data import OUTSIDE, Experiment, Fit, Scan, Strengths, voxel_centres
 from ..lattice import spanned_directions
 from ..model import forward
 from ..model.misfit import ScanMisfit
@@ -39,10 +39,12 @@ class Problem:
     def __init__(
         self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, stage: str = "fit"
     ) -> None:
-        self.device, envelope, searching = device, fit.envelope, stage == "search"
+        self.device, envelope, self.strengths = device, fit.envelope, fit.strengths or Strengths()
+        self.searching = searching = stage == "search"
         self.calibrating, band = stage == "calibrate", BAND * (INNER if stage == "calibrate" else 1)
         self.aliens = stage in ("fit", "calibrate") and switched(solver.fit_beam, experiment)
-        added = [k for k in TERMS if (k.in_search if searching else k.shape == (0,))]
+        known = [kind for kind in TERMS if kind.shape == (0,) or (kind.on_box and stage != "hold")]
+        added = [kind for kind in TERMS if kind.in_search] if searching else known
 
         def prepared(scan: Scan, values: dict[str, np.ndarray]) -> tuple[ScanMisfit, forward.Terms]:
             if searching:
@@ -52,13 +54,13 @@ class Problem:
             ideal = not view.sampler and not any(term.acts("on_pattern") for term in terms)
             return ScanMisfit(view, solver.loss, ideal, self.aliens), terms
 
-        scans, values = experiment.masked(fit.strays).scans, with_terms(fit, added, experiment, solver).terms
+        scans = experiment.masked(fit.strays).scans
+        self.starts = with_terms(fit, added, experiment, solver).terms
         with side_by_side(device, len(scans)) as each:
-            pairs = list(each(prepared, scans, values))
+            pairs = list(each(prepared, scans, self.starts))
         self.misfits: list[ScanMisfit] = [misfit for misfit, _ in pairs]
         self.terms: list[dict[str, Term]] = [  # by scan, and by name in the state
-            {term.name if term.shared else f"{term.name} {index}": term for term in terms}
-            for index, (_, terms) in enumerate(pairs)
+            {term.key(fit, index): term for term in terms} for index, (_, terms) in enumerate(pairs)
         ]
         self.all_terms = {key: term for terms in self.terms for key, term in terms.items()}
         self.views = [misfit.view for misfit in self.misfits]
@@ -85,8 +87,8 @@ class Problem:
             "phase": torch.tensordot(self.from_u, self.tensor(fit.u), 1),
             "scale": self.tensor(self.photons * cells / gains),
         } | {
-            key: self.tensor(values.get(term.name, term.blank(view.scan)))
-            for view, terms, values in zip(self.views, self.terms, fit.terms, strict=True)
+            key: self.tensor(values.get(term.name, starts[term.name]))
+            for starts, terms, values in zip(self.starts, self.terms, fit.terms, strict=True)
             for key, term in terms.items()
         }
 
@@ -130,7 +132,7 @@ def with_terms(fit: Fit, kinds: Sequence[type[Term]], experiment: Experiment, so
     """`fit` with those of these terms that are on, unless it has them already."""
     kinds = [kind for kind in kinds if kind.name not in solver.without]
     terms = [
-        {kind.name: kind.blank(scan) for kind in kinds if kind.is_on(scan, experiment, solver)} | values
+        {kind.name: kind.first(scan, fit) for kind in kinds if kind.is_on(scan, experiment, solver)} | values
         for scan, values in zip(experiment.scans, fit.terms, strict=True)
     ]
     return replace(fit, terms=terms)

@@ -1,20 +1,23 @@
 """The first epoch, attempted from random starts until the result can be trusted."""
 
 import logging
+from functools import partial
 
 import numpy as np
 
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
+from ..model.terms import Domain
 from .choose import keep_best
 from .descent import descend
 from .device import choose_device, using_threads
+from .domains import without_filled
 from .fitting import Fitting
 from .grid import TOUCHING, blank, contact, cube, voxel_for
 from .problem import Problem
 from .projections import phased_start
 from .published import published_epoch
-from .verdict import NOISE_SHARE
+from .verdict import is_explained
 
 log = logging.getLogger("mrbcdi")
 
@@ -31,22 +34,28 @@ def search(experiment: Experiment, epoch: Epoch, attempts: int, start: int, fitt
     geometry, scans, voxel_nm = fitting.geometry, len(experiment.scans), voxel_for(epoch, fitting.geometry)
     if epoch.published:
         return published_epoch(experiment, cube(geometry, scans, voxel_nm), epoch, fitting)
+    set_up = partial(
+        Problem, experiment, solver=fitting.solver, device=choose_device(fitting.device), stage="search"
+    )
     room, problem = ROOM, None
+    splits = experiment.reflections > 1 and Domain.name not in fitting.solver.without
     fewest = SINGLE_SCAN_ATTEMPTS if scans == 1 else 1
     fits: list[Fit] = []
     with using_threads(1):  # the arrays are too small to share
         for attempt in range(attempts):  # each searches longer than the last
             if problem is None:
                 empty = blank(geometry, scans, voxel_nm, room)
-                problem = Problem(experiment, empty, fitting.solver, choose_device(fitting.device), "search")
+                problem = set_up(empty)
             key, rounds = [0, start, attempt], min(ROUNDS + attempt, MOST_ROUNDS)
             first, rng = empty, np.random.default_rng([fitting.seed, *key])
-            if not fitting.journal.resumes():
-                first = phased_start(problem, empty, experiment.g, rounds, rng)
-            fits.append(problem.result(empty, descend(problem, first, epoch, key, fitting)))
+            loose = splits and attempt % 2 == 1
+            if loose or not fitting.journal.resumes():
+                first = phased_start(problem, empty, experiment.g, rounds, rng, loose)
+            own = set_up(first) if first.groups else problem
+            fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting))))
             log.info("attempt %d: misfit %.2g above noise", attempt + 1, fits[-1].excess)
             best = keep_best(experiment, fits)
-            trusted = best.excess < EXPLAINED + NOISE_SHARE * np.mean(best.noise) or best.confirmed
+            trusted = is_explained(best, EXPLAINED) or best.confirmed
             if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
                 log.info("the crystal touches its box, which is enlarged")
                 room, problem = room * MORE_ROOM, None

@@ -21,6 +21,11 @@ class Verdict(NamedTuple):
     unexplained: bool = False  # the starts agree on a crystal that leaves more than noise
 
 
+def is_explained(fit: Fit, allowed: float = EXPLAINED) -> bool:
+    """In the mean over the scans."""
+    return bool(fit.excess < allowed + NOISE_SHARE * np.mean(fit.noise))
+
+
 def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
     units = [np.clip(per_photon(scan.noise) or 1, *PHOTONS) for scan in geometry.sampling] or [1]
     noise = np.multiply(fit.noise, units)

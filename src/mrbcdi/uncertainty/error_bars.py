@@ -2,8 +2,8 @@
 
 Noise: half the difference of the fits to the two photon halves.
 Bias: the priors pull both halves alike, so that difference misses it. But with half the photons they pull
-sqrt(2) times harder, so the halves' mean lies (sqrt(2) - 1) biases away from the full fit.
-Grid, for the strain: the leading error of a central difference, which matters near dislocations.
+twice as hard on whatever is past their knee, so the halves' mean lies one bias away from the full fit.
+Grid, for the strain: the leading error of its differences, which matters near dislocations.
 Model: what both halves get wrong alike; see `model_error`.
 """
 
@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from ..data import voxel_centres
 from ..result.dislocations import find_dislocations
 from ..result.fields import Field
-from ..result.gradient import displacement_gradient
+from ..result.gradient import displacement_gradient, sharpened
 from ..result.reconstruction import Reconstruction, projected_strain
 from ..result.shifts import invisible_shifts
 from ..result.support import MARGIN_VOXELS, depth, extended
@@ -32,7 +32,7 @@ class ErrorBars:
 
     displacement_sd: np.ndarray  # (k, n1, n2, n3), nm
     strain_sd: np.ndarray  # (k, k, n1, n2, n3)
-    interior: np.ndarray  # bool: over two voxels from the surface and from dislocation lines
+    interior: np.ndarray  # bool: over two voxels from the surface and from defects
     displacement_sd_pm: float  # rms over the components and the interior
     strain_sd_rms: float
     outer_displacement_sd_pm: float  # rms over the rest of the crystal
@@ -47,9 +47,9 @@ def estimate_errors(
 ) -> ErrorBars:
     full = as_registered(result)
     noise = difference_nm(first, second, result) / 2
-    bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2 / (np.sqrt(2) - 1)
+    bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2
     u = noise**2 + bias**2
-    gradients = _gradient(noise, result), _gradient(bias, result), _truncation(result)
+    gradients = gradient_of(noise, result), gradient_of(bias, result), _truncation(result)
     strain = np.sum([projected_strain(gradient, result.directions) ** 2 for gradient in gradients], axis=0)
     variances, wavenumber = model or (np.zeros(len(u)), 0)
     u += variances[:, None, None, None]
@@ -62,14 +62,17 @@ def estimate_errors(
         interior=interior,
         displacement_sd_pm=1e3 * float(np.sqrt(u[:, interior].mean())),
         strain_sd_rms=float(np.sqrt(strain[..., interior].mean())),
-        outer_displacement_sd_pm=1e3 * float(np.sqrt(u[:, result.support & ~interior].mean())),
+        outer_displacement_sd_pm=1e3
+        * float(np.sqrt(u[:, result.support & ~result.undetermined & ~interior].mean())),
         model_sd_pm=1e3 * float(np.sqrt(variances.mean())),
     )
 
 
 def find_interior(result: Reconstruction) -> np.ndarray:
-    """Voxels clear of the surface and of the cores; in a thin crystal, its inner half."""
-    clearance = depth(result.support) - SURFACE_BEYOND_CENTRE
+    """Voxels clear of the surface, of cores, faults and boundaries; in a thin crystal, its inner half."""
+    sound = result.support & ~result.undetermined & (result.fault_map is None or result.fault_map == 0)
+    parts = [sound & (result.domain_map == n) for n, _ in enumerate(result.domains, 1)] or [sound]
+    clearance = np.max([depth(part) for part in parts], axis=0) - SURFACE_BEYOND_CENTRE
     x = voxel_centres(clearance.shape, result.voxel_nm)[result.support]
     if lines := find_dislocations(result):
         to_line = KDTree(np.vstack([line.points_nm for line in lines])).query(x)[0] / result.voxel_nm
@@ -77,17 +80,17 @@ def find_interior(result: Reconstruction) -> np.ndarray:
     return clearance > min(MARGIN_VOXELS, clearance.max() / 2)
 
 
-def _gradient(projected: np.ndarray, result: Reconstruction) -> np.ndarray:
+def gradient_of(projected: np.ndarray, result: Reconstruction) -> np.ndarray:
+    """Of any displacement along the result's directions."""
     u, shifts = np.tensordot(result.directions.T, projected, 1), invisible_shifts(result.hkl, result.g)
-    return np.tensordot(
-        result.directions, displacement_gradient(u, result.support, shifts, result.voxel_nm), 1
-    )
+    gradient = displacement_gradient(u, result.support, shifts, result.voxel_nm)
+    return np.tensordot(result.directions, sharpened(gradient, result.support), 1)
 
 
 def _truncation(result: Reconstruction) -> np.ndarray:
-    """h^2 / 6 times the third derivative of u along each axis."""
+    """h^4 / 30 times the fifth derivative of u along each axis."""
     gradient = extended(result.projected_gradient, result.support)
-    return np.stack([ndimage.correlate1d(gradient[:, j], [1, -2, 1], 1 + j) / 6 for j in range(3)], axis=1)
+    return np.stack([ndimage.correlate1d(gradient[:, j], [1, -4, 6, -4, 1], 1 + j) for j in range(3)], 1) / 30
 
 
 def _local_root(squares: np.ndarray, support: np.ndarray) -> np.ndarray:
@@ -101,6 +104,10 @@ def error_fields(result: Reconstruction, errors: ErrorBars) -> dict[str, Field]:
     """The maps of the standard errors, named after the fields that they belong to."""
     prefix, indices = ("", ("i", "j")) if result.complete else ("projected_", ("a", "b"))
     return {
-        f"{prefix}displacement_sd": Field(errors.displacement_sd, indices[:1], "nm", "standard error of u"),
-        f"{prefix}strain_sd": Field(errors.strain_sd, indices, "1", "standard error of the strain"),
+        f"{prefix}displacement_sd": Field(
+            result.marked(errors.displacement_sd), indices[:1], "nm", "standard error of u"
+        ),
+        f"{prefix}strain_sd": Field(
+            result.marked(errors.strain_sd), indices, "1", "standard error of the strain"
+        ),
     }

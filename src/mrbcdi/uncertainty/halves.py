@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Experiment, Fit
+from ..model.free import freed
 from ..model.predict import CPU
 from ..result.reconstruction import Reconstruction
 from ..solve.device import side_by_side
 from .error_bars import ErrorBars, estimate_errors
-from .free import freed
 from .model_error import model_error
 from .refit import photon_half
 from .register import mover, register

@@ -14,7 +14,7 @@ from ..data import Experiment, Fit
 from ..lattice import spanned_directions
 from ..model.noise import amplitude_misfit
 from ..model.predict import predict
-from ..model.terms.offset import Offset
+from ..model.terms import Domain, Offset, Subvoxel
 from ..result.reconstruction import Reconstruction
 from ..result.shifts import invisible_shifts
 from ..result.support import extended, find_support
@@ -50,7 +50,8 @@ def leave_one_out(
     checked, warnings = [], []
     for index, scan in enumerate(experiment.scans):
         others = [i for i in range(len(experiment.scans)) if i != index]
-        if len(spanned_directions(experiment.g[others])) < len(result.directions):
+        lone = bool(fit.groups) and fit.groups.count(fit.groups[index]) == 1
+        if lone or len(spanned_directions(experiment.g[others])) < len(result.directions):
             warnings.append(f"No leave-one-out check for {scan.name}: the other scans do not determine it.")
             continue
         log.info("fitting without %s", scan.name)
@@ -77,5 +78,10 @@ def _predicted_misfit(experiment: Experiment, fit: Fit, without: Fit, index: int
     alone, own = with_scans(experiment, fit, [index])
     own = own.with_term(Offset.name, own.offsets + alone.g @ gradient)
     model = replace(own, alpha=without.alpha, u=without.u, voxel_nm=without.voxel_nm)
+    peers = [t for t, group in zip(without.terms, without.groups, strict=False) if [group] == own.groups]
+    model = model.without([Domain.name, Subvoxel.name])
+    model = model.with_term(Subvoxel.name, np.array([Subvoxel.first(alone.scans[0], model)]))
+    if peers and Domain.name in peers[0]:
+        model = model.with_term(Domain.name, peers[0][Domain.name][None])
     [(scan, expected)] = predict(alone, model)
     return amplitude_misfit(scan.counts[~scan.mask], expected[~scan.mask].clip(0))[0]

@@ -11,14 +11,15 @@ import numpy as np
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
-from ..solve import calibrate
+from ..model.terms import Domain, Subvoxel
+from ..solve import trial
 from ..solve.choose import likenesses
 from ..solve.epoch import run_epochs
 from ..solve.fitting import Fitting
 from ..solve.search import search
 
 HALF_STARTS = 1000  # beyond the numbers of the full fit's starts
-BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess")
+BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups")
 
 
 def photon_half(experiment: Experiment, half: int, seed: int) -> Experiment:
@@ -26,11 +27,16 @@ def photon_half(experiment: Experiment, half: int, seed: int) -> Experiment:
     rng, scans = np.random.default_rng([seed, 2]), []
     for scan in experiment.scans:
         lit, counts = (scan.counts > 0) & ~scan.mask, np.zeros_like(scan.counts)
-        fraction, whole = np.modf(scan.counts[lit])  # a dark map or a correction may leave fractions
-        first = rng.binomial(whole.astype(np.int64), 0.5) + fraction / 2
+        first = thinned(scan.counts[lit], 0.5, rng)
         counts[lit] = first if half == 1 else scan.counts[lit] - first
         scans.append(replace(scan, counts=counts, gain=scan.gain / 2))
     return replace(experiment, scans=scans)
+
+
+def thinned(counts: np.ndarray, share: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:
+    """What is left when each photon is kept with this probability."""
+    fraction, whole = np.modf(counts)  # a dark map or a correction may leave fractions
+    return rng.binomial(whole.astype(np.int64), share) + fraction * share
 
 
 def with_scans(experiment: Experiment, fit: Fit, kept: list[int]) -> tuple[Experiment, Fit]:
@@ -45,10 +51,9 @@ def refit(experiment: Experiment, start: Fit, plan: Sequence[Epoch], fitting: Fi
 
 def with_instrument(start: Fit, full: Fit) -> Fit:
     """A search's result, as the full fit's calibration would leave it. Its offsets belong to its own u."""
-    terms = [theirs | own for theirs, own in zip(full.terms, start.terms, strict=True)]
-    return replace(
-        start.twin() if full.inverted else start, terms=terms, effects=full.effects, strays=full.strays
-    )
+    start = start.twin() if full.inverted else start
+    terms = list(map(dict.__or__, full.without([Domain.name, Subvoxel.name]).terms, start.terms))
+    return replace(start, terms=terms, effects=full.effects, strays=full.strays, strengths=full.strengths)
 
 
 def fit_half(
@@ -60,4 +65,4 @@ def fit_half(
     direct, inverted = likenesses(start, found, experiment.g)
     found = with_instrument(found.twin() if inverted > direct else found, full)
     calibrated = bool(full.effects) or "refraction" in full.terms[0]  # the full fit then had more iterations
-    return run_epochs(photons, found, [calibrate.EPOCH] * calibrated + later, fitting)
+    return run_epochs(photons, found, [trial.EPOCH] * calibrated + later, fitting)

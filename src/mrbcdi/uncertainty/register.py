@@ -67,14 +67,15 @@ def centre(density: np.ndarray) -> np.ndarray:
 
 def _levelled(phasors: np.ndarray, reference: np.ndarray, result: Reconstruction) -> np.ndarray:
     """The phasors without the constant or ramp by which they differ from the reference."""
-    weight = result.support * result.density**2
+    known = result.support & ~result.undetermined
+    weight = known * result.density**2
     if result.mean_removed:
         index, ratio = np.indices(weight.shape), weight * phasors * reference.conj()
         slopes = [np.angle(np.vdot(ratio, np.roll(ratio, -1, axis))) for axis in range(3)]
         phasors = phasors * np.exp(-1j * np.tensordot(slopes, index, 1))
         # Neighbours give the ramp whatever its size; least squares then gives it precisely.
-        ratio = (phasors * reference.conj())[result.support]
-        design = np.column_stack([*index[:, result.support], np.ones(len(ratio))])
+        ratio = (phasors * reference.conj())[known]
+        design = np.column_stack([*index[:, known], np.ones(len(ratio))])
         slopes = np.linalg.lstsq(design, np.angle(ratio * ratio.sum().conj()), rcond=None)[0][:3]
         phasors = phasors * np.exp(-1j * np.tensordot(slopes, index, 1))
     return phasors * np.exp(-1j * np.angle(np.vdot(reference, weight * phasors)))

@@ -1,4 +1,4 @@
-"""Resolution from the freed waves (see `free`) of two fits to independent halves of the photons.
+"""Resolution from the freed waves (see `model.free`) of two fits to independent halves of the photons.
 
 A resolution here is a full period, 1 / q: twice the half period that some programs quote.
 """

@@ -3,13 +3,29 @@
 from .background import Background
 from .base import Term
 from .coherence import Binning, Coherence
+from .domain import Domain
 from .focus import Focus
 from .frames import Angle, Flux
 from .haze import Haze
 from .offset import Offset
 from .refraction import Refraction
+from .subvoxel import Subvoxel
 from .vectors import Curvature, Detector
 
 TERMS: tuple[type[Term], ...]
-TERMS = (Offset, Focus, Refraction, Curvature, Detector, Coherence, Angle, Binning, Background, Flux, Haze)
+TERMS = (
+    Domain,
+    Subvoxel,
+    Offset,
+    Focus,
+    Refraction,
+    Curvature,
+    Detector,
+    Coherence,
+    Angle,
+    Binning,
+    Background,
+    Flux,
+    Haze,
+)
 """In the order in which they act."""

@@ -26,6 +26,7 @@ class Term:
     limits: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     shared: ClassVar[bool] = False  # whether all scans have one value
     in_search: ClassVar[bool] = False  # whether the search, on its thinned scans, has it too
+    on_box: ClassVar[bool] = False  # whether it follows from the crystal, and so begins anew on each box
     only_calibrated: ClassVar[bool] = False  # whether it is held once the calibration is over
     waits: ClassVar[float] = 0  # the share of a descent for which it stays still, while the crystal settles
     headings: ClassVar[dict[str, str]] = {}  # for the page, by the keys of `report`
@@ -40,12 +41,27 @@ class Term:
     @classmethod
     def is_optional(cls, scan: Scan) -> bool:
         """Whether it is kept only if withheld counts call for it."""
-        return cls.shape != (0,) and not cls.in_search
+        return cls.shape != (0,) and not (cls.in_search or cls.on_box)
+
+    @classmethod
+    def key(cls, fit: Fit, index: int) -> str:
+        """Scans for which this is the same have one value."""
+        return cls.name if cls.shared else f"{cls.name} {index}"
 
     @classmethod
     def blank(cls, scan: Scan) -> np.ndarray:
         """The value before any fit."""
         return np.zeros(cls.shape)
+
+    @classmethod
+    def first(cls, scan: Scan, fit: Fit) -> np.ndarray:
+        """The value with which it joins this fit."""
+        return cls.blank(scan)
+
+    @staticmethod
+    def matters(value: np.ndarray) -> bool:
+        """Whether leaving out this value would spoil the result, however little it changed the misfit."""
+        return False
 
     @staticmethod
     def on_steps(start: np.ndarray, scan: Scan, steps: np.ndarray) -> np.ndarray:

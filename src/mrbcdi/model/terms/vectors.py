@@ -13,6 +13,7 @@ from ..view import View
 from .base import FEWEST_SCANS, Term, switched
 
 STRETCH = 2 / 3  # of a change of distance goes into the crystal's size, whose surface would be slow to follow
+MISCALIBRATED = 0.007  # in distance, or radians of roll; a sound detector and shaky motors gave up to 0.003
 
 
 class Curvature(Term):
@@ -56,6 +57,11 @@ class Detector(Term):
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
         enough = experiment.reflections >= FEWEST_SCANS and scan.diffracted is not None
         return enough and switched(solver.fit_beam, experiment)
+
+    @staticmethod
+    def matters(value: np.ndarray) -> bool:
+        """The crystal's size and turn take up most of such an error."""
+        return bool(np.abs(value).max() > MISCALIBRATED)
 
     @staticmethod
     def on_steps(start: np.ndarray, scan: Scan, steps: np.ndarray) -> np.ndarray:

@@ -10,9 +10,10 @@ import numpy as np
 import torch
 
 from ..data import Fit, Scan
-from ..model import forward
-from ..model.misfit import ScanMisfit
-from ..model.predict import scaled_counts, set_up, wave_of
+from . import forward
+from .misfit import ScanMisfit
+from .predict import scaled_counts, set_up, wave_of
+from .terms import Domain
 
 ITERATIONS, MOMENTUM = 16, 0.75  # of error reduction; the momentum brings in the slow, smooth changes
 
@@ -23,11 +24,12 @@ class Freed:
     phase_change: np.ndarray  # from the joint fit's, in radians
 
 
-def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray]) -> Freed:
+def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "amplitude") -> Freed:
+    """The amplitude loss is the conventional one. It dims what has less than a count in each voxel."""
     view, terms = set_up(scan, fit, values)
     wave = wave_of(view, fit, terms)
     first = wave = forward.as_seen(view, wave * scaled_counts(view, wave, terms)[2] ** 0.5, terms)
-    misfit = ScanMisfit(view, "amplitude", ideal=not terms, aliens=bool(fit.effects))
+    misfit = ScanMisfit(view, loss, ideal=not terms, aliens=bool(fit.effects))
     # Half the step that would project onto the counts, since the sharpening doubles the stiffness in places.
     cell = view.cell * np.prod([(np.ptp(axis) + 1) / len(axis) for axis in view.window.axes])
     step = view.constant(fit.envelope * cell / (8 * np.quantile(view.window.gain[view.used], 0.9)))
@@ -37,4 +39,4 @@ def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray]) -> Freed:
         assert gradient is not None
         move = MOMENTUM * move - step * gradient
         wave = wave + move
-    return Freed(wave.numpy(), (wave * first.conj()).angle().numpy())
+    return Freed(wave.numpy(), (wave * first.conj()).angle().numpy() * values.get(Domain.name, 1))

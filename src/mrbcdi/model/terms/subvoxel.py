@@ -1,0 +1,62 @@
+"""A voxel scatters the mean of the wave over its cube, which one A and one u give only if the phase is even.
+
+A slope of k radians per voxel dims it by exp(-k^2 / 24), differently in each reflection. Where a core or a
+fault cuts the voxel no formula holds, so there each scan's amplitude and phase are fitted.
+"""
+
+import numpy as np
+from scipy import ndimage
+from torch import Tensor
+
+from ...body import closed, kinks, normalised, phase_steps
+from ...config.solver import Solver
+from ...data import Experiment, Fit, Scan
+from ..view import View
+from .base import Term
+
+FREEDOM = 0.1  # tuned; the prior's standard deviation
+
+
+class Subvoxel(Term):
+    name, on_box = "subvoxel", True
+    shape = (2, 1, 1, 1)  # the change of the amplitude's factor, and of the phase
+    title = "Phase that changes within a voxel"
+
+    def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
+        slopes, cut = _slopes_and_cuts(view.scan, fit)
+        self.usual, self.cut = view.constant(_dimming(slopes)), view.constant(cut)
+        self.free = bool(cut.any())
+
+    @staticmethod
+    def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
+        return True
+
+    @classmethod
+    def first(cls, scan: Scan, fit: Fit) -> np.ndarray:
+        return _dimming(_slopes_and_cuts(scan, fit)[0])
+
+    def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
+        return amplitude * (1 + value[0]), phase + value[1]
+
+    def step(self) -> float:
+        return 0.06 * self.free
+
+    def prior(self, value: Tensor) -> Tensor | float:
+        return ((value - self.usual) / FREEDOM).square().sum() / 2 if self.free else 0
+
+    def constrain(self, value: Tensor) -> None:
+        if self.free:
+            value.sub_(self.usual).mul_(self.cut).add_(self.usual)
+            value[0].clamp_(-1, 0.2)
+
+
+def _dimming(slopes: np.ndarray) -> np.ndarray:
+    return np.array([np.expm1(-slopes / 24), 0 * slopes])
+
+
+def _slopes_and_cuts(scan: Scan, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """The squared slope of this reflection's phase, and the voxels at or beside a kink in it."""
+    turns, solid = np.tensordot(scan.g.astype(np.float32), fit.u, 1), closed(normalised(fit.density) > 0.5, 2)
+    steps = (phase_steps(turns, solid, axis) for axis in range(3))
+    slopes = np.sum([(ahead**2 + behind**2) / (1 + both) for ahead, behind, both in steps], axis=0)
+    return slopes, ndimage.binary_dilation(kinks(turns, solid))

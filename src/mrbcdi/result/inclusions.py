@@ -1,0 +1,137 @@
+"""Coherent inclusions: compact peaks of dilatation, with the elastic field of a misfitting sphere.
+
+Their strain steps at the interface, so voxels hold only some 70% of it. A sphere that explains the fitted
+u is fitted again to u as the counts alone give it, since the priors change its size. Unless those favour a
+diffuse interface, the gradient around it is the sphere's own, plus a smoothed remainder.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import fft, ndimage, optimize, special
+
+from ..data import voxel_centres
+from .features import Inclusion
+from .support import MARGIN_VOXELS, depth
+
+# Lengths are in voxels. All were chosen on fits of simulated crystals, with and without inclusions.
+STANDS_OUT = 8  # a peak of the dilatation, over the median size of its ripples
+MOST = 40
+REACH, PATCH = 5.5, 24  # of the comparison, and of the periodic box that the model is computed in
+BLUR = 0.5  # of both sides of the comparison, since the scans hardly reach the band's edge
+LEFT = 0.4  # the share of the squared u that a sphere may leave unexplained
+RADII = (0.8, 4.0)  # a smaller one's size cannot be told from its strain, and the voxels hold a larger one
+DIFFUSE = 0.05  # of what the sharp sphere leaves; a diffuse one must leave this much less to be preferred
+INTERFACE = 0.08  # the error of its position
+ZONE = 3  # around it, where the gradient is replaced
+
+
+@dataclass(frozen=True)
+class _Sphere:
+    centre: np.ndarray  # from the peak
+    radius: float
+    strain: float
+    left: float  # see `LEFT`
+
+
+def find_inclusions(
+    u: np.ndarray,
+    differences: np.ndarray,
+    freed_change: Callable[[], np.ndarray],
+    directions: np.ndarray,
+    sound: np.ndarray,
+    voxel_nm: float,
+) -> list[Inclusion]:
+    """From u along `directions`, its central differences, and how u changes when freed from the priors."""
+    inner, x, found = depth(sound) > MARGIN_VOXELS, voxel_centres(sound.shape, 1), []
+    fitted = _blurred(u / voxel_nm, BLUR, sound)
+    free = cache(lambda: fitted + _blurred(freed_change() / voxel_nm, BLUR, sound))
+    for peak in _peaks(np.tensordot(directions, differences, 2), inner):
+        near = inner & (np.linalg.norm(x - x[*peak], axis=-1) < REACH)
+        places = np.argwhere(near) - peak
+        if _best_sphere(fitted[:, near], places, directions).left > LEFT:
+            continue
+        sharp, diffuse = (_best_sphere(free()[:, near], places, directions, sharp) for sharp in (True, False))
+        if RADII[0] < sharp.radius < RADII[1] and sharp.left < min(1.5 * LEFT, diffuse.left / (1 - DIFFUSE)):
+            centre_nm = (x[*peak] + sharp.centre) * voxel_nm
+            found.append(Inclusion(centre_nm.tolist(), sharp.radius * voxel_nm, sharp.strain))
+    return found
+
+
+def with_inclusions(
+    gradient: np.ndarray,
+    differences: np.ndarray,
+    inclusions: list[Inclusion],
+    directions: np.ndarray,
+    sound: np.ndarray,
+    voxel_nm: float,
+) -> np.ndarray:
+    """`gradient` with their sharp interfaces."""
+    rest, exact, zone = differences.copy(), np.zeros(gradient.shape), np.zeros_like(sound)
+    for inclusion in inclusions:
+        offsets = (voxel_centres(sound.shape, voxel_nm) - inclusion.centre_nm) / voxel_nm
+        radius, patch = inclusion.radius_nm / voxel_nm, np.abs(offsets).max(-1) < PATCH // 2 - 2
+        places = np.floor(offsets[patch] - offsets[patch][0] % 1 + 0.5).astype(int)
+        u = _band_limited_u(places[0] - offsets[patch][0], radius)
+        held = np.stack([np.roll(u, -1, axis) - np.roll(u, 1, axis) for axis in (1, 2, 3)], 1) / 2
+        rest[..., patch] -= inclusion.strain * np.tensordot(directions, held[:, :, *places.T], 1)
+        exact[..., patch] += inclusion.strain * np.tensordot(directions, _exact(offsets[patch], radius), 1)
+        # A periodic u has no mean dilatation.
+        rest[..., patch] -= inclusion.strain * 4 / 3 * np.pi * (radius / PATCH) ** 3 * directions[..., None]
+        zone |= sound & (np.linalg.norm(offsets, axis=-1) < radius + ZONE)
+    return np.where(zone, exact + _blurred(rest, 1, sound), gradient) if inclusions else gradient
+
+
+def _blurred(field: np.ndarray, sigma: float, within: np.ndarray | None = None) -> np.ndarray:
+    if within is not None:
+        return _blurred(field * within, sigma) / _blurred(within * 1.0, sigma).clip(1e-6)
+    return ndimage.gaussian_filter(field, sigma, axes=(-3, -2, -1), mode="wrap")
+
+
+def _peaks(dilatation: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    size = np.abs(_blurred(dilatation, 1, inner) - _blurred(dilatation, 2, inner)) * inner
+    usual = np.median(size[inner]) if inner.any() else 0
+    peaks = (size == ndimage.maximum_filter(size, 5)) & (size > STANDS_OUT * usual)
+    return np.argwhere(peaks)[np.argsort(-size[peaks])[:MOST]]
+
+
+def _best_sphere(u: np.ndarray, places: np.ndarray, directions: np.ndarray, sharp: bool = True) -> _Sphere:
+    """Beside a background that is any cubic polynomial."""
+    powers = combinations_with_replacement([np.ones(len(places)), *places.T], 3)
+    background = np.linalg.qr(np.prod(list(powers), axis=1).T)[0]
+
+    def local(field: np.ndarray) -> np.ndarray:
+        return (field - field @ background @ background.T).ravel()
+
+    def fitted(unknowns: np.ndarray) -> tuple[np.ndarray, float]:
+        model = local(
+            directions @ _blurred(_band_limited_u(unknowns[:3], unknowns[3], sharp), BLUR)[:, *places.T]
+        )
+        strain = float(model @ wanted / max(model @ model, 1e-30))
+        return (wanted - strain * model) / max(np.linalg.norm(wanted), 1e-30), strain
+
+    wanted, limits = local(u), ([-2, -2, -2, 0.3], [2, 2, 2, 2 * RADII[1]])
+    best = optimize.least_squares(
+        lambda p: fitted(p)[0], [0.1, 0.1, 0.1, 1.7], bounds=limits, ftol=1e-4, max_nfev=12
+    )
+    return _Sphere(best.x[:3], float(best.x[3]), fitted(best.x)[1], 2 * best.cost)
+
+
+def _band_limited_u(centre: np.ndarray, radius: float, sharp: bool = True) -> np.ndarray:
+    """As a fit's voxels hold it, for a strain of 1. The diffuse sphere's dilatation is a Gaussian."""
+    k = 2 * np.pi * np.array(np.meshgrid(*[fft.fftfreq(PATCH)] * 2, fft.rfftfreq(PATCH), indexing="ij"))
+    size = np.linalg.norm(k, axis=0).clip(1e-3)
+    z = size * radius
+    form = 3 * (np.sin(z) - z * np.cos(z)) / z**3 if sharp else np.exp(-(z**2) / 10)
+    dilatation = 4 * np.pi * radius**3 * form * np.exp(-(size**2) / 24 - 1j * np.tensordot(centre, k, 1))
+    return fft.irfftn(-1j * k / size**2 * dilatation * (size < np.pi), (PATCH,) * 3)
+
+
+def _exact(offsets: np.ndarray, radius: float) -> np.ndarray:
+    """The gradient for a strain of 1. A point that may lie inside or outside gets the mean of both."""
+    distance, eye = np.linalg.norm(offsets, axis=1).clip(1e-9), np.eye(3)[..., None]
+    outside = (radius / distance).clip(0, 1) ** 3 * (eye - 3 * offsets.T[:, None] * offsets.T / distance**2)
+    return outside + special.ndtr((radius - distance) / INTERFACE) * (eye - outside)

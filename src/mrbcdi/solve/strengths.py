@@ -1,0 +1,69 @@
+"""The strengths of the priors on u, set by withheld counts.
+
+One descent is made without them. Other strengths are then tried at little cost: near its minimum the misfit
+is a parabola in each voxel's phase, with a slope that balances the priors'.
+"""
+
+import logging
+from dataclasses import replace
+
+from torch import Tensor
+
+from ..body import level
+from ..config.solver import Epoch
+from ..data import Experiment, Fit, Strengths
+from ..lattice import spanned_directions
+from ..model.priors import Bending
+from .descent import ADAM, pace, standard_error
+from .fitting import Fitting
+from .loop import with_moments
+from .trial import Trial, lead_sigma, withhold
+from .verdict import is_explained
+
+log = logging.getLogger("mrbcdi")
+
+WITHHELD = 0.25  # more than for a term, since a prior's effect is small
+ITERATIONS, STEP = 20, 0.3  # tuned; the step is in standard errors
+EQUILIBRIUM = 5.0  # tuned
+SIGMA = 1.5  # standard errors by which the withheld counts must favour a change
+
+
+def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
+    """`fit` on this epoch's voxels, with its `strengths`."""
+    brief = Epoch(resolution=epoch.resolution, iterations=ITERATIONS, step_phase=epoch.step_phase)
+    trial = Trial(experiment, withhold(experiment, fitting.seed, WITHHELD), fitting, fit, brief, "fit")
+    best, least = Strengths(), trial.misfits()
+
+    def gains(strengths: Strengths) -> bool:
+        nonlocal best, least
+        misfits = trial.misfits(changes={"phase": _relaxed(trial, strengths, fitting.solver.smoothness)})
+        if lead_sigma(least, misfits) > SIGMA:
+            best, least = strengths, misfits
+        return best is strengths
+
+    # What the model misses, the withheld counts share. A weaker prior would gain by putting it into u.
+    if is_explained(trial.fit):
+        for factor in (2, 1 / 2):
+            if gains(replace(best, smoothness=factor * best.smoothness)):
+                gains(replace(best, smoothness=factor * best.smoothness))
+                break
+    if len(spanned_directions(experiment.g)) == 3:
+        gains(replace(best, equilibrium=EQUILIBRIUM))
+    log.info("strengths of the priors: smoothness %.2g, equilibrium %.2g", best.smoothness, best.equilibrium)
+    return replace(trial.fit, strengths=best, losses=fit.losses)
+
+
+def _relaxed(trial: Trial, strengths: Strengths, multiple: float) -> Tensor:
+    """The phases at which the trial would have ended with these strengths."""
+    problem, first = trial.problem, trial.state["phase"]
+    density = problem.density(trial.state)
+    error = standard_error(problem, trial.state, float(problem.photons.sum()))[1]
+    bending = Bending(density / level(density), problem.to_phases, problem.to_u, error)
+    balance, stiffness = bending.gradient(first, problem.strengths), density**2 / error
+    state = with_moments(trial.state | {"phase": first.clone()}, ["phase"], 0)
+    for number in range(1, ITERATIONS + 1):
+        state["done"] += 1
+        pull = multiple * (bending.gradient(state["phase"], strengths) - balance)
+        step = STEP * float(error) * pace(number, ITERATIONS)
+        ADAM.step(state, "phase", stiffness * (state["phase"] - first) + pull, step)
+    return state["phase"]

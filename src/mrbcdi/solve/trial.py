@@ -1,0 +1,89 @@
+"""Descents without a part of the counts, by which they are then judged."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from ..config.solver import Epoch
+from ..data import Experiment, Fit
+from ..model import forward
+from ..model.misfit import DARK_COUNT
+from ..model.terms.frames import without_common_drift
+from .descent import descend
+from .device import choose_device, side_by_side
+from .fitting import Fitting
+from .grid import MARGIN_VOXELS, regrid, voxel_for
+from .problem import INNER, Problem, State
+
+log = logging.getLogger("mrbcdi")
+
+# Tuned; long enough for all terms to settle.
+EPOCH = Epoch(resolution="medium", iterations=36, step_phase=0.06)
+WITHHELD = 0.1
+
+
+def withhold(experiment: Experiment, seed: int, share: float = WITHHELD) -> list[np.ndarray]:
+    rng = np.random.default_rng([seed, 3])
+    return [~scan.mask & (rng.random(scan.mask.shape, np.float32) < share) for scan in experiment.scans]
+
+
+def lead_sigma(worse: np.ndarray, better: np.ndarray) -> float:
+    """By how many standard errors the second of two `misfits` is the lower.
+
+    Errors of the model are alike within a frame, so it is the frames that count as independent.
+    """
+    return float((worse - better).sum() / max(np.linalg.norm(worse - better), 1e-9))
+
+
+class Trial:
+    """One descent without the withheld counts."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        withheld: list[np.ndarray],
+        fitting: Fitting,
+        fit: Fit,
+        epoch: Epoch = EPOCH,
+        stage: str = "calibrate",
+    ) -> None:
+        self.withheld, self.epoch, voxel_nm = withheld, epoch, voxel_for(epoch, fitting.geometry)
+        if stage == "calibrate":
+            voxel_nm = max(INNER * voxel_nm, fitting.geometry.fine_voxel_nm)
+        start = regrid(fit, experiment.g, voxel_nm, MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm))
+        self.problem = Problem(
+            experiment.masked(withheld), start, fitting.solver, choose_device(fitting.device), stage
+        )
+        self.state: State = descend(self.problem, start, epoch, [0], fitting)
+        self.fit = without_common_drift(self.problem.result(start, self.state), experiment.scans)
+        log.info("trial: misfit %.2g above noise", self.fit.excess)
+
+    def rise_from(self, other: "Trial") -> float:
+        """Of the withheld misfit, as a share."""
+        return float(self.misfits([other.fit]).sum() / other.misfits([self.fit]).sum() - 1)
+
+    def misfits_without(self, name: str) -> np.ndarray:
+        keys = [key for key, term in self.problem.all_terms.items() if term.name == name]
+        return self.misfits(changes={key: torch.zeros_like(self.state[key]) for key in keys})
+
+    def misfits(self, rivals: Sequence[Fit] = (), changes: State | None = None) -> np.ndarray:
+        """The Poisson misfit of the withheld counts in each frame of each scan, less any fit's strays."""
+        problem, dark = self.problem, DARK_COUNT["poisson"]
+        state = self.state | (changes or {})
+
+        def by_frame(scan: int) -> np.ndarray:
+            view, terms = problem.views[scan], problem.values(state, scan)
+            field = forward.far_field(view, forward.as_seen(view, problem.wave(state, scan), terms))
+            expected = view.window.gain * forward.pattern(view, field, terms).cpu().numpy()
+            expected *= view.photons / expected.sum(dtype=float, where=view.used)
+            held = self.withheld[scan][view.region] & view.band
+            for fit in (self.fit, *rivals):
+                held &= ~fit.strays[scan][view.region] if fit.strays else True
+            n, mu = view.window.counts[held] + dark, expected[held] + dark
+            frames = np.nonzero(held)[view.scan.rocking_axis]
+            return np.bincount(frames, mu - n + n * np.log(n / mu), held.shape[view.scan.rocking_axis])
+
+        with side_by_side(problem.device, len(problem.views)) as each:
+            return np.concatenate(list(each(by_frame, range(len(problem.views)))))

@@ -1,0 +1,107 @@
+"""Twins, partials, inclusions and strained surfaces, from the counts."""
+
+from dataclasses import replace
+from functools import cache, partial
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import mrbcdi
+from mrbcdi.config.sample import Grid, Settings
+from mrbcdi.config.simulated import Simulated
+from mrbcdi.prepare.geometry import measure_geometry
+from mrbcdi.result.finish import finish
+from mrbcdi.simulate.scans import simulate
+from mrbcdi.solve.epoch import run_epochs, solve
+from mrbcdi.solve.fitting import Fitting
+from mrbcdi.uncertainty.flattening import measure_flattening
+from mrbcdi.uncertainty.refit import refit, with_instrument
+from mrbcdi.validate import compare_result
+
+SMALL = {"seed": 6, "size_nm": 280, "window": (60, 60, 60), "oversampling": 2.5}
+SIX = [(1, 1, 1), (2, -2, 0), (0, 2, -2), (2, 0, 0), (1, 1, -1), (0, 2, 0)]
+CRYSTALS = {
+    "twinned": {"reflections": SIX, "twins": [{"from_nm": 20}]},
+    "faulted": {
+        "reflections": SIX,
+        "dislocations": [{"burgers": (1 / 6, 1 / 6, -1 / 3), "line": (1, -1, 0)}],
+    },
+    "included": {
+        "inclusions": [{"radius_nm": 22, "strain": -1e-3, "at_nm": (25, 10, 0)}],
+        "voids": [{"radius_nm": 18, "at_nm": (-45, -20, 10)}],
+    },
+    "plain": {},
+    "dim": {"peak_counts": 2e3},
+}
+
+
+@cache
+def fitted(name):
+    crystal, experiment = simulate(Simulated(**SMALL | CRYSTALS[name]))
+    plan, geometry = Settings().plan, measure_geometry(experiment, Grid())
+    start = solve(experiment, geometry, Settings(plan=plan[:1], search={"starts": 1}))
+    fit = run_epochs(experiment, start, plan[1:], Fitting(geometry))
+    result = finish(experiment, geometry, fit)
+    error = compare_result(crystal, result)
+    return SimpleNamespace(**locals())
+
+
+def test_a_twin_is_found_without_being_asked_for():
+    run = fitted("twinned")
+    assert run.result.converged and run.error.overlap > 0.98 and run.error.u_pm < 0.3
+    assert [domain.seen_by for domain in run.result.domains] == [[True] * 6, [True] * 3 + [False] * 3]
+    assert run.result.domains[1].hkl == [1, 1, 1] and mrbcdi.find_dislocations(run.result) == []
+    x, step = run.crystal.points()
+    volume = (run.crystal.twins[0].depth(x) > 0).sum() * step**3
+    assert run.result.domains[1].volume_nm3 == pytest.approx(volume, rel=0.05)
+
+
+def test_a_refit_of_the_inverted_crystal_inverts_its_domains_too():
+    run = fitted("twinned")
+    start = with_instrument(run.start, replace(run.fit, inverted=True))
+    assert np.array_equal(
+        start.density * start.shares, np.flip(run.start.density * run.start.shares, (1, 2, 3))
+    )
+
+
+def test_a_fault_that_only_some_reflections_see_is_no_twin():
+    run = fitted("faulted")
+    [line], [fault] = mrbcdi.find_dislocations(run.result), run.result.faults
+    assert run.result.converged and run.result.domains == [] and run.fit.groups == []
+    assert np.allclose(np.abs(line.burgers), (1 / 6, 1 / 6, 1 / 3), atol=0.04) and fault.hkl == [1, 1, 1]
+    assert run.error.u_pm < 0.6 and mrbcdi.find_voids(run.result) == []
+
+
+@pytest.mark.parametrize("twin", [False, True])
+def test_an_inclusion_and_a_void_are_measured(twin):
+    run = fitted("included")
+    result = finish(run.experiment, run.geometry, run.fit, twin)
+    error, [inclusion], [void] = (
+        compare_result(run.crystal, result),
+        result.inclusions,
+        mrbcdi.find_voids(result),
+    )
+    assert np.allclose(error.twin * np.array(inclusion.centre_nm) + error.shift_nm, (25, 10, 0), atol=2)
+    assert inclusion.radius_nm == pytest.approx(22, abs=1.5)
+    assert inclusion.strain == pytest.approx(-1e-3, rel=0.15)
+    assert error.strain_rms < 0.35 * run.crystal.strain(run.crystal.points(30)[0]).std() * 2
+    assert void.volume_nm3 == pytest.approx(4 / 3 * np.pi * 18**3, rel=0.2)
+
+
+@pytest.mark.parametrize("name", ["plain", "dim"])
+def test_a_plain_crystal_gets_no_feature(name):
+    result = fitted(name).result
+    assert result.converged and not (result.faults or result.domains or result.inclusions)
+    assert mrbcdi.find_voids(result) == []
+
+
+def test_small_features_are_flattened_the_more_the_fewer_the_counts():
+    def returned(run):
+        again = partial(refit, plan=run.plan, fitting=Fitting(run.geometry))
+        probes = measure_flattening(run.experiment, run.fit, run.result, again, 0).probes
+        return [probe.returned for probe in probes if probe.strain == 1e-3]
+
+    bright, dim = returned(fitted("plain")), returned(fitted("dim"))
+    assert 0.65 < bright[-1] < 1 and bright[0] < bright[-1] / 2
+    assert np.mean(dim) < 0.7 * np.mean(bright)

@@ -1,0 +1,25 @@
+from functools import partial
+
+from mrbcdi import store
+from mrbcdi.config.sample import Settings
+from mrbcdi.data import Experiment, Fit
+from mrbcdi.pipeline.job import Job, run
+from mrbcdi.pipeline.optimise import optimising
+from mrbcdi.result.finish import finish
+from mrbcdi.uncertainty.flattening import measure_flattening
+from mrbcdi.uncertainty.refit import refit
+
+
+def main(job: Job) -> None:
+    with optimising(job) as fitting:
+        experiment, fit = store.load(job.input.experiment, Experiment), store.load(job.input.fit, Fit)
+        again = partial(refit, plan=Settings(plan=job.settings["plan"]).plan, fitting=fitting)
+        result = finish(experiment, fitting.geometry, fit)
+        store.save(
+            job.output.flattening,
+            measure_flattening(experiment, fit, result, again, fitting.seed),
+            job.provenance,
+        )
+
+
+run(main, globals()["snakemake"])
