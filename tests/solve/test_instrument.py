@@ -82,15 +82,27 @@ def test_without_either_the_warning_says_how_large_the_error_is():
     assert float(warning.split("about ")[1].split()[0]) == pytest.approx(run.error.u_pm, rel=0.4)
 
 
-@pytest.mark.parametrize("flaw", [{"material": "Au"}, {"jitter_steps": 0.2}])
-def test_a_flaw_left_out_of_the_model_is_in_the_error_bar(flaw):
-    run = fitted(scans(**flaw), without=PLAIN)
-    assert run.result.converged and run.error.u_pm > 0.3
+def claimed_share(run):
     halves = [
         fit_half(run.experiment, half, run.start, run.fit, run.settings, run.fitting) for half in (1, 2)
     ]
     errors = measure_uncertainty(run.result, run.experiment, run.fit, halves, 0).errors
-    assert 0.5 < errors.displacement_sd_pm / run.error.u_pm < 2
+    return errors.displacement_sd_pm / run.error.u_pm
+
+
+@pytest.mark.parametrize("flaw", [{"material": "Au"}, {"jitter_steps": 0.2}])
+def test_a_flaw_left_out_of_the_model_is_in_the_error_bar(flaw):
+    run = fitted(scans(**flaw), without=PLAIN)
+    assert run.result.converged and run.error.u_pm > 0.3
+    assert 0.5 < claimed_share(run) < 2
+
+
+def test_a_twin_that_three_reflections_cannot_tell_is_in_the_verdict_and_the_error_bar():
+    three = replace(scans("Au"), scans=scans("Au").scans[:3])
+    run = fitted(three, without=tuple(set(PLAIN) - {"refraction"}))
+    assert run.result.converged and run.result.unexplained and run.result.hand_sigma is None
+    said = float(re.search(r"open by ([\d.]+) pm", run.result.verdict)[1])
+    assert said == pytest.approx(run.error.u_pm, rel=0.25) and 0.75 < claimed_share(run) < 1.33
 
 
 def test_a_spoilt_frame_and_a_second_crystal_are_masked_and_named():

@@ -39,7 +39,7 @@ def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Re
         for name, path in paths.items():
             figure = makers[name]()
             if result.unexplained:  # a figure travels without its report
-                note = "The starts agree, but something is unexplained"
+                note = "The starts agree, but a doubt remains: see the verdict"
                 figure.text(0.5, 0, note, size=9, color="#9a5b00", ha="center", va="top")
             elif not result.converged:
                 figure.text(

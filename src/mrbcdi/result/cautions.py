@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from ..body import path_nm
 from ..data import Experiment, Fit, voxel_centres
 from ..errors import listed
-from ..lattice import gold_delta, spanned_directions
 from ..model.terms import Detector
+from ..model.terms.refraction import is_between_twins, open_variances
 from ..solve.calibrate import SURE_SIGMA
+from ..solve.verdict import Verdict
 from .features import Domain
 from .support import MARGIN_VOXELS, depth
+
+NOTABLE_PM = 0.3  # a judgement; about the error of u that counting leaves in a good fit
 
 
 def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
@@ -28,6 +30,23 @@ def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) 
             "degrees from the given ones. The shape and the fields allow for that, but not the mean strain."
         )
     return warnings
+
+
+def with_twin_doubt(judged: Verdict, experiment: Experiment, fit: Fit, support: np.ndarray) -> Verdict:
+    """Counts that are explained may still leave u open, if they cannot tell the twin."""
+    if not is_between_twins(experiment.scans[0], fit):
+        return judged
+    size_pm = _refraction_pm(experiment, fit, support)
+    advice = "" if experiment.spare else " A spare reflection would tell."
+    note = (
+        f" The counts do not tell which twin this is, so refraction leaves u open by {size_pm:.2g} pm, "
+        f"which the error bars include.{advice}"
+    )
+    if judged.converged and not judged.unexplained and size_pm > NOTABLE_PM:
+        return Verdict(
+            True, judged.sentence.replace("Converged, and the", "Converged, with a doubt. The") + note, True
+        )
+    return judged._replace(sentence=judged.sentence + note)
 
 
 def domain_cautions(domains: list[Domain], directions: int) -> list[str]:
@@ -54,12 +73,22 @@ def _strays(experiment: Experiment, fit: Fit) -> list[str]:
     return warnings
 
 
+def _refraction_pm(experiment: Experiment, fit: Fit, support: np.ndarray) -> float:
+    """The rms in the interior of what `open_variances` describes."""
+    if any(scan.incident is None or not scan.wavelength_nm for scan in experiment.scans):
+        return np.nan
+    interior = depth(support) > min(MARGIN_VOXELS, depth(support).max() / 2)
+    return 1e3 * float(np.sqrt(open_variances(experiment, fit, interior).mean()))
+
+
 def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
     if (fit.hand_sigma or 0) >= SURE_SIGMA:
         return ["`twin: true` gives the twin that refraction speaks against."] * twin
+    if is_between_twins(experiment.scans[0], fit):
+        return []  # the verdict says so
     if "refraction" in fit.terms[0]:
         return [
-            "The counts do not tell which twin this is, and refraction was corrected for this one. If it is "
+            "The counts hardly tell which twin this is, and refraction was corrected for this one. If it is "
             f"the other, u is off by about {2 * _refraction_pm(experiment, fit, support):.2g} pm."
         ]
     known = experiment.scans[0].refraction
@@ -68,17 +97,3 @@ def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray, twin: boo
     size = f"about {_refraction_pm(experiment, fit, support):.2g} pm"
     advice = "" if known else " if the crystal is as dense as gold. Give `material`"
     return [f"Refraction is not corrected, so u is off by {size}{advice}. The error bars may not cover it."]
-
-
-def _refraction_pm(experiment: Experiment, fit: Fit, support: np.ndarray) -> float:
-    """The rms of the displacement that refraction mimics in the interior, less its uniform gradient."""
-    support = depth(support) > min(MARGIN_VOXELS, depth(support).max() / 2)
-    plane, turns = np.c_[voxel_centres(support.shape, 1)[support], np.ones(support.sum())], []
-    for scan in experiment.scans:
-        if scan.incident is None or scan.diffracted is None or not scan.wavelength_nm:
-            return np.nan
-        path = path_nm(fit.density, fit.voxel_nm, scan.incident, scan.diffracted)[support]
-        delta = scan.refraction[0] if scan.refraction else gold_delta(scan.wavelength_nm)
-        turns.append(delta / scan.wavelength_nm * (path - plane @ np.linalg.lstsq(plane, path)[0]))
-    u = np.linalg.lstsq(experiment.g @ spanned_directions(experiment.g).T, np.array(turns))[0]
-    return 1e3 * float(np.sqrt(np.mean(u**2)))

@@ -9,7 +9,7 @@ from ..data import Experiment, Fit, Geometry, voxel_centres
 from ..lattice import spanned_directions
 from ..model.free import freed
 from ..solve.verdict import verdict
-from .cautions import cautions, domain_cautions
+from .cautions import cautions, domain_cautions, with_twin_doubt
 from .domains import find_domains
 from .faults import find_faults, healed, sides
 from .gradient import displacement_gradient, sharpened
@@ -47,9 +47,9 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         gradient -= np.multiply.outer(mean_gradient, support)
     displacement -= np.multiply.outer(displacement[:, support].mean(-1), support)
 
-    judged = verdict(experiment, geometry, fit)
-    found = cautions(experiment, fit, np.flip(support) if twin else support, twin)
-    found += domain_cautions(domains, len(directions))
+    fitted = np.flip(support) if twin else support
+    judged = with_twin_doubt(verdict(experiment, geometry, fit), experiment, fit, fitted)
+    found = cautions(experiment, fit, fitted, twin) + domain_cautions(domains, len(directions))
     return Reconstruction(
         density=(density / density.max()).astype(np.float32),
         support=support,

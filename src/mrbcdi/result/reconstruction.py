@@ -52,7 +52,7 @@ class Reconstruction:
     warnings: list[str]
     """The warnings of every stage."""
     unexplained: bool = False
-    """Whether the starts agree on a crystal that leaves more of the counts unexplained than noise would."""
+    """Whether the starts agree, but the counts hold more than noise or leave u open with the twin."""
     hand_sigma: float | None = None
     """By how many standard errors refraction favours the solver's twin; None where it cannot tell."""
     inclusions: list[Inclusion] = field(default_factory=list)

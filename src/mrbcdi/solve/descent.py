@@ -19,6 +19,7 @@ NEWTON_MOMENTUM = 0.75  # tuned; on a peak's flank, a frame's flux and its angle
 # The priors' strengths and knees, in units of a voxel's standard error; tuned.
 VARIATION, VARIATION_KNEE = 0.4, 0.3
 ROUGHNESS, ROUGHNESS_KNEE = 2.0, 1.0
+VOXEL_ERROR = 0.009  # tuned; what the voxel model itself gets wrong, which more photons do not mend
 
 
 def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting) -> State:
@@ -104,10 +105,10 @@ def iterate(
 def standard_error(problem: Problem, state: State, photons: float) -> tuple[Tensor, Tensor]:
     """The misfit's curvature in one voxel's density or phase, and that voxel's standard error.
 
-    The error is widened where the model misses by more than noise.
+    The error is widened where the model misses by more than noise, and is never below the voxels' own.
     """
     precision = 2 * photons / problem.density(state).square().sum()
-    return precision, (state["dispersion"] / precision).sqrt()
+    return precision, (state["dispersion"] / precision + VOXEL_ERROR**2).sqrt()
 
 
 def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) -> Tensor:

@@ -11,7 +11,6 @@ from scipy import ndimage
 from ..body import normalised
 from ..data import Fit
 from ..model.terms import Domain
-from .grid import with_waves
 
 HOLE = 0.4  # of a map's level; no focus that the search can cope with is so dark within the crystal
 SMALLEST = 0.02  # of the crystal's volume, once all that is thinner than two voxels is taken off
@@ -49,21 +48,3 @@ def _holes(density: np.ndarray, shares: np.ndarray) -> dict[int, np.ndarray]:
     body = density > 0.5
     holes = [ndimage.binary_opening(body & (share < HOLE), np.ones((2, 2, 2))) for share in shares]
     return {index: hole for index, hole in enumerate(holes) if hole.sum() > SMALLEST * body.sum()}
-
-
-def with_domain_waves(fit: Fit, g: np.ndarray, density: np.ndarray, waves: np.ndarray) -> Fit:
-    """As `with_waves`. What the reflections leave open of a domain's u is carried on from its rim.
-
-    That begins at the largest part which all see, so the step that a twin may add lies at its far wall.
-    """
-    sees, u = fit.shares > 0.5, with_waves(fit, g, density, waves, fit.envelope).u
-    pieces = ndimage.label(sees.all(0) & (density > 0.5))[0]
-    known = pieces == np.bincount(pieces.ravel(), pieces.ravel() > 0).argmax()
-    while (layer := ndimage.binary_dilation(known) & ~known & fit.envelope).any():
-        nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
-        before, lit = u[:, *nearest[:, layer]], sees[:, layer]
-        turns = -np.angle(waves[:, layer]) / (2 * np.pi) - g @ before
-        change = np.linalg.pinv(lit.T[..., None] * g, 0.05) @ (turns - turns.round()).T[..., None]
-        u[:, layer] = np.where(lit.all(0), u[:, layer], before + change[..., 0].T)
-        known |= layer
-    return with_waves(fit, g, density, np.exp(-2j * np.pi * np.tensordot(g, u, 1)), fit.envelope)

@@ -12,7 +12,7 @@ from ..body import normalised, without_specks
 from ..config.solver import Epoch
 from ..data import OUTSIDE, Fit, Geometry, voxel_axes, voxel_centres
 from ..errors import MrbcdiError
-from .lift import displacement_for
+from .lift import displacement_for, through_domains
 
 LARGEST_BOX = 320  # the geometry allows a crystal of 256^3 voxels, and this adds its margins
 MARGIN_VOXELS = 2  # tuned; between the crystal and its envelope
@@ -64,9 +64,13 @@ def _unstrained(alpha: np.ndarray, voxel_nm: float, scans: int) -> Fit:
 
 def with_waves(fit: Fit, g: np.ndarray, density: np.ndarray, waves: np.ndarray, envelope: np.ndarray) -> Fit:
     """`fit` with this density, and the displacement that gives these waves their phases."""
-    u = np.zeros((3, *density.shape), np.float32)
-    u[:, envelope] = displacement_for(g, -np.angle(waves[:, envelope]) / (2 * np.pi))
-    return replace(fit, alpha=_alpha(density, envelope), u=u)
+    u, turns = np.zeros((3, *density.shape), np.float32), -np.angle(waves) / (2 * np.pi)
+    u[:, envelope] = displacement_for(g, turns[:, envelope])
+    fit = replace(fit, alpha=_alpha(density, envelope), u=u)
+    if fit.groups:
+        carried = through_domains(u, g, turns, fit.shares > 0.5, density > 0.5, envelope)
+        u[:, envelope] = displacement_for(g, g @ carried[:, envelope])
+    return fit
 
 
 def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:

@@ -3,7 +3,9 @@
 from itertools import combinations, product
 
 import numpy as np
+from scipy import ndimage
 
+from ..body import kinks
 from ..lattice import spanned_directions
 
 
@@ -28,6 +30,29 @@ def displacement_for(g: np.ndarray, turns: np.ndarray) -> np.ndarray:
         better = error < least - 1e-9
         best[:, better], least[better] = u[:, better], error[better]
     return directions.T @ best
+
+
+def through_domains(
+    u: np.ndarray, g: np.ndarray, turns: np.ndarray, sees: np.ndarray, solid: np.ndarray, envelope: np.ndarray
+) -> np.ndarray:
+    """`u` on a box, with what the reflections that see a domain leave open carried on from its rim.
+
+    That begins at the largest part which all see, so the step that a twin may add lies at its far wall.
+    Cores and surfaces come last, since a slip in them would spread unseen.
+    """
+    cores = np.any([kinks(own, solid & seen) for own, seen in zip(turns, sees, strict=True)], axis=0)
+    u, clear = u.copy(), solid & ~ndimage.binary_dilation(cores)
+    pieces = ndimage.label(sees.all(0) & solid & ~cores)[0]
+    known = pieces == np.bincount(pieces.ravel(), pieces.ravel() > 0).argmax()
+    while (rim := ndimage.binary_dilation(known) & ~known & envelope).any():
+        layer = next(part for part in (rim & clear, rim & solid & ~cores, rim) if part.any())
+        nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+        before, lit = u[:, *nearest[:, layer]], sees[:, layer]
+        left = turns[:, layer] - g @ before
+        change = np.linalg.pinv(lit.T[..., None] * g, 0.05) @ (left - left.round()).T[..., None]
+        u[:, layer] = np.where(lit.all(0), u[:, layer], before + change[..., 0].T)
+        known |= layer
+    return u
 
 
 def _base(g: np.ndarray) -> list[int]:

@@ -24,7 +24,7 @@ from ..model.misfit import ScanMisfit
 from ..model.parts import intensity_of
 from ..model.terms.offset import Offset
 from .align import BOX, centred, same_surface, same_twin, solid
-from .domains import find_domains, with_domain_waves
+from .domains import find_domains
 from .grid import with_waves
 from .lift import displacement_for
 from .problem import Problem
@@ -141,8 +141,4 @@ def _as_fit(blank: Fit, g: np.ndarray, density: np.ndarray, phasors: np.ndarray,
         options.append((np.abs(left).sum(), anchor * left / np.abs(left)))
     constants = max(options, key=lambda option: option[0])[1]
     waves = phasors * constants.conj().reshape(-1, 1, 1, 1)
-    return (
-        with_domain_waves(blank, g, density, waves)
-        if blank.groups
-        else with_waves(blank, g, density, waves, blank.envelope)
-    )
+    return with_waves(blank, g, density, waves, blank.envelope)

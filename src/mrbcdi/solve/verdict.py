@@ -18,7 +18,7 @@ STANDS_OUT = 2  # times the median excess, of a scan
 class Verdict(NamedTuple):
     converged: bool
     sentence: str
-    unexplained: bool = False  # the starts agree on a crystal that leaves more than noise
+    unexplained: bool = False  # the starts agree on a crystal, but a doubt remains
 
 
 def is_explained(fit: Fit, allowed: float = EXPLAINED) -> bool:

@@ -4,12 +4,14 @@ Disagreement: a flaw moves the phases of N reflections, u takes up three of thos
 freed waves show the rest. The halves' noise is independent, so the product of their changes is free of it.
 Residual: a flaw also changes the pattern in ways that no wave within the crystal can. What the fit absorbs
 of it goes with the share of the scan's field of view that the crystal fills.
+Twin: where the counts cannot tell it, refraction leaves a known part of u open.
 """
 
 import numpy as np
 from scipy import ndimage
 
 from ..data import Experiment, Fit
+from ..model.terms.refraction import is_between_twins, open_variances
 from ..result.reconstruction import Reconstruction
 from ..solve.verdict import NOISE_SHARE
 from .error_bars import find_interior
@@ -42,7 +44,10 @@ def model_error(
         )
         disagreement = (first * second)[:, interior].sum(0).mean() / np.trace(unseen)
         variance = max(variance, SHOWN**-2 * disagreement)
-    return variance * np.diag(np.linalg.inv(g.T @ g)) / (2 * np.pi) ** 2, wavenumber
+    variances = variance * np.diag(np.linalg.inv(g.T @ g)) / (2 * np.pi) ** 2
+    if is_between_twins(experiment.scans[0], fit):
+        variances += open_variances(experiment, fit, np.flip(interior) if result.twin else interior)
+    return variances, wavenumber
 
 
 def _smooth(phases: np.ndarray, result: Reconstruction, interior: np.ndarray) -> np.ndarray:

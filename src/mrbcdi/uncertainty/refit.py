@@ -53,7 +53,8 @@ def with_instrument(start: Fit, full: Fit) -> Fit:
     """A search's result, as the full fit's calibration would leave it. Its offsets belong to its own u."""
     start = start.twin() if full.inverted else start
     terms = list(map(dict.__or__, full.without([Domain.name, Subvoxel.name]).terms, start.terms))
-    return replace(start, terms=terms, effects=full.effects, strays=full.strays, strengths=full.strengths)
+    decided = {name: getattr(full, name) for name in ("effects", "hand_sigma", "strays", "strengths")}
+    return replace(start, terms=terms, **decided)
 
 
 def fit_half(

@@ -1,6 +1,8 @@
 """Refraction and absorption:  wave *= exp(-k (beta + i delta) L), with L the path in the crystal, in and out.
 
-The paths are those through the crystal with which a descent begins.
+The paths are those through the crystal with which a descent begins. Were it the other twin, the same counts
+would need the opposite phase, along the reversed paths. Where they cannot tell, the phase is the mean of
+both, so that u is off by the same known amount either way.
 """
 
 from typing import Any, ClassVar
@@ -10,8 +12,8 @@ from torch import Tensor
 
 from ...body import path_nm
 from ...config.solver import Solver
-from ...data import Experiment, Fit, Scan
-from ...lattice import gold_delta
+from ...data import Experiment, Fit, Scan, voxel_centres
+from ...lattice import gold_delta, spanned_directions
 from ..view import View
 from .base import Term, switched
 
@@ -25,10 +27,9 @@ class Refraction(Term):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         self.view, scan = view, view.scan
-        assert scan.incident is not None and scan.diffracted is not None and scan.wavelength_nm
-        path = path_nm(fit.density, fit.voxel_nm, scan.incident, scan.diffracted)
-        path -= np.average(path, weights=fit.density)  # a constant would only fight the scale
-        self.phase, self.loss = (view.constant(2 * np.pi / scan.wavelength_nm * n * path) for n in unit(scan))
+        (delta, beta), path = unit(scan), _radians(scan, fit)
+        delay = (path - _radians(scan, fit, -1)) / 2 if is_between_twins(scan, fit) else path
+        self.phase, self.loss = view.constant(delta * delay), view.constant(beta * path)
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
@@ -58,3 +59,27 @@ def unit(scan: Scan) -> list[float]:
     """The material's delta and beta, or without one those of a metal as dense as gold."""
     delta = gold_delta(scan.wavelength_nm or 0)
     return scan.refraction or [delta, USUAL_BETA * delta]
+
+
+def is_between_twins(scan: Scan, fit: Fit) -> bool:
+    """Whether a known material refracts, and the calibration could not tell the twin."""
+    known = bool(scan.refraction) and Refraction.name in fit.terms[0]
+    return known and fit.effects is not None and not fit.hand_sigma
+
+
+def open_variances(experiment: Experiment, fit: Fit, interior: np.ndarray) -> np.ndarray:
+    """In nm^2 along each determined direction: of the u by which the twins differ from their mean.
+
+    That is also about what refraction mimics if it is not corrected. A uniform gradient is left out.
+    """
+    plane = np.c_[voxel_centres(interior.shape, 1)[interior], np.ones(interior.sum())]
+    phases = [unit(s)[0] * (_radians(s, fit) + _radians(s, fit, -1))[interior] / 2 for s in experiment.scans]
+    u = np.linalg.lstsq(2 * np.pi * experiment.g @ spanned_directions(experiment.g).T, np.array(phases))[0].T
+    return np.mean((u - plane @ np.linalg.lstsq(plane, u)[0]) ** 2, axis=0)
+
+
+def _radians(scan: Scan, fit: Fit, sense: int = 1) -> np.ndarray:
+    """k L, less its mean, which would only fight the scale. A `sense` of -1 reverses the beam."""
+    assert scan.incident is not None and scan.diffracted is not None and scan.wavelength_nm
+    path = path_nm(fit.density, fit.voxel_nm, sense * scan.incident, sense * scan.diffracted)
+    return 2 * np.pi / scan.wavelength_nm * (path - np.average(path, weights=fit.density))
