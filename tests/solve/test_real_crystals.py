@@ -85,7 +85,7 @@ def test_an_inclusion_and_a_void_are_measured(twin):
     assert np.allclose(error.twin * np.array(inclusion.centre_nm) + error.shift_nm, (25, 10, 0), atol=2)
     assert inclusion.radius_nm == pytest.approx(22, abs=1.5)
     assert inclusion.strain == pytest.approx(-1e-3, rel=0.15)
-    assert error.strain_rms < 0.35 * run.crystal.strain(run.crystal.points(30)[0]).std() * 2
+    assert error.strain_rms < 0.7 * run.crystal.strain(run.crystal.points(30)[0]).std()
     assert void.volume_nm3 == pytest.approx(4 / 3 * np.pi * 18**3, rel=0.2)
 
 

@@ -80,7 +80,9 @@ def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     distance, nearest = ndimage.distance_transform_edt(~body, fit.voxel_nm, return_indices=True)
     x = voxel_centres(body.shape, fit.voxel_nm)[body]
     low, high = x.min(0), x.max(0)
-    shape = _box_for(high - low + 2 * margin_nm, voxel_nm)
+    # Interpolation blurs a fault. With the body's own parity, voxels of the same size need none.
+    least = np.array(_box_for(high - low + 2 * margin_nm, voxel_nm))
+    shape = _checked(least + (least + np.rint((high - low) / fit.voxel_nm) + 1) % 2, voxel_nm)
     axes = zip(voxel_axes(shape, voxel_nm), (low + high) / 2, body.shape, strict=True)
     matrices = [_cubic((new + middle) / fit.voxel_nm + (old - 1) / 2, old) for new, middle, old in axes]
 
@@ -92,7 +94,7 @@ def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     # u may jump by lattice vectors, so it is the waves that are interpolated, continued past the surface.
     u = fit.u[:, *(nearest - pad)]
     waves = resampled(np.exp(-2j * np.pi * np.tensordot(g, u, 1)).astype(np.complex64))
-    envelope = ndimage.binary_erosion(np.ones(shape, bool)) & (resampled(distance) <= margin_nm)
+    envelope = ndimage.binary_erosion(np.ones(shape, bool)) & (resampled(distance) < 1.001 * margin_nm)
     density = resampled(np.pad(normalised(fit.density), pad))
     moved = fit.on_other_box(lambda share: resampled(share[*(nearest - pad)]).clip(0, 1))
     return with_waves(replace(moved, voxel_nm=voxel_nm), g, density, waves, envelope)

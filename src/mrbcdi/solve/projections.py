@@ -34,14 +34,7 @@ ITERATIONS_PER_ROUND = 30
 FORGETTING = 1.3  # 1 - beta, over the amplitudes' relative noise, which the lag would otherwise pile up
 MEMORY = 0.08  # share of the newest magnitudes in the running mean that gives the density
 SMOOTHING = 0.15  # weight of each of the six neighbours in a voxel's phase
-LOOSE = (
-    0.9,
-    0.9,
-    0.9,
-    0.9,
-    0.6,
-    0.6,
-)  # by round, in a search for domains: the weight of a scan's own density
+LOOSE = (0.9,) * 4 + (0.6,) * 2  # by round, in a search for domains: the weight of a scan's own density
 
 
 def phased_start(
