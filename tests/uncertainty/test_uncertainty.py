@@ -12,7 +12,7 @@ from mrbcdi.data import voxel_centres
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.uncertainty.edge import fit_edge
-from mrbcdi.uncertainty.error_bars import estimate_errors
+from mrbcdi.uncertainty.error_bars import estimate_errors, find_interior
 from mrbcdi.uncertainty.register import as_registered, difference_nm, register
 from mrbcdi.uncertainty.resolution import measure_resolution
 
@@ -54,6 +54,14 @@ def test_a_bias_that_both_halves_share_is_counted():
     result = finish(empty_experiment(SMALL), GEOMETRY, replace(fit, u=fit.u + pull))
     half = register(replace(fit, u=fit.u + 2 * pull), result)
     assert estimate_errors(result, half, half).displacement_sd_pm == pytest.approx(2 / np.sqrt(2), rel=0.05)
+
+
+def test_a_cores_error_does_not_spread_into_the_map_of_the_interior():
+    result = exact_result(CRYSTAL)
+    full = as_registered(result)
+    half = replace(full, phasors=full.phasors * np.where(find_interior(result), 1, np.exp(0.5j)))
+    errors = estimate_errors(result, half, full)
+    assert errors.displacement_sd[:, errors.interior].max() < 1e-6 < errors.outer_displacement_sd_pm
 
 
 def test_without_noise_the_strain_error_is_that_of_the_grid():

@@ -56,14 +56,14 @@ def estimate_errors(
     shears = np.add.outer(variances, variances) * (1 + np.eye(len(u))) / 4
     strain += (shears * wavenumber / 3)[..., None, None, None]
     interior = find_interior(result)
+    outer = result.support & ~interior  # averaged apart, or a core's error would spread into the interior
     return ErrorBars(
-        displacement_sd=_local_root(u, result.support),
-        strain_sd=_local_root(strain, result.support),
+        displacement_sd=_local_root(u, interior) + _local_root(u, outer),
+        strain_sd=_local_root(strain, interior) + _local_root(strain, outer),
         interior=interior,
         displacement_sd_pm=1e3 * float(np.sqrt(u[:, interior].mean())),
         strain_sd_rms=float(np.sqrt(strain[..., interior].mean())),
-        outer_displacement_sd_pm=1e3
-        * float(np.sqrt(u[:, result.support & ~result.undetermined & ~interior].mean())),
+        outer_displacement_sd_pm=1e3 * float(np.sqrt(u[:, outer & ~result.undetermined].mean())),
         model_sd_pm=1e3 * float(np.sqrt(variances.mean())),
     )
 
@@ -93,11 +93,11 @@ def _truncation(result: Reconstruction) -> np.ndarray:
     return np.stack([ndimage.correlate1d(gradient[:, j], [1, -4, 6, -4, 1], 1 + j) for j in range(3)], 1) / 30
 
 
-def _local_root(squares: np.ndarray, support: np.ndarray) -> np.ndarray:
+def _local_root(squares: np.ndarray, region: np.ndarray) -> np.ndarray:
     def blurred(field: np.ndarray) -> np.ndarray:
         return ndimage.gaussian_filter(field.astype(np.float32), WINDOW_VOXELS, axes=(-3, -2, -1))
 
-    return np.sqrt(blurred(squares * support) / blurred(support).clip(1e-6)) * support
+    return np.sqrt(blurred(squares * region) / blurred(region).clip(1e-6)) * region
 
 
 def error_fields(result: Reconstruction, errors: ErrorBars) -> dict[str, Field]:
