@@ -13,7 +13,7 @@ from .body import normalised
 from .data import voxel_centres
 from .lattice import spanned_directions
 from .result.reconstruction import Reconstruction
-from .result.support import MARGIN_VOXELS
+from .result.support import inner_part
 from .simulate.crystal import Crystal
 
 
@@ -70,7 +70,7 @@ def compare(
         true_x = (twin * x + shift).reshape(-1, 3)
         depth = crystal.depth(true_x)
         clearance = np.minimum(depth, crystal.core_distance(true_x)).reshape(found.shape) * known
-        interior = clearance > min(MARGIN_VOXELS * voxel_nm, clearance.max() / 2)
+        interior = inner_part(clearance, voxel_nm)
         where = true_x[interior.ravel()]
 
         error = displacement_error(g @ basis.T, basis @ (twin * u[:, interior] - crystal.u(where).T))

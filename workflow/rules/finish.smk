@@ -12,7 +12,7 @@ rule finish:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(1000, per_megavoxel=20),
+        mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(10, per_megavoxel=0.05),
     params:
         job=job("finish", "twin", "seed"),

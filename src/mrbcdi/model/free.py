@@ -31,8 +31,7 @@ def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "ampl
     first = wave = forward.as_seen(view, wave * scaled_counts(view, wave, terms)[2] ** 0.5, terms)
     misfit = ScanMisfit(view, loss, ideal=not terms, aliens=bool(fit.effects))
     # Half the step that would project onto the counts, since the sharpening doubles the stiffness in places.
-    cell = view.cell * np.prod([(np.ptp(axis) + 1) / len(axis) for axis in view.window.axes])
-    step = view.constant(fit.envelope * cell / (8 * np.quantile(view.window.gain[view.used], 0.9)))
+    step = view.constant(fit.envelope * view.mean_cell / (8 * np.quantile(view.window.gain[view.used], 0.9)))
     move = torch.zeros_like(wave)
     for _ in range(ITERATIONS):
         gradient = misfit.evaluate(wave, terms)[1][0]

@@ -46,6 +46,7 @@ class View:
         self.steps = scan.steps if steps is None else steps
         p, cycles = voxel_nm * self.steps, window.distance() * np.float32(voxel_nm)
         self.cell = abs(np.linalg.det(p))  # the volume of one step, in cycles per voxel
+        self.mean_cell = self.cell * np.prod([(np.ptp(a) + 1) / len(a) for a in window.axes])  # of one count
         self.band = self.valid = cycles <= band
         self.used = self.band & ~window.mask
         self.photons = float(window.counts.sum(dtype=float, where=self.used))

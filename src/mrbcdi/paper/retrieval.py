@@ -23,7 +23,7 @@ ROOM = (
     1.3  # tuned on simulated crystals, like the next; the first support over the autocorrelation's ellipsoid
 )
 TRIAL_SHARE = 3 / 8  # of the window along each axis
-MARGIN_VOXELS = 4  # that are stored around the support
+BORDER_VOXELS = 4  # that are stored around the support
 
 
 @dataclass(frozen=True)
@@ -166,6 +166,6 @@ def _boxed(wave: np.ndarray) -> np.ndarray:
         profile = np.abs(np.moveaxis(wave, axis, 0)).sum((1, 2))
         centre = round(np.angle(profile @ np.exp(2j * np.pi * np.arange(size) / size)) * size / (2 * np.pi))
         reach = np.abs((np.flatnonzero(profile) - centre + size // 2) % size - size // 2).max()
-        half = min(reach + MARGIN_VOXELS, (size - 1) // 2)
+        half = min(reach + BORDER_VOXELS, (size - 1) // 2)
         wave = wave.take(np.arange(centre - half, centre + half + 1), axis, mode="wrap")
     return wave

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..body import normalised
 from ..data import voxel_centres
-from ..result.support import MARGIN_VOXELS, depth, find_support
+from ..result.support import depth, find_support, inner_part
 from ..simulate.crystal import Crystal
 from ..uncertainty.edge import LineEdge, fit_edge, fit_line
 from .retrieval import Retrieved
@@ -32,12 +32,11 @@ class Score:
 def score(scan: Retrieved, crystal: Crystal | None) -> Score:
     amplitude = normalised(scan.amplitude)
     support = find_support(amplitude)
-    deep = depth(support)
     overlap, phase_rad = _errors(scan, support, crystal) if crystal else (None, None)
     return Score(
         line=line_edge(scan),
         edge_nm=fit_edge(amplitude, support, scan.basis).fwhm_nm,
-        amplitude_sd=float(amplitude[deep > min(MARGIN_VOXELS, deep.max() / 2)].std()),
+        amplitude_sd=float(amplitude[inner_part(depth(support))].std()),
         overlap=overlap,
         phase_rad=phase_rad,
     )
@@ -59,7 +58,7 @@ def _errors(scan: Retrieved, support: np.ndarray, crystal: Crystal) -> tuple[flo
         shared = (inside > 0)[support.ravel()].sum()
         union = support.sum() + len(points) * step**3 / cell - shared
         clearance = np.minimum(inside, crystal.core_distance(true_x))
-        interior = clearance > min(MARGIN_VOXELS * np.cbrt(cell), clearance.max() / 2)
+        interior = inner_part(clearance, np.cbrt(cell))
         misses = np.exp(
             1j * (twin * scan.phase.ravel()[interior] + 2 * np.pi * crystal.u(true_x[interior]) @ scan.g)
         )

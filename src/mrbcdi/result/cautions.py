@@ -9,7 +9,7 @@ from ..model.terms.refraction import is_between_twins, open_variances
 from ..solve.calibrate import SURE_SIGMA
 from ..solve.verdict import Verdict
 from .features import Domain
-from .support import MARGIN_VOXELS, depth
+from .support import depth, inner_part
 
 NOTABLE_PM = 0.3  # a judgement; about the error of u that counting leaves in a good fit
 
@@ -77,7 +77,7 @@ def _refraction_pm(experiment: Experiment, fit: Fit, support: np.ndarray) -> flo
     """The rms in the interior of what `open_variances` describes."""
     if any(scan.incident is None or not scan.wavelength_nm for scan in experiment.scans):
         return np.nan
-    interior = depth(support) > min(MARGIN_VOXELS, depth(support).max() / 2)
+    interior = inner_part(depth(support))
     return 1e3 * float(np.sqrt(open_variances(experiment, fit, interior).mean()))
 
 

@@ -19,6 +19,11 @@ def depth(support: np.ndarray) -> np.ndarray:
     return ndimage.distance_transform_edt(np.pad(support, 1))[1:-1, 1:-1, 1:-1]
 
 
+def inner_part(clearance: np.ndarray, voxel: float = 1) -> np.ndarray:
+    """Where the distance from surface and defects exceeds the margin; in a thin crystal, its inner half."""
+    return clearance > min(MARGIN_VOXELS * voxel, clearance.max() / 2)
+
+
 def extended(field: np.ndarray, known: np.ndarray) -> np.ndarray:
     """A field of shape (..., n1, n2, n3) in which every voxel takes the value of the nearest known one."""
     i, j, k = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)

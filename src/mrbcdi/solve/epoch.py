@@ -13,7 +13,7 @@ from .descent import descend
 from .device import choose_device
 from .domains import without_filled
 from .fitting import Fitting
-from .grid import MARGIN_VOXELS, TOUCHING, contact, regrid, voxel_for
+from .grid import SLACK_VOXELS, TOUCHING, contact, regrid, voxel_for
 from .problem import Problem
 from .published import published_epoch
 from .search import search
@@ -42,14 +42,14 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
     voxel_nm, earlier = voxel_for(epoch, fitting.geometry), fit.losses
     if epoch.published:
         if voxel_nm != fit.voxel_nm:
-            fit = regrid(fit, experiment.g, voxel_nm, MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm))
+            fit = regrid(fit, experiment.g, voxel_nm, SLACK_VOXELS * max(voxel_nm, fit.voxel_nm))
         return published_epoch(experiment, fit, epoch, fitting)
     if fit.effects is None:
         fit = calibrate(experiment, fit, fitting)
     if fit.strengths is None and voxel_nm <= fitting.geometry.fine_voxel_nm:
         fit = set_strengths(experiment, fit, epoch, fitting)
     for enlargements in range(MOST_ENLARGEMENTS + 1):
-        margin_nm = (1 + enlargements) * MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm)
+        margin_nm = (1 + enlargements) * SLACK_VOXELS * max(voxel_nm, fit.voxel_nm)
         start = regrid(replace(fit, losses=earlier), experiment.g, voxel_nm, margin_nm)
         problem = Problem(experiment, start, fitting.solver, choose_device(fitting.device))
         fit = without_filled(problem.result(start, descend(problem, start, epoch, [len(earlier)], fitting)))

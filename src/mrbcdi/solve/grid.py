@@ -15,7 +15,7 @@ from ..errors import MrbcdiError
 from .lift import displacement_for, through_domains
 
 LARGEST_BOX = 320  # the geometry allows a crystal of 256^3 voxels, and this adds its margins
-MARGIN_VOXELS = 2  # tuned; between the crystal and its envelope
+SLACK_VOXELS = 2  # tuned; between the crystal and its envelope
 TOUCHING = 0.03  # tuned; the `contact` at which a crystal needs more room
 ALPHA_RESET = 2.0  # tuned; an epoch starts with |alpha| below this, so that the surface can still move
 CUBE_ALPHA = 2.0  # the paper's

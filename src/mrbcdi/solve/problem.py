@@ -80,7 +80,7 @@ class Problem:
 
     def unknowns(self, fit: Fit) -> State:
         """`scale` is chi^2 sum A^2. By Parseval's theorem it hardly depends on the crystal."""
-        cells = [v.cell * np.prod([(np.ptp(a) + 1) / len(a) for a in v.window.axes]) for v in self.views]
+        cells = [view.mean_cell for view in self.views]
         gains = [view.window.gain[view.used].mean() for view in self.views]
         return {
             "alpha": self.tensor(fit.alpha),

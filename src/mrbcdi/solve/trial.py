@@ -14,7 +14,7 @@ from ..model.terms.frames import without_common_drift
 from .descent import descend
 from .device import choose_device, side_by_side
 from .fitting import Fitting
-from .grid import MARGIN_VOXELS, regrid, voxel_for
+from .grid import SLACK_VOXELS, regrid, voxel_for
 from .problem import INNER, Problem, State
 
 log = logging.getLogger("mrbcdi")
@@ -52,7 +52,7 @@ class Trial:
         self.withheld, self.epoch, voxel_nm = withheld, epoch, voxel_for(epoch, fitting.geometry)
         if stage == "calibrate":
             voxel_nm = max(INNER * voxel_nm, fitting.geometry.fine_voxel_nm)
-        start = regrid(fit, experiment.g, voxel_nm, MARGIN_VOXELS * max(voxel_nm, fit.voxel_nm))
+        start = regrid(fit, experiment.g, voxel_nm, SLACK_VOXELS * max(voxel_nm, fit.voxel_nm))
         self.problem = Problem(
             experiment.masked(withheld), start, fitting.solver, choose_device(fitting.device), stage
         )

@@ -19,7 +19,7 @@ from ..result.fields import Field
 from ..result.gradient import displacement_gradient, sharpened
 from ..result.reconstruction import Reconstruction, projected_strain
 from ..result.shifts import invisible_shifts
-from ..result.support import MARGIN_VOXELS, depth, extended
+from ..result.support import depth, extended, inner_part
 from .register import Registered, as_registered, difference_nm
 
 SURFACE_BEYOND_CENTRE = 0.25  # voxels by which the nearest outside centre lies beyond an oblique surface
@@ -69,7 +69,7 @@ def estimate_errors(
 
 
 def find_interior(result: Reconstruction) -> np.ndarray:
-    """Voxels clear of the surface, of cores, faults and boundaries; in a thin crystal, its inner half."""
+    """Voxels clear of the surface, of cores, faults and boundaries."""
     sound = result.support & ~result.undetermined & (result.fault_map is None or result.fault_map == 0)
     parts = [sound & (result.domain_map == n) for n, _ in enumerate(result.domains, 1)] or [sound]
     clearance = np.max([depth(part) for part in parts], axis=0) - SURFACE_BEYOND_CENTRE
@@ -77,7 +77,7 @@ def find_interior(result: Reconstruction) -> np.ndarray:
     if lines := find_dislocations(result):
         to_line = KDTree(np.vstack([line.points_nm for line in lines])).query(x)[0] / result.voxel_nm
         clearance[result.support] = np.minimum(clearance[result.support], to_line)
-    return clearance > min(MARGIN_VOXELS, clearance.max() / 2)
+    return inner_part(clearance)
 
 
 def gradient_of(projected: np.ndarray, result: Reconstruction) -> np.ndarray:
