@@ -19,6 +19,9 @@ from ..solve.fitting import Fitting
 from ..solve.search import search
 
 HALF_STARTS = 1000  # beyond the numbers of the full fit's starts
+MOST_SEARCHES = 3
+STALLED = 3e-4  # of excess misfit, beyond twice the full fit's; sound halves stay below half of this
+UNDECIDED = 1e-3  # of likeness; a crystal that is its own twin gives less
 BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups")
 
 
@@ -60,10 +63,27 @@ def with_instrument(start: Fit, full: Fit) -> Fit:
 def fit_half(
     experiment: Experiment, half: int, start: Fit, full: Fit, settings: Settings, fitting: Fitting
 ) -> Fit:
-    """From a search of its own. `start`, the full fit's, only says which of the twins to take."""
+    """From a search of its own. `start` and `full` say which twin to take, and what misfit to expect.
+
+    A search knows no instrument, and can leave a mixture of the twins. That may become the other twin, or
+    stall. Neither is a sample of the noise, so it is tried again, and its own counts choose among the tries.
+    """
     photons, (first, *later) = photon_half(experiment, half, fitting.seed), settings.plan
-    found = search(photons.masked(full.strays), first, settings.search.attempts, HALF_STARTS + half, fitting)
-    direct, inverted = likenesses(start, found, experiment.g)
-    found = with_instrument(found.twin() if inverted > direct else found, full)
     calibrated = bool(full.effects) or "refraction" in full.terms[0]  # the full fit then had more iterations
-    return run_epochs(photons, found, [trial.EPOCH] * calibrated + later, fitting)
+    epochs, tries = [trial.EPOCH] * calibrated + later, []
+    for number in range(HALF_STARTS + half, HALF_STARTS + half + 2 * MOST_SEARCHES, 2):
+        found = search(photons.masked(full.strays), first, settings.search.attempts, number, fitting)
+        found = found.twin() if _is_inverted(start, found, experiment) else found
+        for twin in (found, found.twin()):
+            fit = run_epochs(photons, with_instrument(twin, full), epochs, fitting)
+            if not (inverted := _is_inverted(full, fit, experiment)):
+                break
+        tries.append((inverted, fit.excess, number, fit))
+        if first.published or (not inverted and fit.excess < 2 * max(full.excess, 0) + STALLED):
+            break
+    return min(tries)[-1]
+
+
+def _is_inverted(reference: Fit, fit: Fit, experiment: Experiment) -> bool:
+    direct, inverted = likenesses(reference, fit, experiment.g)
+    return inverted > direct + UNDECIDED
