@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from exact import GEOMETRY, crystal_with, empty_experiment, exact_fit, exact_result
+from scipy import ndimage
 
 import mrbcdi
 from mrbcdi.data import voxel_centres
@@ -51,6 +52,17 @@ def test_the_strain_is_free_of_a_faults_step():
     miss = np.moveaxis(result.strain[..., on], -1, 0) - crystal.strain(x[on])
     assert on.sum() > 100 and np.sqrt(np.mean(miss**2)) < 1e-4  # the step over a voxel is 1.4e-2
     assert not (find_interior(result) & (result.fault_map > 0)).any()
+
+
+def test_ringing_beside_a_fault_hardly_reaches_the_strain():
+    crystal = crystal_with(SHOCKLEY)
+    experiment, fit = empty_experiment(crystal, SEE_THE_TWIN + BLIND), exact_fit(crystal, 6)
+    clean = finish(experiment, GEOMETRY, fit)
+    cut, ripple = clean.fault_map > 0, np.random.default_rng(0).normal(0, 1e-3, fit.u.shape)
+    rung = finish(experiment, GEOMETRY, replace(fit, u=fit.u + ripple))
+    change, away = np.square(rung.strain - clean.strain).mean((0, 1)), ndimage.distance_transform_edt(~cut)
+    inner = ndimage.binary_erosion(clean.support, iterations=2)
+    assert np.median(change[inner & (away == 1)]) < 0.5 * np.median(change[inner & (away > 4)])
 
 
 @pytest.mark.parametrize("radius", [None, 30, 45, 70])

@@ -17,6 +17,7 @@ from ..lattice import cell_axes, plane_indices, spanned_directions
 from ..solve.lift import displacement_for
 from .features import Fault
 from .shifts import invisible_shifts, wrapped
+from .support import blurred
 
 # Lengths are in voxels. All were chosen on fits of simulated crystals with known faults.
 HALF_THICKNESS = 0.9  # half a cube's diagonal, so that the sheet holds every voxel that the plane cuts
@@ -24,6 +25,7 @@ CLEAR = (1.7, 2.7)  # from the plane, of the two points on each side from which 
 SMALLEST_STEP, SAME_STEP = 0.8, 0.6  # radians, in the reflection where it is largest
 SMALLEST_AREA = 15
 DISC = 21  # voxels of the sheet; a disc about four across
+RINGING, CALMING = 2.1, 0.7  # how far a step rings, and the blur that removes it
 MOST_PLANES, GUESSES = 8, 400
 
 
@@ -137,6 +139,19 @@ def healed(
         gradient[:, :, *targets.T] = slopes = gradient[:, :, *sources.T]
         u[:, *targets.T] = u[:, *sources.T] + np.einsum("ijn,nj->in", slopes, voxel_nm * (targets - sources))
     return u, gradient
+
+
+def calmed(
+    gradient: np.ndarray, faults: Sequence[Fault], cut: np.ndarray, support: np.ndarray, voxel_nm: float
+) -> np.ndarray:
+    """The gradient without the ringing beside faults. It is smooth across them, except at their partials."""
+    if not faults:
+        return gradient
+    x = voxel_centres(support.shape, voxel_nm)
+    planes = np.any([np.abs((x - f.centre_nm) @ f.normal) < HALF_THICKNESS * voxel_nm for f in faults], 0)
+    ball = np.linalg.norm(voxel_centres((5, 5, 5), 1), axis=-1) < RINGING
+    near, beyond = (ndimage.binary_dilation(part, ball) for part in (cut, planes & support & ~cut))
+    return np.where(support & near & ~beyond, blurred(gradient, CALMING, support & ~cut), gradient)
 
 
 def crossings(steps: np.ndarray, crossed: np.ndarray, vectors: np.ndarray, shifts: np.ndarray) -> np.ndarray:

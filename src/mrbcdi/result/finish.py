@@ -11,7 +11,7 @@ from ..model.free import freed
 from ..solve.verdict import verdict
 from .cautions import cautions, domain_cautions, with_twin_doubt
 from .domains import find_domains
-from .faults import find_faults, healed, sides
+from .faults import calmed, find_faults, healed, sides
 from .gradient import displacement_gradient, sharpened
 from .inclusions import find_inclusions, with_inclusions
 from .reconstruction import Reconstruction
@@ -36,9 +36,8 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
     displacement, gradient = (np.tensordot(directions, f, 1) for f in (u, gradient))
     change = partial(_freed_change, experiment, fit, directions, twin)
     inclusions = find_inclusions(displacement, gradient, change, directions, sound, voxel_nm)
-    gradient = with_inclusions(
-        sharpened(gradient, support), gradient, inclusions, directions, sound, voxel_nm
-    )
+    sharp = calmed(sharpened(gradient, support), faults, fault_map > 0, support, voxel_nm)
+    gradient = with_inclusions(sharp, gradient, inclusions, directions, sound, voxel_nm)
     mean_gradient = gradient[..., support].mean(-1)
     mean_removed = bool(fit.offsets.any()) or experiment.source == "measured"
     if mean_removed:

@@ -15,7 +15,7 @@ from scipy import fft, ndimage, optimize, special
 
 from ..data import voxel_centres
 from .features import Inclusion
-from .support import MARGIN_VOXELS, depth
+from .support import MARGIN_VOXELS, blurred, depth
 
 # Lengths are in voxels. All were chosen on fits of simulated crystals, with and without inclusions.
 STANDS_OUT = 8  # a peak of the dilatation, over the median size of its ripples
@@ -47,8 +47,8 @@ def find_inclusions(
 ) -> list[Inclusion]:
     """From u along `directions`, its central differences, and how u changes when freed from the priors."""
     inner, x, found = depth(sound) > MARGIN_VOXELS, voxel_centres(sound.shape, 1), []
-    fitted = _blurred(u / voxel_nm, BLUR, sound)
-    free = cache(lambda: fitted + _blurred(freed_change() / voxel_nm, BLUR, sound))
+    fitted = blurred(u / voxel_nm, BLUR, sound)
+    free = cache(lambda: fitted + blurred(freed_change() / voxel_nm, BLUR, sound))
     for peak in _peaks(np.tensordot(directions, differences, 2), inner):
         near = inner & (np.linalg.norm(x - x[*peak], axis=-1) < REACH)
         places = np.argwhere(near) - peak
@@ -82,17 +82,11 @@ def with_inclusions(
         # A periodic u has no mean dilatation.
         rest[..., patch] -= inclusion.strain * 4 / 3 * np.pi * (radius / PATCH) ** 3 * directions[..., None]
         zone |= sound & (np.linalg.norm(offsets, axis=-1) < radius + ZONE)
-    return np.where(zone, exact + _blurred(rest, 1, sound), gradient) if inclusions else gradient
-
-
-def _blurred(field: np.ndarray, sigma: float, within: np.ndarray | None = None) -> np.ndarray:
-    if within is not None:
-        return _blurred(field * within, sigma) / _blurred(within * 1.0, sigma).clip(1e-6)
-    return ndimage.gaussian_filter(field, sigma, axes=(-3, -2, -1), mode="wrap")
+    return np.where(zone, exact + blurred(rest, 1, sound), gradient) if inclusions else gradient
 
 
 def _peaks(dilatation: np.ndarray, inner: np.ndarray) -> np.ndarray:
-    size = np.abs(_blurred(dilatation, 1, inner) - _blurred(dilatation, 2, inner)) * inner
+    size = np.abs(blurred(dilatation, 1, inner) - blurred(dilatation, 2, inner)) * inner
     usual = np.median(size[inner]) if inner.any() else 0
     peaks = (size == ndimage.maximum_filter(size, 5)) & (size > STANDS_OUT * usual)
     return np.argwhere(peaks)[np.argsort(-size[peaks])[:MOST]]
@@ -108,7 +102,7 @@ def _best_sphere(u: np.ndarray, places: np.ndarray, directions: np.ndarray, shar
 
     def fitted(unknowns: np.ndarray) -> tuple[np.ndarray, float]:
         model = local(
-            directions @ _blurred(_band_limited_u(unknowns[:3], unknowns[3], sharp), BLUR)[:, *places.T]
+            directions @ blurred(_band_limited_u(unknowns[:3], unknowns[3], sharp), BLUR)[:, *places.T]
         )
         strain = float(model @ wanted / max(model @ model, 1e-30))
         return (wanted - strain * model) / max(np.linalg.norm(wanted), 1e-30), strain

@@ -44,3 +44,10 @@ def on_grid(values: np.ndarray, support: np.ndarray) -> np.ndarray:
     field = np.zeros(values.shape[1:] + support.shape, values.dtype)
     field[..., support] = np.moveaxis(values, 0, -1)
     return field
+
+
+def blurred(field: np.ndarray, sigma: float, within: np.ndarray | None = None) -> np.ndarray:
+    """A Gaussian mean, of the voxels `within` alone if that is given."""
+    if within is not None:
+        return blurred(field * within, sigma) / blurred(within * 1.0, sigma).clip(1e-6)
+    return ndimage.gaussian_filter(field, sigma, axes=(-3, -2, -1), mode="wrap")
