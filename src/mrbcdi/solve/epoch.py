@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry
+from ..model.terms.frames import without_common_drift
 from .calibrate import calibrate
 from .choose import keep_best
 from .descent import descend
@@ -59,4 +60,5 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         if contact(fit) < TOUCHING:
             break
         log.info("the crystal touches its box")
-    return fit
+    # Again, since a finer voxel takes in more frames, and those tell a drift best.
+    return without_common_drift(fit, experiment.scans)
