@@ -53,7 +53,7 @@ def _loaded(chosen: Sample) -> Experiment:
 
         return crop(load_prepared(chosen.prepared), chosen.crop)
     if chosen.measured:
-        return load_measured(chosen.measured, lattice, chosen.orientation, chosen.crop)
+        return load_measured(chosen.measured, lattice, chosen.orientation, chosen.crop, chosen.material)
     from .simulate.raw import write_raw
 
     assert chosen.simulated and chosen.simulated.raw

@@ -43,7 +43,9 @@ def main() -> None:
     inspect = commands.add_parser(
         "inspect", help="list the scans of a file, and print a config to start from"
     )
-    inspect.add_argument("file", type=Path, help="a SPEC or BLISS file")
+    inspect.add_argument(
+        "file", type=Path, help="a beamline's file or folder, or the prepared data of another program"
+    )
     example = commands.add_parser("example", help="write a simulated beamtime's raw files, to practise on")
     example.add_argument("folder", type=Path, help="a new or empty folder")
 
@@ -52,7 +54,7 @@ def main() -> None:
         if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
             sys.exit(0 if _run(words[1:]) else 1)
         options = parser.parse_args(words)
-        from .prepare.inspect import describe
+        from .inspection.describe import describe
 
         print(describe(options.file) if options.command == "inspect" else _example(options.folder))
     except (MrbcdiError, OSError) as error:

@@ -43,6 +43,7 @@ class Scan:
     curvature: np.ndarray | None = None  # (3, 3, 3): the scattering vector's second derivatives by the axes
     rocking_axis: int = 0  # the one along which the frames follow each other
     first_frame: int = 0  # the number of the saved frame that index 0 holds
+    shear: list[float] | None = None  # by axis: the steps that one frame's step includes; see `prepare.shear`
 
     def lit_along(self, incident: np.ndarray | None) -> Self:
         """The scan with this beam. Bragg's law gives the rest, if the beam can make the peak at all."""

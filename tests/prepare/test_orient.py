@@ -80,7 +80,8 @@ def test_any_diffractometer_agrees_with_the_product_of_its_rotations(sample, det
 
 
 def as_crops(poses):
-    empty = Scan("", *[np.zeros(3)] * 3, np.eye(3), [], *[np.zeros((0, 0, 0))] * 3)
+    zero = np.zeros((1, 1, 1))
+    empty = Scan("", *[np.zeros(3)] * 3, np.eye(3), [np.zeros(1)] * 3, zero, zero + 1, zero > 0)
     return [Cropped(replace(empty, name=str(i)), pose, {}, [], {}) for i, pose in enumerate(poses, 1)]
 
 

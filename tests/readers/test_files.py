@@ -169,7 +169,7 @@ def test_the_config_overrides_the_header_and_energy_may_be_in_ev(folder, section
     [
         ("#L Theta", "#L Lab_X", "no rocking curve.*here it is none"),
         ("#L Theta", "#L Delta", "no rocking curve.*here it is Delta"),
-        ("10.04 3", "10.02 3", "Theta stops or turns back at point 4"),
+        ("\n10.1", "\n9.1", "Theta stops or turns back at point"),
         ("10.04 3 0.5 1000\n", "", "Theta jumps after point 3"),
         ("10.04 3", "nan 3", "Theta has no value at point 4"),
         (
@@ -197,13 +197,13 @@ def test_frames_of_a_longer_scan_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"beamline": "aps34"}, "not one of aps-34idc, esrf-id01"),
+        ({"beamline": "aps34"}, "not one of aps-34idc, diamond-i16"),
         ({"energy": None}, "needs energy"),
         ({"energy": 500}, "no X-ray energy"),
         ({"angles": {"omega": 1}}, "omega is not one of the beamline's motors"),
         ({"refine": {"offsets": ["mu"]}}, "mu is not one of"),
         ({"detector": "pilatus"}, "pilatus is not one of"),
-        ({"scans": [{"number": 1, "hkl": [1, 1, 1]}]}, "needs either spec or bliss"),
+        ({"scans": [{"number": 1, "hkl": [1, 1, 1]}]}, "needs exactly one of spec, hdf5"),
     ],
 )
 def test_an_incomplete_section_is_refused_before_any_job(tmp_path, change, message):

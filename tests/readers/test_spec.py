@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mrbcdi.config.instrument import Instrument
 from mrbcdi.config.load import validate
 from mrbcdi.errors import MrbcdiError
-from mrbcdi.prepare.inspect import describe
+from mrbcdi.inspection.describe import describe
 from mrbcdi.readers import spec
 
 TEXT = SPEC_START.replace("user", "Jérôme, 5 µm") + spec_scan(3, 8) + spec_scan(7, 9, np.arange(9) + 100)
@@ -114,8 +114,7 @@ def test_inspect_marks_rocking_curves_and_prints_a_config_that_loads(tmp_path):
     assert "d = 2.35" in rows[0]
     assert "aborted" in rows[2]
     assert "'oops' is not a number" in rows[3]
-    for blank, value in {"A, B, C, ALPHA, BETA, GAMMA": "4, 4, 4, 90, 90, 90", "H, K, L": "1, 1, 1"}.items():
-        text = text.replace(blank, value)
+    text = text.replace("MATERIAL", "Au")
     measured = validate(yaml.safe_load(text.replace("ROW, COLUMN", "1, 1"))).samples["crystal"].measured
     assert (measured.frames, [scan.number for scan in measured.scans]) == (folder / "frames", [5])
 
@@ -124,8 +123,8 @@ def test_inspect_marks_rocking_curves_and_prints_a_config_that_loads(tmp_path):
 @pytest.mark.parametrize(
     ("file", "expected"),
     [
-        ("au-34idc/example.spec", ["498 scans", "beamline: aps-34idc", "{number: 54,", "whitefield.tif"]),
-        ("spec-sixc/JL124_1.spc", ["114 scans", "sample_circles", "{number: 113,"]),
+        ("au-34idc/example.spec", ["498 scans", "beamline: aps-34idc", "{number: 54}", "whitefield.tif"]),
+        ("spec-sixc/JL124_1.spc", ["114 scans", "sample_circles", "{number: 113}"]),
         ("id01-bliss/PTO_STO_SL_0001.h5", ["*    20     51  ascan eta", "esrf-id01", "mpx1x4_0000.h5"]),
     ],
 )

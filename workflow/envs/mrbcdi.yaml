@@ -7,8 +7,10 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - fabio==2026.6.0
       - h5py==3.16.0
       - hdf5plugin==7.1.0
+      - imagecodecs==2026.3.6
       - jinja2==3.1.6
       - matplotlib==3.11.2
       - numpy==2.4.6

@@ -18,6 +18,7 @@ def main(job: Job) -> None:
         Refine(**settings["refine"]),
         lattice_of(settings["lattice"], material),
         settings["orientation"],
+        material,
     )
     if settings["simulated_files"]:
         experiment = marked_as_simulated(experiment)

@@ -1,9 +1,13 @@
 """What all sections of the config share."""
 
-from pathlib import Path
+import difflib
+import os
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+from .typed import indices
 
 
 class Section(BaseModel):
@@ -24,13 +28,27 @@ def _locate(path: Path, info: ValidationInfo) -> Path:
         return path
     folder = (info.context or {}).get("folder", Path.cwd())
     try:
-        located = (folder / path.expanduser()).resolve()
+        as_on_windows = Path(str(path).replace("\\", "/"))
+        options = [(folder / each.expanduser()).resolve() for each in (path, as_on_windows)]
+        located = options[0] if os.path.lexists(options[0]) else options[1]
         located.stat()
     except FileNotFoundError:
-        raise ValueError(f"{located} does not exist") from None
+        if PureWindowsPath(path).drive:
+            raise ValueError(
+                f"{path} is on a Windows drive that is not here. Give the path from the config's folder"
+            ) from None
+        raise ValueError(f"{located} does not exist{_similar(located)}") from None
     except (OSError, RuntimeError) as error:
         raise ValueError(f"cannot reach {path}: {getattr(error, 'strerror', error)}") from None
     return located
+
+
+def _similar(missing: Path) -> str:
+    """A hint, where the first missing part is much like a name that is there."""
+    part = next(each for each in [missing, *missing.parents] if each.parent.exists())
+    names = {each.name.casefold(): each.name for each in part.parent.glob("*")}
+    close = difflib.get_close_matches(part.name.casefold(), list(names)[:2000], 1, 0.9)
+    return f". Did you mean {names[close[0]]} for {part.name}?" if close else ""
 
 
 def _not_empty(path: object) -> object:
@@ -40,6 +58,7 @@ def _not_empty(path: object) -> object:
 
 
 def _three_indices(hkl: object) -> object:
+    hkl = indices(hkl)
     if isinstance(hkl, list | tuple) and len(hkl) == 4 and all(isinstance(i, int) for i in hkl):
         if sum(hkl[:3]):
             raise ValueError(f"in the Miller-Bravais indices {list(hkl)}, h + k + i must be 0")

@@ -1,84 +1,34 @@
 """A beamline as data: its circles, the names of its motors, and its detectors."""
 
+import re
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import yaml
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, model_validator
 
 from .base import Section, merged
+from .detector import Detector, Direction
+from .layout import Attenuator, Calibration, Hdf5Layout, Names
 
 SHIPPED = Path(__file__).parents[1] / "instruments"
 
 
-def _in_order(span: tuple[int, int]) -> tuple[int, int]:
-    if span[0] > span[1]:
-        raise ValueError("give the lower index first")
-    return span
-
-
-Span = Annotated[tuple[NonNegativeInt, NonNegativeInt], AfterValidator(_in_order)]
-Seam = tuple[PositiveInt, Annotated[int, Field(ge=1, le=512)]]
-PixelDirection = Literal["x+", "x-", "y+", "y-"]
-
-
-class Patch(Section):
-    """A rectangle of pixels. Indices count from 0, and both ends are included."""
-
-    rows: Span | None = None
-    """The first and last row. Left out, all rows."""
-    columns: Span | None = None
-    """The first and last column. Left out, all columns."""
-
-
-class Detector(Section):
-    """An area detector."""
-
-    pixel_um: Annotated[float, Field(ge=0.1, le=1000)]
-    """The edge of a square pixel."""
-    rows: PixelDirection
-    """The lab direction in which the row index grows, with the detector circles at zero."""
-    columns: PixelDirection
-    """The same for the column index."""
-    roll_deg: Annotated[float, Field(ge=-180, le=180)] = 0
-    """Its turn about the direct beam: `detrot` of xrayutilities, as its calibration gives it."""
-    tilt_deg: Annotated[float, Field(ge=-80, le=80)] = 0
-    """The angle between its normal and the direct beam: `tilt` of xrayutilities."""
-    tilt_azimuth_deg: Annotated[float, Field(ge=-360, le=360)] = 0
-    """The direction of that tilt: `tiltazimuth` of xrayutilities."""
-    shape: tuple[PositiveInt, PositiveInt] | None = None
-    """Rows and columns of the whole chip as it is saved. Left out, the frames are the whole chip."""
-    row_seams: tuple[Seam, ...] = ()
-    """Gaps that the saved frames leave out: the row after each gap, and its width in pixels."""
-    column_seams: tuple[Seam, ...] = ()
-    """The same for columns."""
-    bad: tuple[Patch, ...] = ()
-    """Parts of the chip that are always masked, such as gaps that the frames do hold."""
-    saturation: PositiveFloat | None = None
-    """Counts from this value up are masked."""
-
-    @model_validator(mode="after")
-    def _axes_differ(self) -> Self:
-        if self.rows[0] == self.columns[0]:
-            raise ValueError("of rows and columns, one runs along x and the other along y")
-        return self
-
-
 class Circle(Section):
-    """One rotation of the diffractometer."""
+    """One motor of the diffractometer."""
 
     motor: str
     """Its motor's name."""
-    axis: Literal["x+", "x-", "y+", "y-", "z+", "z-"]
-    """Its lab axis with all circles at zero, as xrayutilities writes it: `+` is right-handed."""
-    aliases: tuple[str, ...] = ()
+    axis: Direction
+    """Its lab axis with all circles at zero: as in xrayutilities, or a vector. `+` is right-handed."""
+    aliases: Names = ()
     """Other names that files use for the motor."""
     default: float | None = None
-    """Its angle in degrees where a file does not have the motor."""
+    """Its reading where a file does not have the motor."""
 
     @property
-    def names(self) -> tuple[str, ...]:
+    def names(self) -> Names:
         return (self.motor, *self.aliases)
 
 
@@ -91,22 +41,37 @@ class Instrument(Section):
     """From the outermost to the innermost."""
     detector_circles: tuple[Circle, ...]
     """From the outermost to the innermost. A circle that also carries the sample is in both lists."""
+    detector_slides: tuple[Circle, ...] = ()
+    """Motors that move the detector along their axis, in mm. At zero it is where `direct_beam` was taken."""
+    axes: dict[str, Direction] = Field(default_factory=dict)
+    """Other axes for some of these motors, by name: the short way to flip one of a shipped beamline's."""
     offsets: dict[str, float] = Field(default_factory=dict)
-    """Degrees added to each motor's reading, by motor name."""
+    """Degrees, or mm for a slide, added to each motor's reading, by motor name."""
     detectors: Annotated[dict[str, Detector], Field(min_length=1)]
     """The detectors, under the names that the files use."""
-    energy_motors: tuple[str, ...] = ()
+    disputed: Names = ()
+    """The motors, or `rows` and `columns`, on whose direction programs disagree."""
+    energy_motors: Names = ()
     """Names of the photon energy in the files. In each such list, the first that is found is used."""
-    distance_motors: tuple[str, ...] = ()
+    wavelength_motors: Names = ()
+    """Names of the wavelength in angstrom, for files without an energy."""
+    distance_motors: Names = ()
     """Names of the detector's distance in mm."""
-    monitors: tuple[str, ...] = ()
+    monitors: Names = ()
     """Names of the counter that integrates the incident beam over each frame."""
-    exposures: tuple[str, ...] = ()
+    exposures: Names = ()
     """Names of the counter that holds each frame's exposure time."""
+    attenuator: Attenuator = Attenuator()
+    calibration: Calibration = Calibration()
+    hdf5: Hdf5Layout = Hdf5Layout()
     spec_detector_line: str | None = None
     """The SPEC header line, without its #, that names the detector."""
     spec_region_line: str | None = None
     """The SPEC header line that gives the saved region: first column, columns, first row, rows."""
+    spec_value_lines: Names = ()
+    """SPEC header lines that hold readings as `name=value`."""
+    spec_image_counters: dict[str, str | None] = Field(default_factory=dict)
+    """SPEC columns that give the number of each point's image file, each with its detector if it has one."""
 
     @model_validator(mode="before")
     @classmethod
@@ -114,22 +79,40 @@ class Instrument(Section):
         if isinstance(raw, str):
             raw = {"base": raw}
         if isinstance(raw, dict) and isinstance(raw.get("base"), str):
-            if raw["base"] not in shipped():
+            if not (name := shipped_name(raw["base"])):
                 raise ValueError(
                     f"{raw['base']} is not one of {', '.join(shipped())}; describe it in the config"
                 )
-            return merged(shipped()[raw["base"]], raw)
+            return merged(shipped()[name], raw) | {"base": name}
         return raw
 
     @model_validator(mode="after")
-    def _offsets_name_motors(self) -> Self:
-        self.by_motor(self.offsets)
+    def _keys_name_motors(self) -> Self:
+        self.by_motor(self.offsets | self.axes)
         return self
 
     @property
     def circles(self) -> dict[str, Circle]:
-        """All circles by motor name."""
-        return {circle.motor: circle for circle in (*self.sample_circles, *self.detector_circles)}
+        """All circles and slides by motor name."""
+        motors = (*self.sample_circles, *self.detector_circles, *self.detector_slides)
+        return {circle.motor: circle for circle in motors}
+
+    @property
+    def readings(self) -> Names:
+        """The names of all that is read from a header."""
+        sections = (names for section in (self.attenuator, self.calibration) for _, names in section)
+        circles = (circle.names for circle in self.circles.values())
+        others = (
+            self.energy_motors,
+            self.wavelength_motors,
+            self.distance_motors,
+            self.monitors,
+            self.exposures,
+        )
+        return tuple(name for names in (*circles, *others, *sections) for name in names)
+
+    def axis(self, circle: Circle) -> Direction:
+        return self.by_motor(self.axes).get(circle.motor, circle.axis)
 
     def by_motor(self, values: dict[str, Any]) -> dict[str, Any]:
         """The same values under the motors' own names, for keys that may be aliases."""
@@ -143,3 +126,9 @@ class Instrument(Section):
 def shipped() -> dict[str, dict[str, Any]]:
     """The beamlines that come with the package, by name."""
     return {path.stem: yaml.safe_load(path.read_bytes()) for path in sorted(SHIPPED.glob("*.yaml"))}
+
+
+def shipped_name(text: str) -> str | None:
+    """For a name as people write it, with or without the facility: `34-ID-C`, `PETRA III P10`."""
+    plain = re.sub(r"[\W_]", "", text).lower()
+    return next((name for name in shipped() if plain.endswith(name.partition("-")[2])), None)

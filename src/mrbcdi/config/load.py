@@ -4,6 +4,8 @@ import codecs
 import json
 import re
 from collections.abc import Mapping
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +75,9 @@ def _parse(text: str) -> Any:
     except ValueError:
         # Text pasted from a web page or a mail has no-break spaces. Within a name they are kept.
         text = re.sub(r"(?m)(^|[:,-])[ \xa0]+", lambda spaces: spaces[0].replace("\xa0", " "), text)
-        # The round trip refuses an anchor that holds itself, and unties the others.
+        # YAML would split (1, -1, 1) into three keys of a {...}.
+        text = re.sub(r"(?m)(:\s)\(([-+\d. ]+(?:,[-+\d. ]+)+)\)(?= *(?:[,}#\r]|$))", r"\1[\2]", text)
+        # The round trip unties the aliases.
         return json.loads(json.dumps(yaml.load(text, _Loader)))
 
 
@@ -98,6 +102,22 @@ class _Loader(yaml.SafeLoader):
         if getattr(event, "tag", None) not in (None, TAG + "str"):
             raise yaml.MarkedYAMLError(problem="tags are not allowed", problem_mark=event.start_mark)
         return super().compose_node(parent, index)
+
+    def construct_document(self, node: yaml.Node) -> Any:
+        """Aliases of aliases multiply, so the size is added up before anything is built."""
+
+        @cache
+        def size(node: yaml.Node) -> int:
+            if isinstance(node, yaml.ScalarNode):
+                return len(node.value) + 2
+            inner = chain(*node.value) if isinstance(node, yaml.MappingNode) else node.value
+            if (total := 2 + sum(map(size, inner))) > SIZE_LIMIT:
+                problem = f"with its aliases written out, this is over the limit of {SIZE_LIMIT >> 20} MB"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+            return total
+
+        size(node)
+        return super().construct_document(node)
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)

@@ -4,13 +4,23 @@ import re
 from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 from .base import Hkl, InputPath, Section
-from .instrument import Instrument, Patch, Span
-from .window import Window
+from .detector import Patch, Span
+from .instrument import Instrument
+from .typed import MILLIMETRES, numbers, with_unit, words
+from .window import Factor, Window
 
-HEADER_KEYS = ("spec", "bliss")  # each names a file of headers, and has a module in `readers`
+HEADER_KEYS = ("spec", "hdf5", "bliss", "fio")  # each names where the headers are; see `readers.source`
 
 
 def in_kev(energy: float) -> float:
@@ -27,6 +37,11 @@ def in_mm(distance: float) -> float:
     return distance
 
 
+Energy = Annotated[float, BeforeValidator(with_unit({"keV": 1, "eV": 1e-3})), AfterValidator(in_kev)]
+Distance = Annotated[float, BeforeValidator(with_unit(MILLIMETRES)), AfterValidator(in_mm)]
+Degrees = Annotated[float, BeforeValidator(with_unit({"deg": 1, "degrees": 1}))]
+
+
 class Box(Patch):
     """A block of a scan, in the indices of its saved frames, from 0 and with both ends included."""
 
@@ -35,12 +50,12 @@ class Box(Patch):
 
 
 class Sweep(Section):
-    """Evenly spaced angles, one for each frame."""
+    """Evenly spaced readings, one for each frame."""
 
     start: float
-    """The first frame's angle, in degrees."""
+    """The first frame's."""
     step: float
-    """From one frame to the next, in degrees. It may be negative."""
+    """From one frame to the next. It may be negative."""
 
 
 class Setup(Section):
@@ -49,11 +64,15 @@ class Setup(Section):
     spec: InputPath | None = None
     """The SPEC file."""
     frames: InputPath | None = None
-    """With `spec`: the folder that holds one folder of TIFFs for each scan."""
+    """With `spec`: the folder of the TIFF or EDF frames, or of one folder of them for each scan."""
+    hdf5: InputPath | None = None
+    """In place of `spec` and `frames`: an HDF5 or NeXus file, or a folder with one for each scan."""
     bliss: InputPath | None = None
-    """The BLISS HDF5 file, in place of `spec` and `frames`."""
+    """Another name for `hdf5`."""
+    fio: InputPath | None = None
+    """In place of `spec` and `frames`: a fio file, or the folder that holds the scans' folders."""
     dataset: str | None = None
-    """The frames' dataset in an HDF5, CXI or npz `stack` that holds several."""
+    """The frames' dataset in a file that holds several."""
     detector: str | None = None
     """Which of the beamline's detectors took the frames, where the files do not say."""
     dark: InputPath | None = None
@@ -62,16 +81,22 @@ class Setup(Section):
     """An image of even illumination, which gives each pixel's efficiency."""
     mask: InputPath | None = None
     """An image, or one for each frame, that is not zero where counts must not be used."""
-    direct_beam: tuple[float, float] | None = None
+    direct_beam: Annotated[tuple[float, float], BeforeValidator(words)] | None = None
     """The beam's row and column on the whole chip, with the detector circles at zero."""
     origin: tuple[NonNegativeInt, NonNegativeInt] | None = None
     """The chip's row and column at which the saved frames begin, if they hold only a region."""
-    energy: Annotated[float, AfterValidator(in_kev)] | None = None
-    """The photon energy in keV, or in eV from 1000 up."""
-    distance_mm: Annotated[float, AfterValidator(in_mm)] | None = None
+    binning: Annotated[tuple[Factor, Factor], BeforeValidator(words)] | None = None
+    """The chip's rows and columns that were summed into each saved pixel."""
+    counts_per_photon: PositiveFloat | None = None
+    """What one photon adds to a pixel. Left out, it is measured from the noise."""
+    pedestal: float | None = None
+    """What a pixel reads without photons, as on a CCD. Left out, it is measured from the noise."""
+    energy: Energy | tuple[Energy, ...] | Sweep | None = None
+    """The photon energy in keV, or in eV from 1000 up. An energy scan has a list, or `start` and `step`."""
+    distance_mm: Distance | None = None
     """From the sample to the detector."""
-    angles: dict[str, float | tuple[float, ...] | Sweep] = Field(default_factory=dict)
-    """Motor readings in degrees, by name. The rocking motor has a list, or `start` and `step`."""
+    angles: dict[str, Degrees | tuple[float, ...] | Sweep] = Field(default_factory=dict)
+    """Motor readings in degrees, by name. A motor that moves has a list, or `start` and `step`."""
     monitor: str | Literal[False] | None = None
     """The counter that measures the incident beam, if not the beamline's usual one. `false`: use none."""
 
@@ -79,12 +104,12 @@ class Setup(Section):
 class ScanSettings(Setup):
     """What it takes to read and crop one rocking curve."""
 
-    number: NonNegativeInt | None = None
-    """Its number in the SPEC or BLISS file."""
+    number: Annotated[NonNegativeInt | tuple[NonNegativeInt, ...], BeforeValidator(numbers)] | None = None
+    """Its number at the beamline. Repeats, such as `[1, 5]` or `1-5`, are aligned and summed."""
     occurrence: PositiveInt | None = None
     """Which of several scans with that number in a SPEC file, counting from 1."""
     stack: InputPath | None = None
-    """Its frames: an npy, npz, TIFF, HDF5 or CXI file, or a folder of TIFFs. Needs no `number`."""
+    """Its frames: an npy, npz, MAT, TIFF, HDF5 or CXI file, or a folder of images. Needs no `number`."""
     name: Annotated[str, Field(pattern=r"^\w[\w.+-]*$", max_length=100)] | None = None
     """Its name in logs, stores and the report. Left out, its number or the name of its stack."""
     peak: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = None
@@ -102,14 +127,23 @@ class ScanSettings(Setup):
             return self.name
         if self.number is None and self.stack:
             return re.sub(r"[^\w.+-]+|^\W", "_", self.stack.stem)
+        if isinstance(self.number, tuple):
+            return "+".join(map(str, self.number)) if len(self.number) < 4 else f"{self.number[0]}+more"
         return f"{self.number}.{self.occurrence}" if (self.occurrence or 1) > 1 else str(self.number)
+
+    @property
+    def repeats(self) -> list[Self]:
+        """One scan for each number."""
+        if not isinstance(self.number, tuple):
+            return [self]
+        return [self.model_copy(update={"number": number, "name": None}) for number in self.number]
 
 
 class RawScan(ScanSettings):
     """One rocking curve."""
 
-    hkl: Hkl
-    """Its three Miller or four Miller-Bravais indices."""
+    hkl: Hkl | None = None
+    """Its three Miller or four Miller-Bravais indices. Left out, they are found from the peaks' positions."""
 
 
 class Refine(Section):
@@ -127,7 +161,7 @@ class Measured(Setup):
     """Raw scans from a beamline."""
 
     beamline: Instrument
-    """`aps-34idc`, `esrf-id01`, or a description of another."""
+    """The name of a shipped one, such as `aps-34idc`, or a description of another."""
     scans: Annotated[tuple[RawScan, ...], Field(min_length=1, max_length=64)]
     """One rocking curve for each reflection."""
     refine: Refine = Refine()
@@ -158,12 +192,14 @@ def _fault(scan: RawScan, beamline: Instrument) -> str | None:
         return f"detector {scan.detector} is not one of {', '.join(beamline.detectors)}"
     if scan.number is not None:
         if sum(bool(getattr(scan, key)) for key in HEADER_KEYS) != 1:
-            return f"a scan with a number needs either {' or '.join(HEADER_KEYS)}"
+            return f"a scan with a number needs exactly one of {', '.join(HEADER_KEYS)}"
+        if scan.stack and len(scan.repeats) > 1:
+            return "a stack holds one scan, so give one number with it"
         if scan.spec and not (scan.frames or scan.stack):
-            return "spec needs frames, the folder that holds one folder of TIFFs for each scan"
-        return (
-            "give direct_beam; a SPEC file does not hold it" if scan.spec and not scan.direct_beam else None
-        )
+            return "spec needs frames, the folder of the frames or of their folders"
+        if (scan.fio or (scan.spec and not beamline.spec_value_lines)) and not scan.direct_beam:
+            return f"give direct_beam; a {'fio' if scan.fio else 'SPEC'} file does not hold it"
+        return None
     if not scan.stack:
         return "give number or stack"
     missing = [key for key in ("energy", "distance_mm", "direct_beam") if getattr(scan, key) is None]

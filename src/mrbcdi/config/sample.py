@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
 from ..lattice import cell_axes
 from .analysis import Analysis, Report
@@ -13,6 +13,7 @@ from .paper import Paper
 from .prepared import Prepared
 from .simulated import Simulated
 from .solver import DEFAULT_PLAN, Plan, Search, Solver
+from .typed import cell
 from .window import Window
 
 Length = Annotated[float, Field(ge=1, le=1000)]
@@ -24,7 +25,11 @@ def _encloses_volume(lattice: tuple[float, ...]) -> tuple[float, ...]:
     return lattice
 
 
-Lattice = Annotated[tuple[Length, Length, Length, Angle, Angle, Angle], AfterValidator(_encloses_volume)]
+Lattice = Annotated[
+    tuple[Length, Length, Length, Angle, Angle, Angle],
+    BeforeValidator(cell),
+    AfterValidator(_encloses_volume),
+]
 
 
 class Grid(Section):
@@ -69,7 +74,8 @@ class Sample(Settings):
     prepared: Prepared | None = None
     measured: Measured | None = None
     lattice: Lattice | None = None
-    """a, b, c in angstrom, then the angles in degrees. A simulated crystal is gold unless this is given."""
+    """a, b, c in angstrom, then the angles in degrees; or the edge of a cubic cell. A simulated crystal
+    is gold unless this is given."""
     material: Material | None = None
     """Gives refraction and absorption, and the lattice where that is left out."""
     orientation: Vector | None = None

@@ -1,4 +1,4 @@
-# European Synchrotron Radiation Facility, ID01.
+# European Synchrotron Radiation Facility, ID01: BLISS, or SPEC with EDF frames.
 sample_circles:
   - {motor: mu, axis: y-, default: 0}
   - {motor: eta, axis: x-}
@@ -6,9 +6,16 @@ sample_circles:
 detector_circles:
   - {motor: nu, axis: y-}
   - {motor: delta, axis: x-, aliases: [del]}
+disputed: [columns]
 energy_motors: [mononrj, nrj, Energy]
 monitors: [imon, exp1]
 exposures: [acq_time, Seconds]
+calibration:
+  row: [beam_center_y, cen_pix_y]
+  column: [beam_center_x, cen_pix_x]
+  distance_m: [distance, det_distance_CC, det_distance_COM]
+spec_value_lines: [UMONO, UDETCALIB]
+spec_image_counters: {mpx4inr: mpx1x4, ei2minr: eiger2M, ccd_n: null}
 detectors:
   mpx1x4: &maxipix
     pixel_um: 55

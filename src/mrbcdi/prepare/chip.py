@@ -1,11 +1,13 @@
 """The saved region of a detector: where its pixels truly lie, which are bad, and how efficient they are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..config.instrument import Detector, Instrument
+from ..config.detector import Detector
+from ..config.instrument import Instrument
 from ..config.measured import ScanSettings
 from ..errors import MrbcdiError
 from ..readers.header import Header
@@ -23,7 +25,8 @@ class Region:
     detector: Detector
     chip: tuple[int, ...]
     origin: tuple[int, ...]
-    shape: tuple[int, ...]
+    shape: tuple[int, ...]  # of the saved frames
+    binning: tuple[int, ...]
 
     def position(self, axis: int, index: np.ndarray | float) -> np.ndarray:
         """Where an index of the chip lies, in pixels, once the seams are counted."""
@@ -31,10 +34,19 @@ class Region:
         return np.asarray(index) + sum(width * (np.asarray(index) > after - 0.5) for after, width in seams)
 
     def positions(self, axis: int) -> np.ndarray:
-        """The position of each saved row, or each saved column."""
-        return self.position(axis, self.origin[axis] + np.arange(self.shape[axis]))
+        """The position of each saved row, or each saved column, in whole saved pixels."""
+        return self._starts(axis) // self.binning[axis]
 
-    def cut(self, image: np.ndarray, where: Path | str) -> np.ndarray:
+    def centres(self, axis: int, positions: range | np.ndarray) -> np.ndarray:
+        """Where these truly lie, in saved pixels. A seam need not be a whole number of bins wide."""
+        size = self.binning[axis]
+        excess = (self._starts(axis) % size + (size - 1) / 2) / size
+        return np.asarray(positions) + np.interp(positions, self.positions(axis), excess)
+
+    def _starts(self, axis: int) -> np.ndarray:
+        return self.position(axis, self.origin[axis] + self.binning[axis] * np.arange(self.shape[axis]))
+
+    def cut(self, image: np.ndarray, where: Path | str, binned: Callable = np.max) -> np.ndarray:
         """The saved part of an image of the whole chip. An image of the saved part is returned as it is."""
         if image.shape == self.shape:
             return image
@@ -42,14 +54,17 @@ class Region:
             raise MrbcdiError(
                 f"{where}: has shape {image.shape}, but the frames have {self.shape} and the chip {self.chip}"
             )
-        return image[tuple(slice(start, start + n) for start, n in zip(self.origin, self.shape, strict=True))]
+        part = image[*map(slice, self.origin, self.origin + np.multiply(self.shape, self.binning))]
+        return binned(part.reshape(self.shape[0], self.binning[0], self.shape[1], -1), axis=(1, 3))
 
 
 def saved_region(
     scan: ScanSettings, instrument: Instrument, header: Header, shape: tuple[int, ...]
 ) -> Region:
-    known = instrument.detectors
-    name = scan.detector or header.detector or (next(iter(known)) if len(known) == 1 else None)
+    known, binning, saved = instrument.detectors, scan.binning or (1, 1), shape
+    shape = (saved[0] * binning[0], saved[1] * binning[1])
+    fitting = [name for name in known if known[name].shape == shape and not header.region] or list(known)
+    name = scan.detector or header.detector or (fitting[0] if len(fitting) == 1 else None)
     if name is None or name not in known:
         found = f"names the unknown detector {name}" if name else "does not name its detector"
         raise MrbcdiError(f"{header.where}: {found}. Set detector to one of: {', '.join(known)}")
@@ -62,8 +77,9 @@ def saved_region(
         origin = (0, 0)
     else:
         raise MrbcdiError(
-            f"{header.where}: the frames have shape {shape} and {name} has {detector.shape}, but the header "
-            "gives no region of that size. Set origin to the chip's row and column where the frames begin."
+            f"{header.where}: the frames have shape {saved} and {name} has {detector.shape}, but the header "
+            "gives no region of that size. Set origin to the chip's row and column where the frames begin, "
+            "or binning if pixels were binned on the chip."
         )
     end = (origin[0] + shape[0], origin[1] + shape[1])
     chip = detector.shape or end
@@ -71,7 +87,7 @@ def saved_region(
         raise MrbcdiError(
             f"{header.where}: frames of shape {shape} from origin {origin} overrun {name}, {chip}"
         )
-    return Region(name, detector, chip, origin, shape)
+    return Region(name, detector, chip, origin, saved, binning)
 
 
 def efficiency(region: Region, scan: ScanSettings) -> np.ndarray:
@@ -79,7 +95,7 @@ def efficiency(region: Region, scan: ScanSettings) -> np.ndarray:
     chip = np.ones(region.chip, np.float32)
     for patch in region.detector.bad:
         chip[inclusive(patch.rows), inclusive(patch.columns)] = 0
-    values = region.cut(chip, region.name).copy()
+    values = region.cut(chip, region.name, np.min).copy()
     if scan.dark:
         dark = ~(region.cut(read_image(scan.dark), scan.dark) <= DARK_LIMIT)
         if dark.mean() > 0.5:
@@ -88,7 +104,7 @@ def efficiency(region: Region, scan: ScanSettings) -> np.ndarray:
             )
         values[dark] = 0
     if scan.whitefield:
-        white = np.nan_to_num(region.cut(read_image(scan.whitefield), scan.whitefield).astype(float))
+        white = np.nan_to_num(region.cut(read_image(scan.whitefield), scan.whitefield, np.mean).astype(float))
         if (white > 0).mean() < 0.5:
             raise MrbcdiError(
                 f"{scan.whitefield}: most of its pixels are not above zero. Is it a whitefield?"

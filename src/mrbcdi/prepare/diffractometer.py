@@ -3,18 +3,24 @@
     q = S^T (D p / |p| - z) / wavelength
 
 S and D are the products of the sample and detector circles, outermost first, and p points from the
-sample to the pixel with the detector circles at zero. xrayutilities evaluates it.
+sample to the pixel with the detector circles at zero. xrayutilities has circles only along x, y and z,
+and takes over a second to load, so it serves as the tests' reference instead.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..config.instrument import Instrument
+from ..config.detector import Detector, unit_vector
+from ..config.instrument import Circle, Instrument
 from ..lattice import HC_KEV_NM
+
+ENERGY = "energy"  # in keV, where it stands among the motors
+BEAM = np.array([0.0, 0, 1])
 
 
 @dataclass(frozen=True)
@@ -22,50 +28,42 @@ class Pose:
     """Where the motors stood, and which pixel was hit, at one point of a scan."""
 
     angles: dict[str, float]  # the motors' readings in degrees
-    motor: str  # the one that rocks
-    step_deg: float
+    motor: str  # the one that leads the scan, or `ENERGY`
+    step_deg: float  # 0 in an energy scan
     energy_kev: float
     distance_mm: float
     detector: str
     from_beam: list[float]  # rows and columns from the direct beam, counting seams
+    moves: dict[str, list[float]] = field(default_factory=dict)  # of all else: first and second derivative
+    shear: list[float] = field(default_factory=lambda: [0, 0])  # rows and columns from frame to frame
 
-    def turned(self, degrees: dict[str, float]) -> Self:
-        return replace(
-            self, angles={name: angle + degrees.get(name, 0) for name, angle in self.angles.items()}
-        )
+    def turned(self, changes: dict[str, float]) -> Self:
+        angles = {name: angle + changes.get(name, 0) for name, angle in self.angles.items()}
+        return replace(self, angles=angles, energy_kev=self.energy_kev + changes.get(ENERGY, 0))
 
     def moved(self, frames: float, rows: float, columns: float) -> Self:
-        pixel = [self.from_beam[0] + rows, self.from_beam[1] + columns]
-        return replace(self.turned({self.motor: frames * self.step_deg}), from_beam=pixel)
+        pixel = np.add(self.from_beam, (rows, columns)) + np.multiply(self.shear, frames)
+        others = {name: rate * frames + bend * frames**2 / 2 for name, (rate, bend) in self.moves.items()}
+        return replace(self.turned({self.motor: frames * self.step_deg} | others), from_beam=pixel.tolist())
 
 
 def scattering_vector(instrument: Instrument, pose: Pose) -> np.ndarray:
-    from xrayutilities import QConversion  # takes over a second, which planning and reading frames are spared
-
-    angles = pose.turned(instrument.by_motor(instrument.offsets)).angles
-    detector, (row, column) = instrument.detectors[pose.detector], pose.from_beam
-    stacks = instrument.sample_circles, instrument.detector_circles
-    axes = ([circle.axis for circle in stack] for stack in stacks)
-    conversion = QConversion(*axes, (0, 0, 1), wl=10 * HC_KEV_NM / pose.energy_kev)
-    width = detector.pixel_um / 1000
-    one_pixel = {"cch1": -row, "cch2": -column, "Nch1": 1, "Nch2": 1, "pwidth1": width, "pwidth2": width}
-    mounting = {
-        "detrot": detector.roll_deg,
-        "tilt": detector.tilt_deg,
-        "tiltazimuth": detector.tilt_azimuth_deg,
-    }
-    conversion.init_area(detector.rows, detector.columns, distance=pose.distance_mm, **one_pixel, **mounting)
-    q = conversion.area(*(float(angles[circle.motor]) for stack in stacks for circle in stack))
-    return np.ravel(q) * 10 / (2 * np.pi)
+    readings = pose.turned(instrument.by_motor(instrument.offsets)).angles
+    pixel = pose.distance_mm * BEAM + _pixel_steps(instrument.detectors[pose.detector]) @ pose.from_beam
+    for slide in instrument.detector_slides:
+        pixel = pixel + readings[slide.motor] * unit_vector(instrument.axis(slide))
+    outgoing = _product(instrument, instrument.detector_circles, pose) @ pixel / np.linalg.norm(pixel)
+    return (
+        (outgoing - BEAM)
+        @ _product(instrument, instrument.sample_circles, pose)
+        * pose.energy_kev
+        / HC_KEV_NM
+    )
 
 
 def incident_beam(instrument: Instrument, pose: Pose) -> np.ndarray:
     """S^T z: the beam's direction in the sample frame."""
-    angles, beam = pose.turned(instrument.by_motor(instrument.offsets)).angles, np.array([0.0, 0, 1])
-    for circle in instrument.sample_circles:
-        axis = np.eye(3)["xyz".index(circle.axis[0])] * int(f"{circle.axis[1]}1")
-        beam = beam @ rotation(axis * angles[circle.motor])
-    return beam
+    return BEAM @ _product(instrument, instrument.sample_circles, pose)
 
 
 def reciprocal_steps(instrument: Instrument, pose: Pose) -> np.ndarray:
@@ -75,11 +73,11 @@ def reciprocal_steps(instrument: Instrument, pose: Pose) -> np.ndarray:
 
 def curvature(instrument: Instrument, pose: Pose) -> np.ndarray:
     """The change of those steps for one frame, one row and one column, on a last axis."""
-    slopes = [
-        reciprocal_steps(instrument, pose.moved(*move)) - reciprocal_steps(instrument, pose.moved(*-move))
-        for move in 10 * np.eye(3)
-    ]
-    return np.stack(slopes, -1) / 20
+
+    def steps(move: np.ndarray) -> np.ndarray:
+        return _derivative(instrument, lambda change: pose.moved(*move + change))
+
+    return np.stack([steps(move) - steps(-move) for move in 10 * np.eye(3)], -1) / 20
 
 
 def motor_steps(instrument: Instrument, pose: Pose, motors: list[str]) -> np.ndarray:
@@ -89,6 +87,20 @@ def motor_steps(instrument: Instrument, pose: Pose, motors: list[str]) -> np.nda
 
 def rotation(vector_deg: np.ndarray) -> np.ndarray:
     return Rotation.from_rotvec(vector_deg, degrees=True).as_matrix()
+
+
+def _product(instrument: Instrument, circles: Sequence[Circle], pose: Pose) -> np.ndarray:
+    angles = pose.turned(instrument.by_motor(instrument.offsets)).angles
+    turns = [unit_vector(instrument.axis(circle)) * angles[circle.motor] for circle in circles]
+    return reduce(np.matmul, rotation(np.array(turns)) if turns else [], np.eye(3))
+
+
+def _pixel_steps(detector: Detector) -> np.ndarray:
+    """Columns: one row and one column in mm, with the detector circles at zero."""
+    flat = np.column_stack([unit_vector(detector.rows), unit_vector(detector.columns)])
+    azimuth = np.radians(detector.tilt_azimuth_deg)
+    tilt = rotation(detector.tilt_deg * flat @ [-np.sin(azimuth), np.cos(azimuth)])
+    return rotation(detector.roll_deg * BEAM) @ tilt @ flat * detector.pixel_um / 1000
 
 
 def _derivative(instrument: Instrument, shifted: Callable[[np.ndarray], Pose]) -> np.ndarray:

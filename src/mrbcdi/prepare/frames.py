@@ -9,8 +9,10 @@ import numpy as np
 
 from ..config.measured import ScanSettings
 from ..errors import MrbcdiError
-from ..readers.stack import Stack
+from ..readers.stack import Stack, flagged
 from .chip import Region, efficiency, inclusive
+from .rocking import Rocking
+from .units import Units
 
 KEPT_VOXELS = 2**25  # the frames of a scan up to this size stay in memory once read
 
@@ -24,13 +26,18 @@ class Frames:
     flux: np.ndarray  # by frame
     masks: list[Stack]  # those that differ from frame to frame
     saturation: float
+    transmission: np.ndarray  # by frame
+    units: Units
+
+    @property
+    def beam(self) -> np.ndarray:
+        """On each frame, behind the recorded filters."""
+        return self.flux * self.transmission
 
     def cleaned(self, index: int, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One frame's counts, zero where they must not be used, and which pixels are good."""
-        # Detectors flag a pixel with the largest value of its type.
-        flag = np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.finfo(np.float32).max
-        counts = raw.astype(np.float32)
-        good = (counts >= 0) & (counts < np.float32(min(flag, self.saturation))) & (self.efficiency > 0)
+        counts = self.units.photons(raw)
+        good = (counts >= 0) & (raw < self.saturation) & ~flagged(raw) & (self.efficiency > 0)
         for box in self.scan.aliens:
             if box.frames is None or box.frames[0] <= index <= box.frames[1]:
                 good[inclusive(box.rows), inclusive(box.columns)] = False
@@ -53,15 +60,15 @@ class Frames:
             if self.flux[index]:
                 frame, good = self.cleaned(index, self.stack.frame(index))
                 counts[slot][grid] = frame[*part]
-                gain[slot][grid] = self.efficiency[*part] * good[*part] * np.float32(self.flux[index])
+                gain[slot][grid] = self.efficiency[*part] * good[*part] * np.float32(self.beam[index])
         return counts, gain
 
 
 def prepare_frames(
-    scan: ScanSettings, stack: Stack, region: Region, flux: np.ndarray, mask: Stack | None, top: float | None
+    scan: ScanSettings, stack: Stack, region: Region, rocking: Rocking, mask: Stack | None, top: float | None
 ) -> Frames:
     """Gather the corrections, and check the scan's indices against its frames. `top` is the saturation."""
-    shape = (len(flux), *region.shape)
+    shape = (len(rocking.flux), *region.shape)
     corners = [
         ("aliens", [span[0] if span else 0 for span in (b.frames, b.rows, b.columns)]) for b in scan.aliens
     ]
@@ -71,7 +78,7 @@ def prepare_frames(
             raise MrbcdiError(
                 f"{stack.where}: {key} at {corner} lies outside the frames, rows and columns {shape}"
             )
-    pixels, flux, varying = efficiency(region, scan), np.maximum(flux, 1e-9), []
+    pixels, flux, varying = efficiency(region, scan), rocking.flux.copy(), []
     flux[list(scan.skip_frames)] = 0
     for each in filter(None, (mask, stack.mask)):
         if each.shape[0] == 1:
@@ -89,5 +96,15 @@ def prepare_frames(
             )
     if math.prod(shape) <= KEPT_VOXELS:
         stack = replace(stack, read=cache(stack.read))
-    limit = min(top or np.inf, region.detector.saturation or np.inf)
-    return Frames(stack, region, scan, pixels, flux, varying, limit)
+    limit = min(top if top and top > 0 else np.inf, region.detector.saturation or np.inf)
+    return Frames(
+        stack,
+        region,
+        scan,
+        pixels,
+        flux,
+        varying,
+        limit,
+        rocking.transmission,
+        Units(scan.counts_per_photon or 1, scan.pedestal),
+    )

@@ -10,6 +10,7 @@ from ..errors import MrbcdiError
 from ..lattice import mutual_orthogonality, spanned_directions
 from .noise import measure_noise
 from .signal import Profile, autocorrelation_support, radial_profile
+from .sizes import check_sizes
 
 log = logging.getLogger("mrbcdi")
 
@@ -33,6 +34,7 @@ def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
         for scan, band, profile, share in zip(scans, bands, profiles, hidden, strict=True)
         if share < min(hidden) + 0.02
     ]
+    doubts = check_sizes(witnesses) if experiment.source == "measured" else []
     # A spoilt frame streaks it too, out to the edge of the scan's field of view.
     supports = [points for scan, points in witnesses if _oversampling(scan, points).min() >= UNDERSAMPLED]
     supports = supports if len(supports) > len(witnesses) / 2 else [points for _, points in witnesses]
@@ -55,7 +57,7 @@ def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
     units = experiment.g / np.linalg.norm(experiment.g, axis=1, keepdims=True)
     span = np.pad(np.linalg.svd(units, compute_uv=False), (0, 3))[:3].tolist()
     sampling = [_sampling(scan, support * size / np.abs(support).max(0)) for scan in scans]
-    warnings = _warnings(sampling, span, len(spanned_directions(experiment.g)))
+    warnings = doubts + _warnings(sampling, span, len(spanned_directions(experiment.g)))
     for warning in warnings:
         log.warning(warning)
     log.info(

@@ -47,7 +47,7 @@ def check_indices(
     vectors, start = hkl @ axes.T, np.eye(3) if guess is None else guess
 
     def fit(trial: np.ndarray) -> bool:
-        return bool((_misses(best_rotation(trial, peaks, start), trial, peaks) < TOLERANCE).all())
+        return bool((misses(best_rotation(trial, peaks, start), trial, peaks) < TOLERANCE).all())
 
     if fit(vectors):
         return
@@ -62,7 +62,7 @@ def check_indices(
     lines = []
     for i in np.flatnonzero(~trusted):
         line = (
-            f"Scan {names[i]}: hkl {_text(hkl[i])} does not fit. "
+            f"Scan {names[i]}: hkl {as_text(hkl[i])} does not fit. "
             f"Its spacing is {10 / np.linalg.norm(vectors[i]):.4f} angstrom, "
             f"and the peak's is {10 / np.linalg.norm(peaks[i]):.4f}"
         )
@@ -72,16 +72,24 @@ def check_indices(
                 f"; it lies {expected:.1f} degrees from scan {names[anchors[0]]}, and the peak {found:.1f}"
             )
         fits = _candidates(axes, peaks[i], vectors[anchors], peaks[anchors], orientation, hkl[i])
-        advice = f"{' or '.join(map(_text, fits))} would fit" if len(fits) else "No indices would fit"
+        advice = f"{' or '.join(map(as_text, fits))} would fit" if len(fits) else "No indices would fit"
         lines.append(f"{line}. {advice}.")
     if fit(-vectors):
         lines.append("The indices are a left-handed set: they would also fit with all their signs reversed.")
-    lines.append("If the indices are right, check lattice, energy, direct_beam and the motors.")
+    lines.append("If the indices are right, check lattice, energy, distance_mm, direct_beam and the motors.")
     raise MrbcdiError("\n".join(lines))
 
 
-def _misses(orientation: np.ndarray, vectors: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+def misses(orientation: np.ndarray, vectors: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     return np.linalg.norm(vectors @ orientation.T - peaks, axis=1) / np.linalg.norm(peaks, axis=1)
+
+
+def shell(axes: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """All hkl with the peak's spacing."""
+    length = np.linalg.norm(peak)
+    reach = np.minimum(np.ceil(1.1 * length * np.linalg.norm(np.linalg.inv(axes), axis=1)), MAX_INDEX)
+    hkl = np.array(list(product(*(np.arange(n, -n - 1, -1) for n in reach))))
+    return hkl[abs(np.linalg.norm(hkl @ axes.T, axis=1) / length - 1) < TOLERANCE]
 
 
 def _consensus(
@@ -91,12 +99,12 @@ def _consensus(
     options = []
     for group in (*combinations(range(len(peaks)), 1), *combinations(range(len(peaks)), 2)):
         orientation = best_rotation(vectors[[*group]], peaks[[*group]], np.eye(3) if guess is None else guess)
-        misses = _misses(orientation, vectors, peaks)
-        agree = misses < TOLERANCE
+        off = misses(orientation, vectors, peaks)
+        agree = off < TOLERANCE
         if agree.all():  # only just, or the fit to all of them would have passed
-            agree[misses.argmax()] = False
+            agree[off.argmax()] = False
         distance = 0 if guess is None else degrees_apart(orientation, guess)
-        rank = (-agree.sum(), distance > GUESS_DEGREES, round(float(misses[agree].sum()), 3), distance)
+        rank = (-agree.sum(), distance > GUESS_DEGREES, round(float(off[agree].sum()), 3), distance)
         options.append((rank, orientation, agree))
     _, orientation, agree = min(options, key=lambda option: option[0])
     known = agree.any() and (guess is not None or len(spanned_directions(vectors[agree])) > 1)
@@ -112,22 +120,19 @@ def _candidates(
     given: np.ndarray,
 ) -> np.ndarray:
     """Up to three hkl with the peak's spacing and its angles to the trusted scans, the likeliest first."""
-    length = np.linalg.norm(peak)
-    reach = np.minimum(np.ceil(1.1 * length * np.linalg.norm(np.linalg.inv(axes), axis=1)), MAX_INDEX)
-    hkl = np.array(list(product(*(np.arange(n, -n - 1, -1) for n in reach))))
-    hkl = hkl[abs(np.linalg.norm(hkl @ axes.T, axis=1) / length - 1) < TOLERANCE]
+    hkl = shell(axes, peak)
     for vector, anchor in zip(anchor_vectors, anchor_peaks, strict=True):
         off = degrees_between(hkl @ axes.T, vector) - degrees_between(peak, anchor)
         hkl = hkl[abs(off) < np.degrees(2 * TOLERANCE)]
     hkl = hkl[(hkl != given).any(1)]
     if orientation is None:
         return hkl[np.argsort(abs(hkl - given).sum(1), kind="stable")][:3]
-    misses = _misses(orientation, hkl @ axes.T, peak[None])
-    order = np.argsort(misses)
+    off = misses(orientation, hkl @ axes.T, peak[None])
+    order = np.argsort(off)
     if len(anchor_vectors) and len(spanned_directions(anchor_vectors)) > 1:
-        return hkl[order][misses[order] < 2 * TOLERANCE][:1]
+        return hkl[order][off[order] < 2 * TOLERANCE][:1]
     return hkl[order][:3]
 
 
-def _text(hkl: np.ndarray) -> str:
+def as_text(hkl: np.ndarray) -> str:
     return str([int(index) for index in hkl])

@@ -18,10 +18,15 @@ def measure_noise(scan: Scan) -> list[float]:
     Fringes add to it in the bright ones.
     """
     near = scan.take([np.flatnonzero(np.abs(axis) < REACH) for axis in scan.axes])
-    if min(near.counts.shape) < 3:
+    return noise_in(*near.unmasked())
+
+
+def noise_in(counts: np.ndarray, gain: np.ndarray) -> list[float]:
+    """The same for arrays, with no gain where masked."""
+    if min(counts.shape) < 3:
         return []
-    gain = np.where(near.mask, np.float32(np.nan), near.gain)
-    bend, variance = near.counts / gain, near.counts / gain**2
+    gain = np.where(gain > 0, gain, np.float32(np.nan))
+    bend, variance = counts / gain, counts / gain**2
     for _ in range(3):
         bend = np.moveaxis(bend[:-2:2] - 2 * bend[1:-1:2] + bend[2::2], 0, -1)
         variance = np.moveaxis(variance[:-2:2] + 4 * variance[1:-1:2] + variance[2::2], 0, -1)

@@ -9,14 +9,19 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..config.instrument import Instrument
+from ..config.material import Material
 from ..config.measured import Measured, Refine
 from ..config.window import Window
 from ..data import Experiment, Scan
+from ..errors import MrbcdiError
 from ..lattice import g_sample, reciprocal_axes, spanned_directions
+from ..readers.material import extinctions
+from .autoindex import AmbiguousError, complete_indices
 from .crop import Cropped, crop_scan
 from .diffractometer import curvature, incident_beam, reciprocal_steps, rotation, scattering_vector
 from .indexing import GUESS_DEGREES, check_indices, degrees_apart, degrees_between
 from .refine import Refined, refine
+from .signs import fitting_change
 
 WARN_PERCENT = WARN_DEGREES = 0.3  # a tenth of what indexing tolerates, and more than usual mean strains
 NOTES = {
@@ -31,17 +36,17 @@ log = logging.getLogger("mrbcdi")
 
 def orient(
     crops: list[Cropped],
-    indices: Sequence[Sequence[int]],
+    indices: Sequence[Sequence[int] | None],
     instrument: Instrument,
     settings: Refine,
     lattice: Sequence[float],
     first_guess: Sequence[float] | None = None,
+    material: Material | None = None,
 ) -> Experiment:
-    """`indices` has each scan's hkl, and `first_guess` is a rotation vector in degrees."""
-    hkl, poses = np.array(indices, float), [crop.pose for crop in crops]
+    """`indices` has each scan's hkl or None, and `first_guess` is a rotation vector in degrees."""
+    poses = [crop.pose for crop in crops]
     guess = None if first_guess is None else rotation(np.array(first_guess, float))
-    peaks = np.array([scattering_vector(instrument, pose) for pose in poses])
-    check_indices([crop.scan.name for crop in crops], hkl, peaks, reciprocal_axes(lattice), guess)
+    hkl, doubts = _indexed(crops, indices, instrument, reciprocal_axes(lattice), guess, material)
     fit = refine(settings, instrument, poses, hkl, lattice, np.eye(3) if guess is None else guess)
 
     scans, rows = [], []
@@ -50,12 +55,18 @@ def orient(
         g, peak = g_sample(fit.lattice, fit.orientation, index), scattering_vector(instrument, pose)
         steps = reciprocal_steps(instrument, pose) * crop.scan.binning
         bend = curvature(instrument, pose) * np.outer(crop.scan.binning, crop.scan.binning)
-        scan = replace(crop.scan, hkl=index, g=g, peak=peak, steps=steps, curvature=bend)
+        shear = (np.r_[0, pose.shear] * crop.scan.binning[0] / crop.scan.binning).tolist()
+        scan = replace(crop.scan, hkl=index, g=g, peak=peak, steps=steps, curvature=bend, shear=shear)
         scans.append(scan.lit_along(incident_beam(instrument, pose)))
         rows.append(_row(scans[-1], crop))
-        log.info("scan %(scan)s: %(residual_deg).4f degrees and %(spacing_error_percent)+.3f%% off", rows[-1])
+        log.info(
+            "scan %(scan)s, %(hkl)s: %(residual_deg).4f degrees and %(spacing_error_percent)+.3f%% off",
+            rows[-1],
+        )
     summary = _summary(fit, scans, rows, instrument, guess)
-    warnings = _warnings(rows, summary)
+    if any(each is None for each in indices):
+        summary["indices"] = "Found from the peaks. Those equivalent by symmetry would fit as well."
+    warnings = doubts + _warnings(rows, summary)
     for warning in warnings:
         log.warning(warning)
     warnings = [warning for crop in crops for warning in crop.warnings] + warnings
@@ -68,11 +79,12 @@ def load_measured(
     lattice: Sequence[float],
     orientation: Sequence[float] | None = None,
     window: Window | None = None,
+    material: Material | None = None,
 ) -> Experiment:
     """Crop every scan and fit the orientation, without the workflow. `window` is the sample's `crop`."""
     crops = [crop_scan(measured.completed(scan, window), measured.beamline) for scan in measured.scans]
     indices = [scan.hkl for scan in measured.scans]
-    return orient(crops, indices, measured.beamline, measured.refine, lattice, orientation)
+    return orient(crops, indices, measured.beamline, measured.refine, lattice, orientation, material)
 
 
 def marked_as_simulated(experiment: Experiment) -> Experiment:
@@ -80,6 +92,47 @@ def marked_as_simulated(experiment: Experiment) -> Experiment:
     return replace(
         experiment, warnings=["These raw scans are simulated, not measured.", *experiment.warnings]
     )
+
+
+def _indexed(
+    crops: list[Cropped],
+    indices: Sequence[Sequence[int] | None],
+    instrument: Instrument,
+    axes: np.ndarray,
+    guess: np.ndarray | None,
+    material: Material | None,
+) -> tuple[np.ndarray, list[str]]:
+    """All scans' hkl, and any doubts about the beamline's signs."""
+    scans, poses = [crop.scan for crop in crops], [crop.pose for crop in crops]
+    names, allowed = (
+        [scan.name for scan in scans],
+        extinctions(material) if any(each is None for each in indices) else None,
+    )
+
+    def solved(beamline: Instrument) -> np.ndarray:
+        peaks = np.array([scattering_vector(beamline, pose) for pose in poses])
+        hkl = complete_indices(names, indices, peaks, axes, guess, allowed)
+        check_indices(names, hkl, peaks, axes, guess)
+        return hkl
+
+    def indexes(beamline: Instrument) -> bool:
+        try:
+            solved(beamline)
+        except MrbcdiError as error:
+            return isinstance(error, AmbiguousError)
+        return True
+
+    advice = fitting_change(instrument, scans, poses, indexes)
+    try:
+        hkl = solved(instrument)
+    except MrbcdiError as error:
+        raise MrbcdiError("\n".join(filter(None, (str(error), advice)))) from None
+    if instrument.disputed and len(spanned_directions(hkl @ axes.T)) == 1:
+        advice = advice or (
+            f"Programs disagree on the sign of {' and '.join(instrument.disputed)} at this beamline, and "
+            "one reflection cannot tell. The wrong one mirrors or skews the crystal."
+        )
+    return hkl, [advice] if advice else []
 
 
 def _row(scan: Scan, crop: Cropped) -> dict[str, Any]:
@@ -92,6 +145,7 @@ def _row(scan: Scan, crop: Cropped) -> dict[str, Any]:
         "spacing_error_percent": 100 * (float(np.linalg.norm(scan.g)) / length - 1),
         "rocking_axis": pose.motor,
         "step_deg": pose.step_deg,
+        "also_moving": ", ".join(name for name in pose.moves if name != pose.motor) or None,
         **{f"{motor}_deg": angle for motor, angle in pose.angles.items()},
         "energy_kev": pose.energy_kev,
         "distance_mm": pose.distance_mm,

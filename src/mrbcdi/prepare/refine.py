@@ -9,7 +9,7 @@ from ..config.instrument import Instrument
 from ..config.measured import Refine
 from ..errors import MrbcdiError
 from ..lattice import g_sample, spanned_directions
-from .diffractometer import Pose, motor_steps, rotation, scattering_vector
+from .diffractometer import ENERGY, Pose, motor_steps, rotation, scattering_vector
 from .indexing import best_rotation
 
 
@@ -106,8 +106,8 @@ def _by_motor_angles(
     from scipy.optimize import minimize
 
     arm = [circle.motor for circle in instrument.detector_circles[-2:]]
-    if len(arm) < 2:
-        raise MrbcdiError("measured.refine.minimise: angles needs two detector circles")
+    if len(arm) < 2 or any(pose.motor == ENERGY for pose in poses):
+        raise MrbcdiError("measured.refine.minimise: angles needs two detector circles, and no energy scan")
     to_degrees = np.linalg.pinv([motor_steps(instrument, pose, [pose.motor, *arm]) for pose in poses])
     peaks = np.array([scattering_vector(instrument, pose) for pose in poses])
 

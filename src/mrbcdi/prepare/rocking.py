@@ -7,27 +7,34 @@ import numpy as np
 from ..config.instrument import Instrument
 from ..config.measured import ScanSettings, Sweep, in_kev, in_mm
 from ..errors import MrbcdiError, listed
+from ..lattice import HC_KEV_NM
 from ..readers.header import Header
+from .diffractometer import ENERGY, Pose
+from .trajectory import Trajectory, trajectory
 
 MIN_FRAMES = 8  # fewer cannot hold a peak and a fringe on each side
-STILL_DEGREES = 1e-3  # a motor that moves less than this is at rest
+NO_KEYS = ScanSettings()
+OVERRIDE = "The config's energy and distance_mm override the file."
 
 
 @dataclass(frozen=True)
 class Rocking:
-    """A rocking curve. Angles are the motors' readings in degrees."""
+    """A scan through a reflection."""
 
-    motor: str
-    positions: np.ndarray  # of that motor, for each frame
-    angles: dict[str, float]  # of all motors; the mean for the rocking one
-    energy_kev: float
-    distance_mm: float
-    flux: np.ndarray  # the beam on each frame, about 1
+    path: Trajectory
+    flux: np.ndarray  # the beam on each frame, about 1; and 0 on one that has no place
+    transmission: np.ndarray  # of the recorded filters, 1 at most
 
-    @property
-    def step(self) -> float:
-        """The usual step, with its sign."""
-        return float(np.median(np.diff(self.positions)))
+    def pose(self, along: float, distance_mm: float, detector: str, from_beam: list[float]) -> Pose:
+        path = self.path
+        readings = {name: float(curve(along)) for name, curve in path.others.items()}
+        readings[path.motor] = float(path.positions[0] + along * path.step)
+        moving = {name: curve for name, curve in path.others.items() if curve.degree()}
+        moves = {name: [float(curve.deriv(n)(along)) for n in (1, 2)] for name, curve in moving.items()}
+        if path.motor == ENERGY:
+            moves[ENERGY] = [path.step, 0]
+        energy, step = readings.pop(ENERGY), path.step * (path.motor != ENERGY)
+        return Pose(readings, path.motor, step, energy, distance_mm, detector, from_beam, moves)
 
 
 def rocking_curve(
@@ -35,76 +42,68 @@ def rocking_curve(
 ) -> Rocking:
     """The readings for a stack of this many frames. An aborted scan may use fewer."""
     points = _points(header, frames, warnings)
-    angles = motor_angles(instrument, header, points, scan)
-    motor = rocking_motor(instrument, header, angles)
-    steps = abs(np.diff(angles[motor]))
+    readings = motor_angles(instrument, header, points, scan)
+    path = trajectory(instrument, header, readings | {ENERGY: energies(instrument, header, points, scan)})
+    steps = abs(np.diff(path.positions))
     if frames > points and steps.max() > 1.5 * np.median(steps):
         raise MrbcdiError(
-            f"{header.where}: has {frames} frames for {points} rows, and {motor} jumps after point "
+            f"{header.where}: has {frames} frames for {points} rows, and {path.motor} jumps after point "
             f"{steps.argmax()}. A row seems to be lost, so the frames cannot be paired with their angles."
         )
-    energy = scan.energy or _fixed(header, instrument.energy_motors, "energy")
-    distance = (
-        scan.distance_mm or header.distance_mm or _fixed(header, instrument.distance_motors, "distance_mm")
-    )
-    try:
-        energy, distance = in_kev(energy), in_mm(distance)
-    except ValueError as error:
-        raise MrbcdiError(
-            f"{header.where}: {error}. The config's energy and distance_mm override the file."
-        ) from error
-    means = {name: float(values.mean()) for name, values in angles.items()}
-    return Rocking(
-        motor, angles[motor], means, energy, distance, _flux(scan, instrument, header, points, warnings)
-    )
+    for which, what in ((path.stalled, "placed between its neighbours"), (path.lost, "masked")):
+        if len(which):
+            warnings.append(f"{path.motor} stalls or steps back at frame {listed(which)}, which is {what}.")
+    flux = _flux(scan, instrument, header, points, warnings)
+    flux[path.lost] = 0
+    return Rocking(path, flux, _transmission(instrument, header, points))
 
 
 def motor_angles(
-    instrument: Instrument, header: Header, points: int, scan: ScanSettings | None = None
+    instrument: Instrument, header: Header, points: int, scan: ScanSettings = NO_KEYS
 ) -> dict[str, np.ndarray]:
     """Each circle's reading at each point."""
     angles = {}
     for motor, circle in instrument.circles.items():
-        typed = scan.angles.get(motor) if scan else None
-        if isinstance(typed, Sweep):
-            values = typed.start + typed.step * np.arange(points)
-        elif typed is not None:
-            values = np.array(typed, float)
-            if values.ndim and len(values) != points:
-                raise MrbcdiError(
-                    f"{header.where}: angles.{motor} has {len(values)} values for {points} frames"
-                )
-        elif (reading := header.reading(circle.names)) is not None:
-            values = reading
-        elif circle.default is not None:
-            values = np.array(circle.default)
-        else:
+        options = scan.angles.get(motor), header.reading(circle.names), circle.default
+        if (values := next((option for option in options if option is not None), None)) is None:
             raise MrbcdiError(
                 f"{header.where}: has no motor {motor}. Check beamline, or give angles.{motor}."
             )
-        angles[motor] = _each_point(values, points)
-        if len(unknown := np.flatnonzero(~np.isfinite(angles[motor]))):
-            raise MrbcdiError(
-                f"{header.where}: {motor} has no value at point {listed(unknown)}. Give angles.{motor}."
-            )
+        angles[motor] = _known(values, points, header, motor, f"angles.{motor}")
     return angles
 
 
-def rocking_motor(instrument: Instrument, header: Header, angles: dict[str, np.ndarray]) -> str:
-    """The one sample circle that moves, and that one way."""
-    refusal = f"{header.where}: " + (f"`{header.command}` is " if header.command else "") + "no rocking curve"
-    travel = {motor: float(np.ptp(values)) for motor, values in angles.items()}
-    moving = [motor for motor in travel if travel[motor] > max(STILL_DEGREES, 0.02 * max(travel.values()))]
-    circles = [circle.motor for circle in instrument.sample_circles]
-    if len(moving) != 1 or moving[0] not in circles:
-        raise MrbcdiError(
-            f"{refusal}: exactly one of {', '.join(circles)} must move, "
-            f"and here it is {' and '.join(moving) or 'none'}"
-        )
-    steps = np.diff(angles[moving[0]])
-    if len(wrong := np.flatnonzero(steps * np.median(steps) <= 0) + 1):
-        raise MrbcdiError(f"{refusal}: {moving[0]} stops or turns back at point {listed(wrong)}")
-    return moving[0]
+def energies(instrument: Instrument, header: Header, points: int, scan: ScanSettings = NO_KEYS) -> np.ndarray:
+    """In keV, at each point."""
+    values = scan.energy or header.reading(instrument.energy_motors)
+    if values is None and (angstrom := header.value(instrument.wavelength_motors)):
+        values = 10 * HC_KEV_NM / angstrom
+    if values is None:
+        names = " or ".join(instrument.energy_motors + instrument.wavelength_motors)
+        raise MrbcdiError(f"{header.where}: has no motor {names or 'for it'}, so give energy")
+    given = _known(values, points, header, "the energy", "energy")
+    try:
+        return np.array([in_kev(energy) for energy in given])
+    except ValueError as error:
+        raise MrbcdiError(f"{header.where}: {error}. {OVERRIDE}") from error
+
+
+def distance(instrument: Instrument, header: Header, detector: str, scan: ScanSettings = NO_KEYS) -> float:
+    """In mm."""
+    metres = header.value(instrument.calibration.distance_m) or 0
+    options = (
+        scan.distance_mm,
+        metres * (1 if metres >= 30 else 1000) or None,
+        header.value(instrument.distance_motors),
+        instrument.detectors[detector].distance_mm,
+    )
+    if (found := next((option for option in options if option is not None), None)) is None:
+        names = " or ".join(instrument.distance_motors)
+        raise MrbcdiError(f"{header.where}: has no motor {names or 'for it'}, so give distance_mm")
+    try:
+        return in_mm(found)
+    except ValueError as error:
+        raise MrbcdiError(f"{header.where}: {error}. {OVERRIDE}") from error
 
 
 def _points(header: Header, frames: int, warnings: list[str]) -> int:
@@ -126,18 +125,23 @@ def _points(header: Header, frames: int, warnings: list[str]) -> int:
     return points
 
 
+def _known(
+    values: Sweep | tuple[float, ...] | float | np.ndarray, points: int, header: Header, name: str, key: str
+) -> np.ndarray:
+    """A typed or recorded reading at each point."""
+    if isinstance(values, Sweep):
+        return values.start + values.step * np.arange(points)
+    if isinstance(values, tuple) and len(values) != points:
+        raise MrbcdiError(f"{header.where}: {key} has {len(values)} values for {points} frames")
+    each = _each_point(np.asarray(values, float), points)
+    if len(unknown := np.flatnonzero(~np.isfinite(each))):
+        raise MrbcdiError(f"{header.where}: {name} has no value at point {listed(unknown)}. Give {key}.")
+    return each
+
+
 def _each_point(values: np.ndarray, points: int) -> np.ndarray:
     """The columns of an aborted scan may differ in length."""
     return np.r_[values, np.full(points, np.nan)][:points] if values.ndim else np.full(points, values)
-
-
-def _fixed(header: Header, names: tuple[str, ...], key: str) -> float:
-    values = header.reading(names)
-    if values is None:
-        raise MrbcdiError(f"{header.where}: has no motor {' or '.join(names) or 'for it'}, so give {key}")
-    if np.ptp(values) > 1e-3 * abs(values.mean()):
-        raise MrbcdiError(f"{header.where}: no rocking curve: {key} changes during the scan")
-    return float(values.mean())
 
 
 def _flux(
@@ -154,5 +158,19 @@ def _flux(
         if (usual := np.median(values)) <= 0:
             warnings.append(f"{' or '.join(names)} reads nothing, and is not used.")
             continue
-        return np.maximum(values / usual, 0)
+        return np.maximum(values / usual, 1e-9)
     return np.ones(points)
+
+
+def _transmission(instrument: Instrument, header: Header, points: int) -> np.ndarray:
+    """Ones, unless it is recorded for every point. The counts show a filter that is not."""
+    names = instrument.attenuator
+    share, filters, factor = (
+        header.reading(names.transmission),
+        header.reading(names.filters),
+        header.value(names.factor),
+    )
+    if share is None and filters is not None and factor and factor > 1:
+        share = factor**-filters
+    share = _each_point(np.asarray(1.0) if share is None else share, points)
+    return share / share.max() if (share > 0).all() else np.ones(points)

@@ -1,60 +1,82 @@
 """Frames in HDF5 and CXI files."""
 
+import re
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
+
+import numpy as np
 
 from ..errors import MrbcdiError
-from .stack import Stack, choose_dataset, file_stamp, reading
+from .links import member, open_hdf5, sources
+from .stack import Stack, choose_dataset, file_stamp, flagged
 
-if TYPE_CHECKING:
-    import h5py
-
-CXI_DETECTOR = "entry_1/instrument_1/detector_1"
-
-
-def open_hdf5(files: ExitStack, path: Path) -> "h5py.File":
-    """Read-only and without a lock, so that a beamline can go on writing."""
-    import h5py
-    import hdf5plugin  # noqa: F401  (registers the compression filters)
-
-    with reading(path, "HDF5"):
-        return files.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=2**28, rdcc_nslots=4001))
+CXI_DATA = [f"entry_1/{name}/data" for name in ("instrument_1/detector_1", "image_1", "data_1")]
+CXI_MASKS = [f"entry_1/{name}/mask" for name in ("instrument_1/detector_1", "detector_1")]
+CXI_FAULTS = 0x69F  # the mask's other bits mark such things as signal and support
+EIGER_MASK = "entry/instrument/detector/detectorSpecific/pixel_mask"
 
 
-def linked_files(dataset: "h5py.Dataset") -> list[Path]:
-    """The other files behind a virtual dataset. HDF5 itself reads a missing one as zeros."""
-    home = Path(dataset.file.filename)
-    sources = dataset.virtual_sources() if dataset.is_virtual else []
-    paths = []
-    for name in sorted({source.file_name for source in sources} - {"."}):
-        # Like HDF5, look beside the file for one whose absolute path is gone.
-        options = [home.parent / name, *([home.parent / Path(name).name] if Path(name).is_absolute() else [])]
-        if not (path := next((path for path in options if path.is_file()), None)):
-            raise MrbcdiError(f"{home}, {dataset.name}: the frames are in {options[0]}, which is missing")
-        paths.append(path)
-    return paths
+def hdf5_stack(files: ExitStack, path: Path, name: str | None, points: int = 0) -> Stack:
+    file = open_hdf5(files, path)
 
+    def first(paths: list[str]) -> Any:
+        return next((found for each in paths if hasattr(found := member(files, file, each), "shape")), None)
 
-def dataset_stack(dataset: "h5py.Dataset", mask: "h5py.Dataset | None" = None) -> Stack:
-    linked = linked_files(dataset)
-    with ExitStack() as files:
-        for path in linked:
-            open_hdf5(files, path)
-    where = f"{dataset.file.filename}, {dataset.name}"
-    if dataset.ndim == 2:
-        return Stack(where, (1, *dataset.shape), lambda _: dataset[()])
-    own_mask = dataset_stack(mask) if mask is not None and mask.ndim in (2, 3) and mask.size else None
-    stamps = [file_stamp(path) for path in linked or [dataset.file.filename]]
-    return Stack(where, dataset.shape, dataset.__getitem__, own_mask, lambda: stamps)
-
-
-def hdf5_stack(file: "h5py.File", name: str | None) -> Stack:
-    if name is None and f"{CXI_DETECTOR}/data" in file:
-        name = f"{CXI_DETECTOR}/data"
-    if name is None or not hasattr(file.get(name), "shape"):
+    if name is None and (parts := eiger_parts(files, file, points)):
+        return dataset_stack(parts, first([EIGER_MASK]), points)
+    if (data := first([name] if name else CXI_DATA)) is None:
         ranks: dict[str, int] = {}
-        file.visititems(lambda path, member: ranks.update({path: getattr(member, "ndim", 0)}))
+        file.visititems(lambda path, found: ranks.update({path: getattr(found, "ndim", 0)}))
         stacks, images = ([path for path in ranks if ranks[path] == rank] for rank in (3, 2))
-        name = choose_dataset(file.filename, stacks or images, name)
-    return dataset_stack(file[name], file.get(f"{CXI_DETECTOR}/mask"))
+        if not stacks:  # they may lie behind a link, which is not visited
+            links: list[str] = []
+            file.visit_links(links.append)
+            stacks = [path for path in links if getattr(member(files, file, path), "ndim", 0) == 3]
+        counts = [path for path in stacks if Path(path).name != "mask"]
+        data = first([choose_dataset(path, counts or stacks or images, name)])
+    if (shifted := member(files, data.parent, "is_fft_shifted")) is not None and np.any(shifted[()]):
+        raise MrbcdiError(f"{path}, {data.name}: is FFT-shifted. Give the file with the detector's frames.")
+    if (bits := first(CXI_MASKS)) is not None and bits.dtype.kind in "iu":
+        mask = dataset_stack([bits])
+        faults = replace(mask, read=lambda index: mask.read(index).astype(np.int64) & CXI_FAULTS)
+        return replace(dataset_stack([data], None, points), mask=faults)
+    beside = first([*CXI_MASKS, f"{data.parent.name}/mask"])
+    return dataset_stack([data], None if beside == data else beside, points)
+
+
+def eiger_parts(files: ExitStack, master: Any, points: int) -> list[Any]:
+    """The datasets that an Eiger's master file links to. An aborted scan never writes its last ones."""
+    group, parts = member(files, master, "entry/data"), []
+    for name in sorted(getattr(group, "keys", list)()):
+        if re.fullmatch(r"data_\d{6}", name):
+            try:
+                parts.append(member(files, group, name))
+            except MrbcdiError:
+                if not 0 < points <= sum(map(len, parts)) < 2 * points:
+                    raise
+    return parts
+
+
+def dataset_stack(parts: list[Any], mask: Any = None, points: int = 0) -> Stack:
+    """Datasets, one after the other. With n frames for each of a scan's `points`, each n are summed."""
+    stamps = [file_stamp(path) for part in parts for path in sources(part) or [part.file.filename]]
+    where, shape = f"{parts[0].file.filename}, {parts[0].name}", parts[0].shape
+    own_mask = dataset_stack([mask]) if mask is not None and mask.ndim in (2, 3) and mask.size else None
+    if len(shape) < 3:
+        return Stack(where, (1, *shape), lambda _: parts[0][()], own_mask, lambda: stamps)
+    starts = np.cumsum([0, *map(len, parts)]).tolist()
+    each = starts[-1] // points if points and starts[-1] and starts[-1] % points == 0 else 1
+
+    def read(index: int) -> np.ndarray:
+        part = np.searchsorted(starts, index, "right") - 1
+        return parts[part][index - starts[part]]
+
+    def summed(point: int) -> np.ndarray:
+        frames = map(read, range(point * each, (point + 1) * each))
+        return np.asarray(sum(np.where(flagged(frame) | (frame < 0), np.nan, frame) for frame in frames))
+
+    return Stack(
+        where, (starts[-1] // each, *shape[1:]), summed if each > 1 else read, own_mask, lambda: stamps
+    )

@@ -1,15 +1,16 @@
 """What a beamline's file says about one scan."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from ..config.layout import Calibration
 from ..provenance import digest
 
-_STEP_SCAN = re.compile(r"x?[ad]\d?scan\s.*\s(\d+)\s+\S+$")
+_STEP_SCAN = re.compile(r"(?:x?[ad]\d?|hkl|[hkl])scan\s.*\s(\d+)\s+\S+$")
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,7 @@ class Header:
     motors: dict[str, float] = field(default_factory=dict)  # before the scan
     detector: str | None = None
     region: tuple[int, int, int, int] | None = None  # first row, first column, rows, columns
-    direct_beam: tuple[float, float] | None = None
-    distance_mm: float | None = None
-    saturation: float | None = None
+    images: list[int] | None = None  # the number of each point's file, where frames are not numbered by scan
 
     @property
     def points(self) -> int:
@@ -53,6 +52,15 @@ class Header:
                         return np.asarray(found[name], float)
         return None
 
+    def value(self, names: Iterable[str]) -> float | None:
+        """A reading that does not change, if it is there."""
+        values = self.reading(names)
+        return float(np.median(values)) if values is not None and np.isfinite(values).all() else None
+
+    def direct_beam(self, names: Calibration) -> tuple[float, float] | None:
+        row, column = self.value(names.row), self.value(names.column)
+        return None if row is None or column is None else (row, column)
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -64,5 +72,5 @@ class Entry:
     fault: str = ""
 
 
-Listing = tuple[list[Entry], dict[str, Path | str]]
-"""A file's scans, and the config's keys for the files that they need."""
+Listing = tuple[Iterator[Entry], dict[str, Path | str]]
+"""A file's scans, each read when it is reached, and the config's keys for the files that they need."""

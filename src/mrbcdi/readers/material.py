@@ -1,12 +1,14 @@
 """A material's lattice and refractive index, from xrayutilities."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+
+import numpy as np
 
 from ..config.load import decoded
 from ..config.material import Material
@@ -33,6 +35,16 @@ def refraction(material: Material, wavelength_nm: float) -> list[float]:
     if not 0 < sum(index) < 0.01:
         raise MrbcdiError(f"material: xrayutilities has no refractive index for it at {ev / 1000:.3g} keV")
     return index
+
+
+def extinctions(material: Material | None) -> Callable[[np.ndarray], np.ndarray] | None:
+    """A test of which rows of hkl scatter, if the material says where its atoms are."""
+    if not material or material.formula:
+        return None
+    crystal = _substance(material)
+    atoms, places, shares, _ = zip(*crystal.lattice.base(), strict=True)
+    weights = np.multiply([atom.num for atom in atoms], shares)
+    return lambda hkl: abs(np.exp(2j * np.pi * hkl @ np.transpose(places)) @ weights) > 1e-3 * weights.sum()
 
 
 def made_of(experiment: Experiment, material: Material | None) -> Experiment:

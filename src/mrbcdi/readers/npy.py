@@ -10,9 +10,7 @@ from typing import IO
 import numpy as np
 
 from ..errors import MrbcdiError
-from .stack import Stack, choose_dataset
-
-MAX_FORTRAN_BYTES = 2**30  # such an array has no contiguous frames, so it is read whole
+from .stack import MAX_WHOLE_BYTES, Stack, choose_dataset
 
 
 def npz_stack(files: ExitStack, path: Path, name: str | None) -> Stack:
@@ -36,7 +34,7 @@ def npy_stack(file: IO[bytes], where: str) -> Stack:
     if dtype.kind not in "biuf":
         raise MrbcdiError(f"{where}: holds {dtype}, not counts")
     if fortran:
-        if shape[0] * size > MAX_FORTRAN_BYTES:
+        if shape[0] * size > MAX_WHOLE_BYTES:
             raise MrbcdiError(
                 f"{where}: is in Fortran order and over 1 GB; save numpy.ascontiguousarray of it"
             )

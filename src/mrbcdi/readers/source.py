@@ -1,6 +1,7 @@
 """From a scan's entry in the config to its header and frames, whatever their format."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -10,12 +11,17 @@ from ..config.instrument import Instrument
 from ..config.measured import ScanSettings
 from ..errors import MrbcdiError
 from ..provenance import digest
-from . import bliss, spec
-from .hdf5 import hdf5_stack, open_hdf5
+from . import fio, nexus, spec
+from .folders import Series, longest_series, series_stack
+from .foreign import mask_beside, refuse_altered
+from .hdf5 import hdf5_stack
 from .header import Header, Listing
+from .images import edf_stack, tiff_stack
+from .matlab import mat_stack
 from .npy import npy_stack, npz_stack
 from .stack import Stack, file_kind, file_stamp, reading
-from .tiff import folder_stack, frame_names, tiff_stack
+
+Frames = Path | Series | Stack
 
 
 class Reader(Protocol):
@@ -29,35 +35,43 @@ class Reader(Protocol):
 
     def find_frames(
         self, files: ExitStack, scan: ScanSettings, instrument: Instrument, header: Header
-    ) -> Path | Stack: ...
+    ) -> Frames: ...
 
 
-READERS: dict[str, Reader] = {"bliss": bliss, "spec": spec}
+READERS: dict[str, Reader] = {"fio": fio, "hdf5": nexus, "bliss": nexus, "spec": spec}
 """By the config key that names the file."""
 
 
 def open_scan(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> tuple[Header, Stack]:
+    """Of a scan without repeats."""
     header, frames = _locate(files, scan, instrument)
     if isinstance(frames, Stack):
         return header, frames
-    if frames.is_dir():
-        return header, folder_stack(frames, header.points, scan.skip_frames)
-    return header, open_stack(files, frames, scan.dataset)
+    if isinstance(frames, Series):
+        return header, series_stack(frames, header.points, scan.skip_frames)
+    refuse_altered(frames, scan.dataset)
+    stack = open_stack(files, frames, scan.dataset, header.points)
+    return header, replace(stack, mask=open_stack(files, mask)) if (mask := mask_beside(frames)) else stack
 
 
-def open_stack(files: ExitStack, path: Path, dataset: str | None = None) -> Stack:
-    """The frames in one file, which stays open as long as `files`."""
+def open_stack(files: ExitStack, path: Path, dataset: str | None = None, points: int = 0) -> Stack:
+    """The frames in one file, which stays open as long as `files`. `points` are the header's, if any."""
     kind = file_kind(path)
     if kind is None:
-        raise MrbcdiError(f"{path}: not an npy, npz, TIFF, HDF5 or CXI file")
+        raise MrbcdiError(f"{path}: not an npy, npz, MAT, TIFF, EDF, HDF5 or CXI file")
     with reading(path, kind):
-        if kind == "npy":
-            return npy_stack(files.enter_context(path.open("rb")), str(path))
-        if kind == "npz":
-            return npz_stack(files, path, dataset)
-        if kind == "TIFF":
-            return tiff_stack(files, path)
-        return hdf5_stack(open_hdf5(files, path), dataset)
+        match kind:
+            case "npy":
+                return npy_stack(files.enter_context(path.open("rb")), str(path))
+            case "npz":
+                return npz_stack(files, path, dataset)
+            case "MAT":
+                return mat_stack(files, path, dataset, points)
+            case "TIFF":
+                return tiff_stack(files, path)
+            case "EDF":
+                return edf_stack(path)
+        return hdf5_stack(files, path, dataset, points)
 
 
 def read_image(path: Path) -> np.ndarray:
@@ -75,30 +89,31 @@ def fingerprint(scan: ScanSettings, instrument: Instrument) -> str:
     Data that cannot be read raise nothing here. Their crop job reports the cause, and other samples go on.
     """
     try:
-        with ExitStack() as files:
-            header, frames = _locate(files, scan, instrument)
-            images = [file_stamp(path) for path in (scan.dark, scan.whitefield, scan.mask) if path]
-            parts = [*images, header.checksum, _stamp(files, frames, scan.dataset)]
+        parts: list[Any] = [file_stamp(path) for path in (scan.dark, scan.whitefield, scan.mask) if path]
+        for repeat in scan.repeats:
+            with ExitStack() as files:
+                header, frames = _locate(files, repeat, instrument)
+                parts += [header.checksum, _stamp(files, frames, scan.dataset)]
     except (MrbcdiError, OSError) as error:
         parts = [str(error)]
     return digest(parts)[:16]
 
 
-def _locate(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> tuple[Header, Path | Stack]:
+def _locate(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> tuple[Header, Frames]:
+    stack = longest_series(scan.stack) if scan.stack and scan.stack.is_dir() else scan.stack
     if scan.number is None:
-        assert scan.stack
-        return Header(f"{scan.stack}, scan {scan.label}"), scan.stack
+        assert stack
+        return Header(f"{scan.stack}, scan {scan.label}"), stack
     reader = next(reader for key, reader in READERS.items() if getattr(scan, key))
     header = reader.read_header(files, scan, instrument)
-    return header, scan.stack or reader.find_frames(files, scan, instrument, header)
+    return header, stack or reader.find_frames(files, scan, instrument, header)
 
 
-def _stamp(files: ExitStack, frames: Path | Stack, dataset: str | None) -> list[Any]:
+def _stamp(files: ExitStack, frames: Frames, dataset: str | None) -> list[Any]:
     if isinstance(frames, Stack):
         return [frames.shape, frames.stamp()]
-    if frames.is_dir():
-        return [
-            frames.name,
-            *((name, file_stamp(f"{frames}/{name}")) for name in frame_names(frames).values()),
-        ]
-    return [file_stamp(frames), file_kind(frames) == "HDF5" and open_stack(files, frames, dataset).stamp()]
+    if isinstance(frames, Series):
+        folder = frames.folder
+        return [folder.name, *((name, file_stamp(f"{folder}/{name}")) for name in frames.names.values())]
+    linked = file_kind(frames) == "HDF5" and open_stack(files, frames, dataset).stamp()
+    return [*map(file_stamp, filter(None, (frames, mask_beside(frames)))), linked]

@@ -1,4 +1,4 @@
-"""SPEC files, with a folder of TIFFs for each scan.
+"""SPEC files, with an image file for each frame.
 
 silx's reader is not used because it drops a damaged row and carries on, which pairs every later
 frame with the wrong angle. It also fails on byte-order marks and on comments in legacy encodings.
@@ -15,12 +15,15 @@ import numpy as np
 from ..config.instrument import Instrument
 from ..config.load import decoded
 from ..config.measured import ScanSettings
+from ..config.typed import NUMBER
 from ..errors import MrbcdiError, listed
+from .folders import Series, numbered_series, scan_series, scans_in
 from .header import Entry, Header, Listing
-from .tiff import scan_folder, scan_folders
 
 MAX_BYTES = 500 * 2**20
+LISTED = 200  # the last scans, whose image numbers tell which folder holds the frames
 
+_VALUE = re.compile(rf"(\w+)\s*=\s*({NUMBER})")
 _NAMES = re.compile(r"\n#([Oo])(\d+)(.*)")
 
 
@@ -50,38 +53,58 @@ class Block:
 
 def recognises(path: Path) -> bool:
     """It has no signature, so it comes last among the readers."""
-    return True
+    return path.is_file()
 
 
 def read_header(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> Header:
-    assert scan.spec and scan.number is not None
+    assert scan.spec and isinstance(scan.number, int)
     return parse(find_block(scan.spec, scan.number, scan.occurrence), instrument)
 
 
-def find_frames(files: ExitStack, scan: ScanSettings, instrument: Instrument, header: Header) -> Path:
-    assert scan.frames and scan.spec and scan.number is not None
-    return scan_folder(scan.frames, scan.number, scan.spec)
+def find_frames(files: ExitStack, scan: ScanSettings, instrument: Instrument, header: Header) -> Series:
+    assert scan.frames and scan.spec and isinstance(scan.number, int)
+    if header.images:
+        return numbered_series(scan.frames, header.images, header.detector)
+    return scan_series(scan.frames, scan.number, scan.spec.stem)
 
 
 def list_scans(path: Path, instrument: Instrument) -> Listing:
-    folders = {}
-    for folder in sorted(path.parent.iterdir()):
+    numbers, holds = {block.number for block in blocks(path)}, {}
+    for folder in _folders_beside(path):
         with suppress(MrbcdiError):
-            numbered = scan_folders(folder) if folder.is_dir() else {}
-            folders[folder] = {n for n, names in numbered.items() if (folder / names[0]).is_dir()}
-    numbers = {block.number for block in blocks(path)}
-    frames = max(folders, key=lambda folder: (len(folders[folder] & numbers), path.stem in folder.name))
-    entries = []
-    for block in blocks(path):
-        try:
-            entries.append(Entry(block.number, parse(block), block.number in folders[frames]))
-        except MrbcdiError as error:
-            entries.append(Entry(block.number, Header("", block.command), fault=str(error)))
-    keys: dict[str, Path | str] = {"spec": path, "frames": frames if folders[frames] & numbers else "FOLDER"}
+            holds[folder] = scans_in(folder)
+    images: set[int] = set()
+    if instrument.spec_image_counters:
+        for block in blocks(path)[-LISTED:]:
+            with suppress(MrbcdiError):
+                images.update(parse(block, instrument).images or ())
+
+    def share(folder: Path) -> int:
+        return len(holds[folder][1] & images if images else holds[folder][0] & numbers)
+
+    frames = max(holds, key=lambda folder: (share(folder), path.stem in folder.name))
+    keys: dict[str, Path | str] = {"spec": path, "frames": frames if share(frames) else "FOLDER"}
     for key in ("dark", "whitefield"):
         if found := min(path.parent.glob(f"{key}.tif*"), default=None):
             keys[key] = found
-    return entries, keys
+
+    def entry(block: Block) -> Entry:
+        try:
+            header = parse(block, instrument)
+        except MrbcdiError as error:
+            return Entry(block.number, Header("", block.command), fault=str(error))
+        scans, files = holds[frames]
+        return Entry(
+            block.number, header, header.images[0] in files if header.images else block.number in scans
+        )
+
+    return map(entry, blocks(path)), keys
+
+
+def _folders_beside(path: Path) -> list[Path]:
+    """Where beamlines put the frames of a SPEC file."""
+    places = [*path.parent.glob("*/"), *path.parent.glob("images/*/"), *path.parent.parent.glob("images/*/")]
+    return [*sorted(places), path.parent]
 
 
 def blocks(path: Path) -> list[Block]:
@@ -120,7 +143,7 @@ def parse(block: Block, instrument: Instrument | None = None) -> Header:
     motors: dict[str, float] = {}
     mnemonics: dict[str, str] = {}
     for tag in (tag for tag in block.names if tag[0] == "O" and f"P{tag[1:]}" in tags):
-        values = [_number(word, f"{where}, #P{tag[1:]}") for word in tags[f"P{tag[1:]}"].split()]
+        values = [number_in(word, f"{where}, #P{tag[1:]}") for word in tags[f"P{tag[1:]}"].split()]
         names = _labels(block.names[tag], len(values))
         if len(names) != len(values):
             raise MrbcdiError(
@@ -132,13 +155,20 @@ def parse(block: Block, instrument: Instrument | None = None) -> Header:
     columns = {short: columns[name] for short, name in mnemonics.items() if name in columns} | columns
     motors = {short: motors[name] for short, name in mnemonics.items()} | motors
 
-    detector, region = None, None
+    detector, region, images = None, None, None
     if instrument:
         detector = tags.get(instrument.spec_detector_line or "#", "").rstrip(":") or None
         words = tags.get(instrument.spec_region_line or "#", "").split()[:4]
         if len(words) == 4 and all(word.isdecimal() for word in words):
             region = (int(words[2]), int(words[0]), int(words[3]), int(words[1]))
-    return Header(where, block.command, columns, motors, detector, region)
+        for tag in instrument.spec_value_lines:
+            pairs = _VALUE.findall(tags.get(tag, "").replace(",", " "))
+            motors = {name: float(value) for name, value in pairs} | motors
+        for counter, name in instrument.spec_image_counters.items():
+            # A detector that was off leaves its counter standing.
+            if not images and counter in columns and np.ptp(np.nan_to_num(columns[counter])):
+                detector, images = name, np.nan_to_num(columns[counter]).clip(0, 1e9).astype(int).tolist()
+    return Header(where, block.command, columns, motors, detector, region, images)
 
 
 @lru_cache(maxsize=8)
@@ -179,22 +209,28 @@ def _columns(
         return {}
     if labels is None:
         raise MrbcdiError(f"{where}: has no #L line to name its columns")
-    names = _labels(labels, len(rows[min(rows)]))
+    return table(rows, _labels(labels, len(rows[min(rows)])), where, unended, "#L")
+
+
+def table(
+    rows: dict[int, list[str]], names: list[str], where: str, unended: bool, labels: str
+) -> dict[str, np.ndarray]:
+    """The columns of some rows of words, which are given by their line."""
     if len(rows) > 1:
         *_, previous, last = rows.values()
         if len(last) < len(names) or (unended and len(last[-1]) < len(previous[-1])):
-            rows.popitem()  # the file was copied, or SPEC stopped, in the middle of this row
-    table = []
+            rows.popitem()  # the file was copied, or the scan stopped, in the middle of this row
+    values = []
     for line, words in rows.items():
         if len(words) != len(names):
             raise MrbcdiError(
-                f"{where}, line {line}: has {len(words)} values, but #L names {len(names)} columns"
+                f"{where}, line {line}: has {len(words)} values, but {labels} names {len(names)} columns"
             )
-        table.append([_number(word, f"{where}, line {line}") for word in words])
-    return dict(reversed(list(zip(names, np.array(table).T, strict=True))))  # of equal labels, the first
+        values.append([number_in(word, f"{where}, line {line}") for word in words])
+    return dict(reversed(list(zip(names, np.array(values).T, strict=True))))  # of equal labels, the first
 
 
-def _number(word: str, where: str) -> float:
+def number_in(word: str, where: str) -> float:
     try:
         return np.nan if word == "None" else float(word.replace("\N{MINUS SIGN}", "-"))
     except ValueError:

@@ -1,6 +1,7 @@
 """Frames that are read one at a time, and what the readers of all formats share."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +14,15 @@ from ..errors import MrbcdiError
 
 MAX_FRAMES = 10_000
 MAX_PIXELS = 4400 * 4400  # an Eiger 16M
+MAX_WHOLE_BYTES = 2**30  # of an array without contiguous frames, which has to be read whole
+MAGIC = {
+    "npy": (b"\x93NUMPY",),
+    "npz": (b"PK",),
+    "MAT": (b"MATLAB",),
+    "HDF5": (b"\x89HDF",),
+    "TIFF": (b"II*", b"II+", b"MM\0"),
+}
+SUFFIXES = {"HDF5": (".h5", ".hdf5", ".hdf", ".cxi", ".nxs", ".nx"), "EDF": (".edf", ".edf.gz")}
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,11 @@ class Stack:
         return frame
 
 
+def flagged(raw: np.ndarray) -> np.ndarray:
+    """Detectors flag a pixel with the largest value of its type."""
+    return ~(raw < (np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.finfo(np.float32).max))
+
+
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
     """Turns whatever a library raises for a damaged file into a message."""
@@ -62,9 +77,8 @@ def file_kind(path: Path) -> str | None:
     """Told from the first bytes, since suffixes vary."""
     with reading(path, "a file"), path.open("rb") as file:
         start = file.read(6)
-    magic = {"npy": b"\x93NUMPY", "npz": b"PK", "HDF5": b"\x89HDF", "TIFF": (b"II*", b"II+", b"MM\0")}
-    by_suffix = "HDF5" if path.suffix.lower() in (".h5", ".hdf5", ".cxi", ".nxs") else None
-    return next((kind for kind, prefix in magic.items() if start.startswith(prefix)), by_suffix)  # type: ignore[arg-type]
+    by_name = (kind for kind, endings in SUFFIXES.items() if path.name.lower().endswith(endings))
+    return next((kind for kind, prefixes in MAGIC.items() if start.startswith(prefixes)), next(by_name, None))
 
 
 def choose_dataset(path: Path | str, names: Iterable[str], name: str | None) -> str:
@@ -75,6 +89,17 @@ def choose_dataset(path: Path | str, names: Iterable[str], name: str | None) -> 
     raise MrbcdiError(
         f"{path}: {lacks}set dataset to one of: {', '.join(names[:20]) or '(it holds no images)'}"
     )
+
+
+def visible(folder: Path) -> list[str]:
+    """The names in a folder, without hidden ones."""
+    with reading(folder, "a folder"), os.scandir(folder) as entries:
+        return sorted(entry.name for entry in entries if not entry.name.startswith("."))
+
+
+def last_number(name: str) -> int | None:
+    match = re.search(r"(\d{1,9})\D*$", name)
+    return int(match[1]) if match else None
 
 
 def file_stamp(path: Path | str) -> list[int]:

@@ -66,7 +66,8 @@ class Detector(Term):
     @staticmethod
     def on_steps(start: np.ndarray, scan: Scan, steps: np.ndarray) -> np.ndarray:
         turned = np.exp(-start[0]) * Rotation.from_rotvec(start[1] * scan.diffracted).as_matrix() @ steps
-        return np.where(np.arange(3) == scan.rocking_axis, steps, turned)
+        frame = steps + ((turned - steps) @ (scan.shear or [0, 0, 0]))[:, None]
+        return np.where(np.arange(3) == scan.rocking_axis, frame, turned)
 
     def on_vectors(self, value: Tensor) -> Tensor:
         return torch.tensordot(value - self.start, self.shifts, 1)

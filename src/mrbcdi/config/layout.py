@@ -1,0 +1,54 @@
+"""Where a beamline's files keep things."""
+
+from .base import Section
+
+Names = tuple[str, ...]
+
+
+class Hdf5Layout(Section):
+    """Paths within a scan's group of an HDF5 or NeXus file. The defaults are those of BLISS.
+
+    Letter case is free, `*` stands for any text, and a dataset also goes by its `long_name`. In each list the
+    first path that is found is used.
+    """
+
+    readings: Names = (
+        "measurement/{name}",
+        "instrument/positioners/{name}",
+        "instrument/monochromator/{name}",
+        "instrument/{detector}/{name}",
+    )
+    """Of the motor or counter `{name}`. A reading for each point goes before a fixed one. A name that holds a
+    `/` may also be a path itself."""
+    scanned: Names = ()
+    """Of the values of a moving motor that only the command or the file's name identifies."""
+    frames: Names = ("measurement/{detector}",)
+    """Of the frames."""
+    mask: Names = ("instrument/{detector}/pixel_mask",)
+    """Of the detector's mask."""
+    command: Names = ("title",)
+    """Of the scan's command."""
+
+
+class Calibration(Section):
+    """Names of the readings that calibrate the detector."""
+
+    row: Names = ("beam_center_y",)
+    """Of the direct beam."""
+    column: Names = ("beam_center_x",)
+    """Of the direct beam."""
+    distance_m: Names = ("distance",)
+    """A value from 30 up is taken to be in mm."""
+    saturation: Names = ("saturation_value",)
+    """The count from which pixels are masked."""
+
+
+class Attenuator(Section):
+    """Names of the readings that record filters. Those that change within a scan become its frames' gain."""
+
+    transmission: Names = ()
+    """The share of the beam that passes."""
+    filters: Names = ()
+    """The number of filters in the beam."""
+    factor: Names = ()
+    """What one filter divides the beam by."""

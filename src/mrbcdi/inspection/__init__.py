@@ -1,0 +1,1 @@
+"""`mrbcdi inspect`: what a file or folder holds, and a config to start from."""

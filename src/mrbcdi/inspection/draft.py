@@ -1,0 +1,70 @@
+"""A config with blanks, as text. Its notes are comments, so the whole text can be saved as the config."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+BLANKS = {
+    "material": ("MATERIAL", "such as Au, or a CIF file; or give lattice instead"),
+    "beamline": ("BEAMLINE", "a shipped one, or see docs/instruments.md"),
+    "detector": ("NAME", "one of the beamline's"),
+    "energy": ("KEV", ""),
+    "distance_mm": ("MM", ""),
+    "origin": (["FIRST_ROW", "FIRST_COLUMN"], "of these frames on the chip"),
+    "direct_beam": (["ROW", "COLUMN"], "on the chip, with the detector circles at zero"),
+}
+
+
+@dataclass
+class Draft:
+    notes: list[str] = field(default_factory=list)
+    sample: dict[str, Any] = field(default_factory=dict)
+    measured: dict[str, Any] = field(default_factory=dict)  # None marks a key to be filled in
+    scans: list[dict[str, Any]] = field(default_factory=list)
+
+    def text(self) -> str:
+        lines = [f"# {_printable(note)}".rstrip() for note in self.notes]
+        lines += ["", "# Replace the words in capitals, and list one scan for each reflection."]
+        lines += ["samples:", "  crystal:", *_keys({"material": None} | self.sample, 4), "    measured:"]
+        lines += [*_keys(self.measured, 6), "      scans:"]
+        return "\n".join(
+            lines + [f"        - {_flow(scan)}" for scan in self.scans or [{"number": "NUMBER"}]]
+        )
+
+
+def _keys(values: dict[str, Any], indent: int) -> list[str]:
+    lines = []
+    for key, value in values.items():
+        value, hint = BLANKS[key] if value is None else (value, "")
+        if isinstance(value, dict) and len(_flow(value)) > 80:
+            lines += [f"{'':{indent}}{key}:", *_keys(value, indent + 2)]
+        else:
+            lines.append(f"{'':{indent}}{key}: {_flow(value)}" + f"  # {hint}" * bool(hint))
+    return lines
+
+
+def _flow(value: Any) -> str:
+    """On one line."""
+    return yaml.dump([value], Dumper=_Dumper, default_flow_style=True, width=np.inf, **_AS_GIVEN).strip()[
+        1:-1
+    ]
+
+
+_AS_GIVEN: dict[str, Any] = {"sort_keys": False, "allow_unicode": True}
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_data(self, data: Any) -> yaml.Node:
+        if isinstance(data, Path):
+            return self.represent_scalar("tag:yaml.org,2002:str", str(data), '"')
+        return super().represent_data(data.tolist() if isinstance(data, np.ndarray | np.generic) else data)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def _printable(line: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in line)

@@ -1,0 +1,71 @@
+"""The first pass through a scan's frames: where the peak roughly is, and which frames cannot be used."""
+
+import hashlib
+import logging
+
+import numpy as np
+
+from ..errors import MrbcdiError, listed
+from ..readers.header import Header
+from ..readers.stack import empty_planes
+from .flux import flashes, is_noise
+from .frames import Frames
+from .peak import block_side, strongest, survey_frame
+
+LOST = 0.02  # of the usual flux: a closed shutter or a lost beam
+
+log = logging.getLogger("mrbcdi")
+
+
+def locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[int], str]:
+    """The peak's frame and rough position, and a checksum of all frames. Bad frames lose their flux."""
+    side, digest = block_side((len(frames.flux), *frames.region.shape)), hashlib.sha256()
+    blocks = [-(-n // side) for n in frames.region.shape]
+    survey, totals = np.zeros((len(frames.flux), *blocks), np.float32), np.zeros(len(frames.flux))
+    measured = np.flatnonzero(frames.flux)
+    for index in measured:
+        raw = frames.stack.frame(int(index))
+        digest.update(np.ascontiguousarray(raw).data)
+        counts = frames.cleaned(int(index), raw)[0]
+        survey[index], totals[index] = survey_frame(counts, side), counts.sum()
+        if (index + 1) % 200 == 0 and raw.size > 2**19:
+            log.info("read %d of %d frames", index + 1, len(totals))
+    if not totals.any():
+        raise MrbcdiError(f"{frames.stack.where}: holds no counts above zero outside the mask")
+    _screen(frames.flux, totals / frames.transmission, survey.sum((1, 2)) / frames.transmission, warnings)
+    measured = np.flatnonzero(frames.flux)
+    if len(measured) < 4:
+        raise MrbcdiError(f"{header.where}: only frame {listed(measured)} can be used")
+
+    def saved(place: np.ndarray) -> list[int]:
+        pixel = np.clip((place[1:] + 0.5) * side, 0, np.array(frames.region.shape) - 1)
+        return [int(measured[np.clip(round(place[0]), 0, len(measured) - 1)]), *map(round, pixel.tolist())]
+
+    if frames.scan.peak:
+        frame, row, column = frames.scan.peak
+    else:
+        peak, rival = strongest(survey[measured] / frames.beam[measured, None, None].astype(np.float32))
+        frame, row, column = saved(peak.centre)
+        if rival is not None:
+            warnings.append(
+                f"the peak is taken at {[frame, row, column]}, but there is another near {saved(rival)} "
+                "(frame, row, column). Mask the stray one under aliens."
+            )
+    return [frame, frames.region.positions(0)[row], frames.region.positions(1)[column]], digest.hexdigest()
+
+
+def _screen(flux: np.ndarray, totals: np.ndarray, broad: np.ndarray, warnings: list[str]) -> None:
+    """Zero the flux of the frames that cannot be used, in place. `broad` is the totals without spikes."""
+
+    def drop(frames: np.ndarray, why: str) -> None:
+        if len(bad := np.flatnonzero(flux)[frames]):
+            warnings.append(f"frame {listed(bad)} {why}, and is masked.")
+            flux[bad] = 0
+
+    if is_noise(flux * (flux > LOST), totals):
+        warnings.append("the counts do not follow the monitor, so it is not used.")
+        flux[flux > 0] = 1
+    drop(flux[flux > 0] < LOST, "had no beam")
+    drop(empty_planes(totals[flux > 0]), "holds no counts at all")
+    whole, wide = (flashes(sums[flux > 0] / flux[flux > 0]) for sums in (totals, broad))
+    drop(np.intersect1d(whole, wide), "is far brighter than its neighbours")

@@ -1,0 +1,82 @@
+"""The path of a scan: which motor leads it, where each frame lies along that, and what follows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..config.instrument import Instrument
+from ..errors import MrbcdiError, listed
+from ..readers.header import Header
+from .diffractometer import ENERGY
+
+STILL_DEGREES = 1e-3  # a motor that moves less than this is at rest
+STILL_ENERGY = 1e-3  # the same, of the energy itself
+ADVANCE = 0.05  # of the mean step; a reading that gains less has stalled
+MOST_STRAYS = 1 / 3  # of the frames; with more that have no place, it is another kind of scan
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    motor: str  # the energy if it changes, or else the sample circle that turns furthest
+    positions: np.ndarray  # its value for each frame
+    stalled: np.ndarray  # the frames whose reading was stale, and whose position is interpolated
+    lost: np.ndarray  # the frames whose position is unknown
+    others: dict[str, Polynomial]  # the other readings, as functions of `along`
+
+    @property
+    def step(self) -> float:
+        """The usual step, with its sign."""
+        return float(np.median(np.diff(self.positions)))
+
+    @property
+    def along(self) -> np.ndarray:
+        """Each frame's place, in usual steps from the first."""
+        return (self.positions - self.positions[0]) / self.step
+
+
+def trajectory(instrument: Instrument, header: Header, readings: dict[str, np.ndarray]) -> Trajectory:
+    """From each motor's reading, and the energy's, at each point."""
+    refusal = f"{header.where}: " + (f"`{header.command}` is " if header.command else "") + "no rocking curve"
+    # A change of the energy by 1% moves the peak about as far as a turn by 1% of a radian.
+    degrees = dict.fromkeys(readings, 1.0) | {ENERGY: float(np.degrees(1 / readings[ENERGY].mean()))}
+    travel = {name: float(np.ptp(values)) * degrees[name] for name, values in readings.items()}
+    still = dict.fromkeys(travel, max(STILL_DEGREES, 0.005 * max(travel.values())))
+    moving = [name for name in travel if travel[name] > (still | {ENERGY: np.degrees(STILL_ENERGY)})[name]]
+    circles = [circle.motor for circle in instrument.sample_circles]
+    if not (leads := [name for name in moving if name in (*circles, ENERGY)]):
+        raise MrbcdiError(
+            f"{refusal}: the energy or one of {', '.join(circles)} must move, "
+            f"and here it is {' and '.join(moving) or 'none'}"
+        )
+    motor = ENERGY if ENERGY in leads else max(leads, key=travel.__getitem__)
+    positions, fresh, lost = _advancing(readings[motor])
+    if lost.mean() > MOST_STRAYS:
+        raise MrbcdiError(f"{refusal}: {motor} stops or turns back at point {listed(np.flatnonzero(lost))}")
+    path = Trajectory(motor, positions, np.flatnonzero(~fresh & ~lost), np.flatnonzero(lost), {})
+    for name in [name for name in readings if name != motor]:
+        along, values = path.along[fresh], readings[name][fresh]
+        path.others[name] = Polynomial.fit(along, values, 2) if name in moving else Polynomial(values.mean())
+        # The median passes over a stale reading, and the rest is far below a step if it follows smoothly.
+        off = np.median(abs(path.others[name](along) - values)) * degrees[name]
+        if name in moving and off > max(STILL_DEGREES, abs(path.step) * degrees[motor] / 2):
+            raise MrbcdiError(f"{refusal}: {name} does not move steadily with {motor}")
+    return path
+
+
+def _advancing(readings: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Positions that only go one way; which are readings; and which are unknown.
+
+    A continuous scan's frames are evenly timed. So where the readings stall and then catch up, the frames lie
+    evenly between. Where they do not catch up, the motor itself may have stopped.
+    """
+    points = np.arange(len(readings))
+    mean_step = (readings[np.abs(readings - readings[0]).argmax()] - readings[0]) / points[-1]
+    kept = [0]
+    for point in points[1:]:
+        if (readings[point] - readings[kept[-1]]) / mean_step > ADVANCE:
+            kept.append(int(point))
+    step, fresh = np.median(np.diff(readings[kept]) / np.diff(kept)), np.isin(points, kept)
+    positions = np.interp(points, kept, readings[kept]) + step * (points - kept[-1]).clip(0)
+    behind = np.r_[np.diff(kept) - np.diff(readings[kept]) / step > 0.5, True]
+    return positions, fresh, ~fresh & behind[np.cumsum(fresh) - 1]

@@ -1,0 +1,175 @@
+"""Headers in HDF5 and NeXus files, wherever the instrument's `hdf5` section says that things are.
+
+One file holds many scans, as BLISS writes them, or each scan has a file with its number in the name.
+"""
+
+import glob
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..config.instrument import Instrument
+from ..config.measured import ScanSettings
+from ..errors import MrbcdiError, listed
+from .hdf5 import dataset_stack
+from .header import Entry, Header, Listing
+from .links import Tree, member, open_hdf5, sources
+from .stack import SUFFIXES, Stack, choose_dataset, file_kind, last_number, reading, visible
+
+Place = tuple[Path, str | None]
+"""A scan's file, and its group unless that is the first."""
+
+
+def recognises(path: Path) -> bool:
+    return bool(_scan_files(path)) if path.is_dir() else file_kind(path) == "HDF5"
+
+
+def read_header(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> Header:
+    tree, where = _scan(files, scan)
+    with reading(Path(tree.group.file.filename), "a scan's file"):
+        return _parse(tree, where, instrument, scan.detector, scan.monitor or None)
+
+
+def find_frames(files: ExitStack, scan: ScanSettings, instrument: Instrument, header: Header) -> Stack:
+    tree, _ = _scan(files, scan)
+    with reading(Path(tree.group.file.filename), "a scan's file"):
+        return _frames(tree, instrument, header, scan.dataset)
+
+
+def list_scans(path: Path, instrument: Instrument) -> Listing:
+    def entries() -> Iterator[Entry]:
+        with ExitStack() as files:
+            places = _places(files, path)
+        for number, place in sorted((n, place) for n in places for place in places[n]):
+            header = Header("")
+            try:
+                with ExitStack() as files, reading(place[0], "a scan's file"):
+                    tree, where = _opened(files, place, number)
+                    header = _parse(tree, where, instrument)
+                    entry = Entry(number, header, bool(_frames(tree, instrument, header, None)))
+            except MrbcdiError as error:
+                entry = Entry(number, header, fault=str(error))
+            yield entry
+
+    return entries(), {"hdf5": path}
+
+
+def _scan_files(folder: Path) -> list[tuple[int, Place]]:
+    names = [name for name in visible(folder) if name.lower().endswith(SUFFIXES["HDF5"])]
+    numbers = [last_number(Path(name).stem) for name in names]
+    return [(n, (folder / name, None)) for n, name in zip(numbers, names, strict=True) if n is not None]
+
+
+def _places(files: ExitStack, path: Path) -> dict[int, list[Place]]:
+    """By scan number. BLISS calls a group `<number>.1` or `<sample>_<number>.1`."""
+    if path.is_dir():
+        found = _scan_files(path)
+    else:
+        groups = filter(None, (re.fullmatch(r"(?:.*_)?(\d+)\.1", name) for name in open_hdf5(files, path)))
+        found = [(int(match[1]), (path, match[0])) for match in groups]
+        found = found or [(1 if (number := last_number(path.stem)) is None else number, (path, None))]
+    places: dict[int, list[Place]] = {}
+    for number, place in found:
+        places.setdefault(number, []).append(place)
+    return places
+
+
+def _scan(files: ExitStack, scan: ScanSettings) -> tuple[Tree, str]:
+    path = scan.hdf5 or scan.bliss
+    assert path and isinstance(scan.number, int)
+    places = _places(files, path)
+    if not (found := places.get(scan.number)):
+        raise MrbcdiError(f"{path}: has no scan {scan.number}; it holds {listed(places)}")
+    # Detectors write files of their own, under the same number.
+    found = [place for place in found if place[0].suffix.lower() == ".nxs"] or found
+    found = [place for place in found if place[0].stem.isdecimal()] or found
+    if len(found) > 1:
+        names = " and ".join(group or file.name for file, group in found)
+        key = "bliss" if scan.bliss else "hdf5"
+        raise MrbcdiError(f"{path}: scan {scan.number} occurs as {names}. Set {key} to the file of one.")
+    return _opened(files, found[0], scan.number)
+
+
+def _opened(files: ExitStack, place: Place, number: int) -> tuple[Tree, str]:
+    file = open_hdf5(files, place[0])
+    with reading(place[0], "a scan's file"):
+        groups = (member(files, file, name) for name in ([place[1]] if place[1] else file))
+        group = next((group for group in groups if hasattr(group, "keys")), None)
+        if group is None:
+            raise MrbcdiError(f"{place[0]}: holds no scan, as it has no group")
+        return Tree(files, group), f"{group.file.filename}, scan {number}"
+
+
+def _filled(patterns: tuple[str, ...], detector: str | None, name: str = "") -> list[str]:
+    patterns = tuple(pattern for pattern in patterns if detector or "{detector}" not in pattern)
+    values = {"{name}": glob.escape(name), "{detector}": glob.escape(detector or "")}
+    return [re.sub("{name}|{detector}", lambda match: values[match[0]], pattern) for pattern in patterns]
+
+
+def _parse(
+    tree: Tree, where: str, instrument: Instrument, detector: str | None = None, monitor: str | None = None
+) -> Header:
+    """The readings that the instrument names. A scan holds hundreds of others."""
+    layout, detector = instrument.hdf5, detector or _detector(tree, instrument)
+    command, readings = tree.text(*layout.command), {}
+    for name in (*instrument.readings, *filter(None, [monitor])):
+        paths = _filled(layout.readings, detector, name) + [glob.escape(name)] * ("/" in name)
+        if (values := tree.numbers(*paths)) is not None:
+            readings[name] = values
+    moved = any(np.ptp(readings.get(name, 0)) for c in instrument.circles.values() for name in c.names)
+    if not moved and (values := tree.numbers(*layout.scanned)) is not None:
+        said = re.split(r"[^a-z0-9]+", f"{command} {Path(tree.group.file.filename).stem}".lower())
+        named = [
+            c.motor for word in said for c in instrument.circles.values() if word in map(str.lower, c.names)
+        ]
+        readings |= dict.fromkeys(named[:1], values)
+    columns = {name: values for name, values in readings.items() if values.size > 1}
+    motors = {name: values.item() for name, values in readings.items() if values.size == 1}
+    return Header(where, command, columns, motors, detector)
+
+
+def _detector(tree: Tree, instrument: Instrument) -> str | None:
+    """The one whose frames are there, or are linked to. Of several, the one with their shape."""
+    present, fitting = [], []
+    for name, detector in instrument.detectors.items():
+        try:
+            shapes = [frames.shape[1:] for frames in tree.find(_filled(instrument.hdf5.frames, name), (3,))]
+        except MrbcdiError:
+            shapes = [None]
+        present += [name] * bool(shapes)
+        fitting += [name] * (detector.shape in shapes)
+    return next((names[0] for names in (present, fitting) if len(names) == 1), None)
+
+
+def _frames(tree: Tree, instrument: Instrument, header: Header, dataset: str | None) -> Stack:
+    layout, detector = instrument.hdf5, instrument.detectors.get(header.detector or "")
+    if detector is None:
+        raise MrbcdiError(
+            f"{header.where}: does not hold frames of exactly one of {', '.join(instrument.detectors)}. "
+            "Set detector."
+        )
+    if not (found := tree.find(paths := _filled(layout.frames, header.detector), (3,))):
+        raise MrbcdiError(f"{header.where}: has no frames at {' or '.join(paths)}")
+    if len(found) > 1:
+        found = found if dataset else [each for each in found if each.shape[1:] == detector.shape] or found
+        names = {each.name.rpartition("/")[2]: each for each in found}
+        found = [names[choose_dataset(header.where, names, dataset)]]
+    frames, masks = found[0], tree.find(_filled(layout.mask, header.detector), (2, 3))
+    stack = dataset_stack([frames], masks[0] if masks else None, header.points)
+    if frames.file != tree.group.file or sources(frames):
+        return stack
+    # The file grows all through a beamtime, so its date says nothing about the frames in it.
+    return replace(stack, stamp=lambda: [frames.id.get_storage_size(), zlib.crc32(_middle(frames))])
+
+
+def _middle(frames: Any) -> bytes:
+    """The middle frame, or as stored the middle chunk."""
+    if frames.chunks and (chunks := frames.id.get_num_chunks()):
+        return frames.id.read_direct_chunk(frames.id.get_chunk_info(chunks // 2).chunk_offset)[1]
+    return frames[len(frames) // 2 : len(frames) // 2 + 1].tobytes()
