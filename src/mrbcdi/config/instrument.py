@@ -64,6 +64,7 @@ class Instrument(Section):
     attenuator: Attenuator = Attenuator()
     calibration: Calibration = Calibration()
     hdf5: Hdf5Layout = Hdf5Layout()
+    """Where HDF5 and NeXus files keep things."""
     spec_detector_line: str | None = None
     """The SPEC header line, without its #, that names the detector."""
     spec_region_line: str | None = None
