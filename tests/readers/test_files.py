@@ -259,6 +259,16 @@ def test_a_bliss_file_may_grow_without_changing_a_scans_fingerprint(tmp_path):
         cropped(section, number=3)
 
 
+def test_an_aborted_scan_with_room_for_twice_its_frames_is_no_burst(tmp_path):
+    add_bliss_scan(tmp_path / "a.h5", "2.1", np.concatenate([COUNTS, 0 * COUNTS]))
+    with h5py.File(tmp_path / "a.h5", "a") as file:
+        file["2.1/title"][()], file["2.1/instrument/positioners/distance"] = "ascan eta 10 10.47 47 1", 3
+    section = {"beamline": "esrf-id01", "hdf5": tmp_path / "a.h5", "origin": (0, 0), "scans": [{"number": 2}]}
+    crop = cropped(section)
+    np.testing.assert_array_equal(crop.scan.counts, COUNTS)
+    assert crop.pose.distance_mm == 800  # a motor of that name is not the detector's calibration
+
+
 @needs_data
 def test_the_id01_file_with_compressed_frames_behind_its_virtual_dataset(tmp_path):
     shutil.copyfile(DATA / "id01-bliss" / "PTO_STO_SL_0001.h5", tmp_path / "id01.h5")

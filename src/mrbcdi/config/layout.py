@@ -33,13 +33,13 @@ class Hdf5Layout(Section):
 class Calibration(Section):
     """Names of the readings that calibrate the detector."""
 
-    row: Names = ("beam_center_y",)
+    row: Names = ("instrument/{detector}/beam_center_y",)
     """Of the direct beam."""
-    column: Names = ("beam_center_x",)
+    column: Names = ("instrument/{detector}/beam_center_x",)
     """Of the direct beam."""
-    distance_m: Names = ("distance",)
+    distance_m: Names = ("instrument/{detector}/distance",)
     """A value from 30 up is taken to be in mm."""
-    saturation: Names = ("saturation_value",)
+    saturation: Names = ("instrument/{detector}/saturation_value",)
     """The count from which pixels are masked."""
 
 

@@ -11,9 +11,9 @@ energy_motors: [mononrj, nrj, Energy]
 monitors: [imon, exp1]
 exposures: [acq_time, Seconds]
 calibration:
-  row: [beam_center_y, cen_pix_y]
-  column: [beam_center_x, cen_pix_x]
-  distance_m: [distance, det_distance_CC, det_distance_COM]
+  row: ["instrument/{detector}/beam_center_y", cen_pix_y]
+  column: ["instrument/{detector}/beam_center_x", cen_pix_x]
+  distance_m: ["instrument/{detector}/distance", det_distance_CC, det_distance_COM]
 spec_value_lines: [UMONO, UDETCALIB]
 spec_image_counters: {mpx4inr: mpx1x4, ei2minr: eiger2M, ccd_n: null}
 detectors:

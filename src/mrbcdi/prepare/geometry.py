@@ -34,7 +34,7 @@ def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
         for scan, band, profile, share in zip(scans, bands, profiles, hidden, strict=True)
         if share < min(hidden) + 0.02
     ]
-    doubts = check_sizes(witnesses) if experiment.source == "measured" else []
+    doubts = check_sizes(witnesses) if experiment.source == "measured" and not grid.size_nm else []
     # A spoilt frame streaks it too, out to the edge of the scan's field of view.
     supports = [points for scan, points in witnesses if _oversampling(scan, points).min() >= UNDERSAMPLED]
     supports = supports if len(supports) > len(witnesses) / 2 else [points for _, points in witnesses]

@@ -38,9 +38,9 @@ def find_frames(files: ExitStack, scan: ScanSettings, instrument: Instrument, he
         )
     with reading(found[0], "HDF5"):
         if found[0].stem.endswith("master"):
-            return hdf5_stack(files, found[0], None, header.points)
+            return hdf5_stack(files, found[0], None, header)
         parts = [member(files, open_hdf5(files, each), "entry/data/data") for each in found]
-        return dataset_stack(parts, None, header.points)
+        return dataset_stack(parts, None, header)
 
 
 def list_scans(path: Path, instrument: Instrument) -> Listing:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import MrbcdiError
+from .header import NO_HEADER, Header
 from .links import member, open_hdf5, sources
 from .stack import Stack, choose_dataset, file_stamp, flagged
 
@@ -18,14 +19,14 @@ CXI_FAULTS = 0x69F  # the mask's other bits mark such things as signal and suppo
 EIGER_MASK = "entry/instrument/detector/detectorSpecific/pixel_mask"
 
 
-def hdf5_stack(files: ExitStack, path: Path, name: str | None, points: int = 0) -> Stack:
+def hdf5_stack(files: ExitStack, path: Path, name: str | None, header: Header) -> Stack:
     file = open_hdf5(files, path)
 
     def first(paths: list[str]) -> Any:
         return next((found for each in paths if hasattr(found := member(files, file, each), "shape")), None)
 
-    if name is None and (parts := eiger_parts(files, file, points)):
-        return dataset_stack(parts, first([EIGER_MASK]), points)
+    if name is None and (parts := eiger_parts(files, file, header.points)):
+        return dataset_stack(parts, first([EIGER_MASK]), header)
     if (data := first([name] if name else CXI_DATA)) is None:
         ranks: dict[str, int] = {}
         file.visititems(lambda path, found: ranks.update({path: getattr(found, "ndim", 0)}))
@@ -41,9 +42,9 @@ def hdf5_stack(files: ExitStack, path: Path, name: str | None, points: int = 0) 
     if (bits := first(CXI_MASKS)) is not None and bits.dtype.kind in "iu":
         mask = dataset_stack([bits])
         faults = replace(mask, read=lambda index: mask.read(index).astype(np.int64) & CXI_FAULTS)
-        return replace(dataset_stack([data], None, points), mask=faults)
+        return replace(dataset_stack([data], None, header), mask=faults)
     beside = first([*CXI_MASKS, f"{data.parent.name}/mask"])
-    return dataset_stack([data], None if beside == data else beside, points)
+    return dataset_stack([data], None if beside == data else beside, header)
 
 
 def eiger_parts(files: ExitStack, master: Any, points: int) -> list[Any]:
@@ -59,15 +60,17 @@ def eiger_parts(files: ExitStack, master: Any, points: int) -> list[Any]:
     return parts
 
 
-def dataset_stack(parts: list[Any], mask: Any = None, points: int = 0) -> Stack:
-    """Datasets, one after the other. With n frames for each of a scan's `points`, each n are summed."""
+def dataset_stack(parts: list[Any], mask: Any = None, header: Header = NO_HEADER) -> Stack:
+    """Datasets, one after the other. With n frames for each of the header's points, each n are summed."""
     stamps = [file_stamp(path) for part in parts for path in sources(part) or [part.file.filename]]
     where, shape = f"{parts[0].file.filename}, {parts[0].name}", parts[0].shape
     own_mask = dataset_stack([mask]) if mask is not None and mask.ndim in (2, 3) and mask.size else None
     if len(shape) < 3:
         return Stack(where, (1, *shape), lambda _: parts[0][()], own_mask, lambda: stamps)
     starts = np.cumsum([0, *map(len, parts)]).tolist()
-    each = starts[-1] // points if points and starts[-1] and starts[-1] % points == 0 else 1
+    # An aborted scan may have room for all the frames that were planned.
+    total, points = starts[-1], header.points
+    each = total // points if points and total % points == 0 and total not in (0, header.planned) else 1
 
     def read(index: int) -> np.ndarray:
         part = np.searchsorted(starts, index, "right") - 1
@@ -77,6 +80,4 @@ def dataset_stack(parts: list[Any], mask: Any = None, points: int = 0) -> Stack:
         frames = map(read, range(point * each, (point + 1) * each))
         return np.asarray(sum(np.where(flagged(frame) | (frame < 0), np.nan, frame) for frame in frames))
 
-    return Stack(
-        where, (starts[-1] // each, *shape[1:]), summed if each > 1 else read, own_mask, lambda: stamps
-    )
+    return Stack(where, (total // each, *shape[1:]), summed if each > 1 else read, own_mask, lambda: stamps)

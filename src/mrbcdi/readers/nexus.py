@@ -119,7 +119,7 @@ def _parse(
     layout, detector = instrument.hdf5, detector or _detector(tree, instrument)
     command, readings = tree.text(*layout.command), {}
     for name in (*instrument.readings, *filter(None, [monitor])):
-        paths = _filled(layout.readings, detector, name) + [glob.escape(name)] * ("/" in name)
+        paths = _filled(layout.readings, detector, name) + _filled((name,), detector) * ("/" in name)
         if (values := tree.numbers(*paths)) is not None:
             readings[name] = values
     moved = any(np.ptp(readings.get(name, 0)) for c in instrument.circles.values() for name in c.names)
@@ -161,7 +161,7 @@ def _frames(tree: Tree, instrument: Instrument, header: Header, dataset: str | N
         names = {each.name.rpartition("/")[2]: each for each in found}
         found = [names[choose_dataset(header.where, names, dataset)]]
     frames, masks = found[0], tree.find(_filled(layout.mask, header.detector), (2, 3))
-    stack = dataset_stack([frames], masks[0] if masks else None, header.points)
+    stack = dataset_stack([frames], masks[0] if masks else None, header)
     if frames.file != tree.group.file or sources(frames):
         return stack
     # The file grows all through a beamtime, so its date says nothing about the frames in it.

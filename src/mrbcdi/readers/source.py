@@ -15,7 +15,7 @@ from . import fio, nexus, spec
 from .folders import Series, longest_series, series_stack
 from .foreign import mask_beside, refuse_altered
 from .hdf5 import hdf5_stack
-from .header import Header, Listing
+from .header import NO_HEADER, Header, Listing
 from .images import edf_stack, tiff_stack
 from .matlab import mat_stack
 from .npy import npy_stack, npz_stack
@@ -50,12 +50,12 @@ def open_scan(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> t
     if isinstance(frames, Series):
         return header, series_stack(frames, header.points, scan.skip_frames)
     refuse_altered(frames, scan.dataset)
-    stack = open_stack(files, frames, scan.dataset, header.points)
+    stack = open_stack(files, frames, scan.dataset, header)
     return header, replace(stack, mask=open_stack(files, mask)) if (mask := mask_beside(frames)) else stack
 
 
-def open_stack(files: ExitStack, path: Path, dataset: str | None = None, points: int = 0) -> Stack:
-    """The frames in one file, which stays open as long as `files`. `points` are the header's, if any."""
+def open_stack(files: ExitStack, path: Path, dataset: str | None = None, header: Header = NO_HEADER) -> Stack:
+    """The frames in one file, which stays open as long as `files`."""
     kind = file_kind(path)
     if kind is None:
         raise MrbcdiError(f"{path}: not an npy, npz, MAT, TIFF, EDF, HDF5 or CXI file")
@@ -66,12 +66,12 @@ def open_stack(files: ExitStack, path: Path, dataset: str | None = None, points:
             case "npz":
                 return npz_stack(files, path, dataset)
             case "MAT":
-                return mat_stack(files, path, dataset, points)
+                return mat_stack(files, path, dataset, header.points)
             case "TIFF":
                 return tiff_stack(files, path)
             case "EDF":
                 return edf_stack(path)
-        return hdf5_stack(files, path, dataset, points)
+        return hdf5_stack(files, path, dataset, header)
 
 
 def read_image(path: Path) -> np.ndarray:
@@ -93,7 +93,7 @@ def fingerprint(scan: ScanSettings, instrument: Instrument) -> str:
         for repeat in scan.repeats:
             with ExitStack() as files:
                 header, frames = _locate(files, repeat, instrument)
-                parts += [header.checksum, _stamp(files, frames, scan.dataset)]
+                parts += [header.checksum, _stamp(files, frames, scan.dataset, header)]
     except (MrbcdiError, OSError) as error:
         parts = [str(error)]
     return digest(parts)[:16]
@@ -109,11 +109,11 @@ def _locate(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> tup
     return header, stack or reader.find_frames(files, scan, instrument, header)
 
 
-def _stamp(files: ExitStack, frames: Frames, dataset: str | None) -> list[Any]:
+def _stamp(files: ExitStack, frames: Frames, dataset: str | None, header: Header) -> list[Any]:
     if isinstance(frames, Stack):
         return [frames.shape, frames.stamp()]
     if isinstance(frames, Series):
         folder = frames.folder
         return [folder.name, *((name, file_stamp(f"{folder}/{name}")) for name in frames.names.values())]
-    linked = file_kind(frames) == "HDF5" and open_stack(files, frames, dataset).stamp()
+    linked = file_kind(frames) == "HDF5" and open_stack(files, frames, dataset, header).stamp()
     return [*map(file_stamp, filter(None, (frames, mask_beside(frames)))), linked]
