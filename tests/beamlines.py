@@ -18,7 +18,7 @@ from mrbcdi.simulate.crystal import make_crystal
 from mrbcdi.simulate.diffraction import Beam, intensity_at
 
 CRYSTAL = make_crystal(Simulated(seed=4, size_nm=190, phase_turns=0.3))
-REFLECTIONS = [(1, 1, 1), (2, 0, 0), (1, -1, -1), (0, 2, 2)]
+REFLECTIONS = [(1, 1, 1), (2, 0, 0), (1, -1, 1), (0, 0, 2)]
 FIELD_NM = 560  # that the pixels and the steps are chosen for
 
 

@@ -36,10 +36,17 @@ def test_frames_taken_before_the_motor_starts_are_masked():
     assert path.lost.tolist() == [1, 2] and not len(path.stalled)
 
 
+def test_a_reading_that_leaps_ahead_is_put_back():
+    path = trajectory(APS, Header("a"), STILL | {"Theta": (np.arange(24) + 5 * (np.arange(24) == 9)) / 100})
+    assert path.stalled.tolist() == [9] and path.positions[9] == pytest.approx(0.09) and not len(path.lost)
+
+
 def test_a_mesh_is_no_rocking_curve():
     mesh = {"Theta": np.arange(24) / 100, "Phi": np.arange(24) % 4 / 20}
     with pytest.raises(MrbcdiError, match="Phi does not move steadily with Theta"):
         trajectory(APS, Header("a"), STILL | mesh)
+    with pytest.raises(MrbcdiError, match="Theta stops"):
+        trajectory(APS, Header("a"), STILL | {"Theta": np.arange(24) // 3 / 100})
 
 
 def test_recorded_filters_are_a_gain_however_strong():
@@ -111,3 +118,6 @@ def test_an_energy_scan_may_be_typed(tmp_path):
     assert crop.pose.energy_kev == pytest.approx(9 + place(crop)[0] / 1000)
     listed = cropped_array(tmp_path, noisy(pattern()), angles=angles, energy=[9 + i / 1e3 for i in range(24)])
     assert_same(listed, crop)
+    shaky = 9 + (np.arange(24) + np.random.default_rng(0).normal(0, 0.05, 24)) / 100
+    crop = cropped_array(tmp_path, noisy(pattern()), angles=angles, energy=shaky.tolist())
+    assert any(crop.pose.shear) and "steps are uneven" in crop.warnings[0]

@@ -73,7 +73,7 @@ def test_indices_are_found_up_to_symmetry(cristal):
 
 
 def test_a_reversed_circle_is_refused_with_the_axis_that_fits(cristal):
-    with pytest.raises(MrbcdiError, match=r"would fit .* axes: \{mg_phi: y\+\}"):
+    with pytest.raises(MrbcdiError, match=r"would fit .*axes: \{mg_phi: y\+\}"):
         mrbcdi.load_scans(changed(cristal, beamline={"base": "soleil-cristal", "axes": {"phi": "y-"}}))
 
 

@@ -269,6 +269,35 @@ def test_an_aborted_scan_with_room_for_twice_its_frames_is_no_burst(tmp_path):
     assert crop.pose.distance_mm == 800  # a motor of that name is not the detector's calibration
 
 
+def test_a_folder_of_bliss_files_is_refused_and_an_unused_monitor_may_be_broken(tmp_path):
+    add_bliss_scan(tmp_path / "au_0002.h5", "1.1", COUNTS)
+    with h5py.File(tmp_path / "au_0002.h5", "a") as file:
+        file["1.1/measurement/exp1"] = h5py.SoftLink("/gone")
+    section = {"beamline": "esrf-id01", "hdf5": tmp_path, "origin": (0, 0), "scans": [{"number": 2}]}
+    with pytest.raises(MrbcdiError, match="Give it, not its folder"):
+        cropped(section)
+    with pytest.raises(MrbcdiError, match="exp1: is a link"):
+        cropped(section, number=1, hdf5=tmp_path / "au_0002.h5")
+    assert cropped(section, number=1, hdf5=tmp_path / "au_0002.h5", monitor=False).scan.counts.any()
+
+
+@pytest.mark.parametrize("scale", [1, 1e6])
+def test_a_nameless_motor_is_the_one_after_scan_in_the_files_name(tmp_path, scale):
+    with h5py.File(tmp_path / "beta_Ga2O3_ascan_mu_00002.nxs", "w") as file:
+        file.create_group("com/scan_data").update(
+            data_01=COUNTS, actuator_1_1=scale * (15 + np.arange(24) / 100)
+        )
+        file.update({f"com/SIXS/ex-{m}-med/position_pre": 20 for m in ("mu", "gamma", "delta")})
+    section = {"beamline": "SIXS", "hdf5": tmp_path, "detector": "merlin", "origin": (0, 0), "energy": 9}
+    section |= {"distance_mm": 500, "direct_beam": (9, 9), "scans": [{"number": 2}]}
+    pose = cropped(section).pose
+    assert (pose.motor, pose.step_deg, pose.angles["beta"]) == ("mu", pytest.approx(0.01), 0)
+    with h5py.File(tmp_path / "beta_Ga2O3_ascan_mu_00002.nxs", "a") as file:
+        file["com/scan_data/actuator_1_2"] = np.arange(24)
+    with pytest.raises(MrbcdiError, match="actuator_1_2 move"):
+        cropped(section)
+
+
 @needs_data
 def test_the_id01_file_with_compressed_frames_behind_its_virtual_dataset(tmp_path):
     shutil.copyfile(DATA / "id01-bliss" / "PTO_STO_SL_0001.h5", tmp_path / "id01.h5")

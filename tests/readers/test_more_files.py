@@ -104,7 +104,7 @@ def test_any_damage_to_a_fio_file_gives_a_header_or_a_message(scratch, start, le
         assert read_fio(scratch, FIO.encode()[:start] + junk + FIO.encode()[start + length :]).points <= 10
 
 
-@pytest.mark.parametrize("place", ["instrument_1/detector_1", "detector_1"])
+@pytest.mark.parametrize("place", ["instrument_1/detector_1", "detector_1", "data_1"])
 def test_only_the_faults_in_a_cxi_mask_are_masked(tmp_path, place):
     bits = np.where(COUNTS[11] > 100, 0x1000, 0x10000).astype(np.uint32)
     bits[3, 4:8] |= np.uint32([0x1, 0x4, 0x200, 0x400])

@@ -49,6 +49,9 @@ def make_multipeak(experiment):
 
 
 def test_a_cohere_experiment_leads_back_to_its_raw_frames(experiment):
+    with (experiment / "conf" / "config_instr").open("a") as file:
+        file.write("delta = 32.01\n")
+    assert sample_of(experiment)["measured"]["angles"] == {"Delta": 32.01}
     [scan] = mrbcdi.load_scans(sample_of(experiment)).scans
     np.testing.assert_array_equal(scan.counts, 3 * COUNTS)
     make_multipeak(experiment)
@@ -163,3 +166,12 @@ def test_a_pynx_input_gives_what_it_has_and_a_result_is_refused(tmp_path):
         file.create_group("entry_1/image_1").update(data=COUNTS * 1j, mask=MASK)
     with pytest.raises(MrbcdiError, match="holds a reconstruction"):
         describe(tmp_path / "result.cxi")
+    assert sample_of(tmp_path)["measured"] == section
+
+
+def test_a_bare_stack_gets_a_config_with_blanks(tmp_path):
+    write_scan(tmp_path, COUNTS)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["entry/frames"] = COUNTS
+    for path in (tmp_path / "a.h5", tmp_path / "frames" / "au_S0005"):
+        assert sample_of(path)["measured"]["scans"][0]["stack"] == str(path)

@@ -42,7 +42,7 @@ class Instrument(Section):
     detector_circles: tuple[Circle, ...]
     """From the outermost to the innermost. A circle that also carries the sample is in both lists."""
     detector_slides: tuple[Circle, ...] = ()
-    """Motors that move the detector along their axis, in mm. At zero it is where `direct_beam` was taken."""
+    """Motors that move the detector along their axis, in mm. `direct_beam` and the distance hold at zero."""
     axes: dict[str, Direction] = Field(default_factory=dict)
     """Other axes for some of these motors, by name: the short way to flip one of a shipped beamline's."""
     offsets: dict[str, float] = Field(default_factory=dict)
@@ -61,6 +61,8 @@ class Instrument(Section):
     """Names of the counter that integrates the incident beam over each frame."""
     exposures: Names = ()
     """Names of the counter that holds each frame's exposure time."""
+    bursts: bool = False
+    """Whether it may save n frames for each point, which are then summed."""
     attenuator: Attenuator = Attenuator()
     calibration: Calibration = Calibration()
     hdf5: Hdf5Layout = Hdf5Layout()

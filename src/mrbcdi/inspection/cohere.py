@@ -40,10 +40,9 @@ def cohere_draft(folder: Path) -> Draft:
         elif theirs in setup:
             draft.notes.append(f"{theirs} is not here: {setup[theirs]}")
     draft.measured |= {ours: setup[theirs] for theirs, ours in VALUES.items() if theirs in setup}
-    names = [each for circle in instrument.circles.values() for each in circle.names]
-    draft.measured |= (
-        {"angles": angles} if (angles := {key: setup[key] for key in names if key in setup}) else {}
-    )
+    motors = {name.lower(): motor for motor, circle in instrument.circles.items() for name in circle.names}
+    if angles := {motors[key.lower()]: value for key, value in setup.items() if key.lower() in motors}:
+        draft.measured["angles"] = angles
     if isinstance(roi := setup.get("roi"), list | tuple) and len(roi) == 4:
         draft.measured["origin"] = [roi[2], roi[0]]
     if isinstance(edge := peaks.get("lattice_size"), int | float):

@@ -1,20 +1,21 @@
 """The cropped scans that cdiutils, bcdi and PyNX prepare, and bare stacks."""
 
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import MrbcdiError
+from ..readers.folders import longest_series, series_stack
 from ..readers.foreign import mask_beside, refuse_altered
 from ..readers.links import Tree, open_hdf5, text_of
 from ..readers.source import open_stack
 from ..readers.stack import file_kind, reading
 from .draft import BLANKS, Draft
 
-PATTERNS = ("S*_preprocessed_data.cxi", "S*_pynx_*.npz", "*.cxi")  # in a folder, the first that finds any
+PATTERNS = ("S*_preprocessed_data.cxi", "S*_pynx_*.npz")  # in a folder, the first that finds any
 ANGLES = {"MOTOR": {"start": "DEGREES", "step": "DEGREES"}, "EACH_OTHER_MOTOR": "DEGREES"}
 JOULES_PER_KEV = 1.602176634e-16
 CDIUTILS_CIRCLES = {
@@ -31,10 +32,28 @@ def prepared_files(path: Path) -> list[Path]:
         is_stack = path.suffix.lower() == ".cxi" or file_kind(path) not in (None, "HDF5")
         return [cxi if cxi.is_file() else path] * is_stack
     for pattern in PATTERNS:
-        found = [file for depth in range(4) for file in sorted(path.glob("*/" * depth + pattern))]
-        if found := [file for file in found if not re.search(r"^\.|_mask\.npz$|_ortho_", file.name)] or found:
-            return found
+        if found := _below(path, pattern):
+            return [file for file in found if "_ortho_" not in file.name] or found
     return []
+
+
+def bare_stacks(path: Path) -> list[Path]:
+    """Where no beamline's scans are: an HDF5 file, a folder of images, or its CXI files."""
+    if path.is_file():
+        return [path] * (file_kind(path) == "HDF5")
+    with suppress(MrbcdiError):
+        return [longest_series(path).folder]
+    found = []
+    for file in _below(path, "*.cxi"):
+        with suppress(MrbcdiError), ExitStack() as files:
+            open_stack(files, file).frame(0)  # a reconstruction is complex, and is passed over
+            found.append(file)
+    return found
+
+
+def _below(folder: Path, pattern: str) -> list[Path]:
+    found = [file for depth in range(4) for file in sorted(folder.glob("*/" * depth + pattern))]
+    return [file for file in found if not re.search(r"^\.|_mask\.npz$", file.name)]
 
 
 def prepared_draft(files: list[Path]) -> Draft:
@@ -43,12 +62,16 @@ def prepared_draft(files: list[Path]) -> Draft:
     for path in files:
         refuse_altered(path)
         with ExitStack() as opened, reading(path, "a prepared scan"):
-            stack = open_stack(opened, path)
+            stack = series_stack(longest_series(path), 0, ()) if path.is_dir() else open_stack(opened, path)
             if np.iscomplexobj(stack.read(0)):
                 raise MrbcdiError(
                     f"{path}: holds a reconstruction, not counts. Give the file that it was made from."
                 )
-            tree = Tree(opened, open_hdf5(opened, path)) if file_kind(path) == "HDF5" else None
+            tree = (
+                Tree(opened, open_hdf5(opened, path))
+                if path.is_file() and file_kind(path) == "HDF5"
+                else None
+            )
             is_cdiutils = tree and tree.text("creator").lower() == "cdiutils"
             keys = _cdiutils(tree, path) if tree and is_cdiutils else _others(opened, tree, path)
         mask = mask_beside(path)

@@ -3,6 +3,7 @@ sample_circles:
   - {motor: nath, axis: y+}
 detector_circles: []
 detector_slides:
+  - {motor: eigx, axis: z+, default: 0}
   - {motor: eigy, axis: x+, default: 0}
   - {motor: eigz, axis: y+, default: 0}
 disputed: [nath]

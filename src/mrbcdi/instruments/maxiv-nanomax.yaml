@@ -7,8 +7,9 @@ detector_circles:
   - {motor: delta, axis: x-}
 energy_motors: [energy]
 distance_motors: [radius]
+bursts: true
 hdf5:
-  readings: ["measurement/{name}", "snapshot/{name}", "snapshots/pre_scan/{name}"]
+  readings: ["measurement/{name}", "snapshot/{name}", "snapshots/pre_scan/{name}", "snapshots/post_scan/{name}"]
   frames: ["measurement/{detector}/frames", "measurement/{detector}/data"]
   mask: []
   command: [description]

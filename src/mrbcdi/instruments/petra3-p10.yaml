@@ -11,6 +11,7 @@ disputed: [columns]
 energy_motors: [fmbenergy]
 distance_motors: [_distance]
 monitors: [ipetra, curpetra]
+bursts: true
 detectors:
   e4m:
     pixel_um: 75
@@ -18,9 +19,13 @@ detectors:
     columns: x-
     shape: [2167, 2070]
     bad:
-      - {rows: [514, 550]}
-      - {rows: [1065, 1101]}
-      - {rows: [1616, 1652]}
-      - {columns: [1030, 1039]}
+      - {rows: [0, 0]}
+      - {rows: [513, 551]}
+      - {rows: [1064, 1102]}
+      - {rows: [1615, 1653]}
+      - {rows: [2166, 2166]}
+      - {columns: [0, 0]}
+      - {columns: [1029, 1040]}
+      - {columns: [2069, 2069]}
   e500: {pixel_um: 75, rows: y-, columns: x-, shape: [514, 1030]}
   e2500: {pixel_um: 75, rows: y-, columns: x-, shape: [512, 1028]}

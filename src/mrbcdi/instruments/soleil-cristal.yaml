@@ -14,7 +14,7 @@ hdf5:
     - CRISTAL/*-ex-{name}/position
     - CRISTAL/Diffractometer/*-dif-{name}/position
     - CRISTAL/Monochromator/{name}
-  scanned: [scan_data/actuator_1_1]
+  scanned: [scan_data/actuator_1_*]
   frames: [scan_data/*]
   mask: []
   command: [scan_config/name]

@@ -21,7 +21,8 @@ hdf5:
     - SIXS/*dif-group.1/{name}/position
     - SIXS/*dif-group.1/*-{name}/position
     - SIXS/*-{name}/position_pre
-  scanned: [scan_data/actuator_1_1]
+    - SIXS/*-{name}-*/position_pre
+  scanned: [scan_data/actuator_1_*]
   frames: [scan_data/*]
   mask: []
   command: [scan_config/name, title]
@@ -32,14 +33,12 @@ detectors:
     columns: x+
     shape: [515, 515]
     bad: [{rows: [255, 259]}, {columns: [255, 259]}]
-  merlin512:  # the same, saved without its gaps
+  merlin512:
     pixel_um: 55
     rows: y-
     columns: x+
     shape: [512, 512]
-    row_seams: [[256, 3]]
-    column_seams: [[256, 3]]
-    bad: [{rows: [255, 256]}, {columns: [255, 256]}]
+    bad: [{rows: [254, 256]}, {columns: [254, 256]}]
   maxipix:
     pixel_um: 55
     rows: y-

@@ -27,7 +27,7 @@ from .outliers import mask_outliers
 from .peak import Peak, centre_of_mass
 from .repeats import with_repeat
 from .rocking import distance, rocking_curve
-from .shear import slid, whole_drift
+from .shear import slid, slides, whole_drift
 from .survey import locate
 from .units import Units, are_square_roots, measure_units
 from .window import binned, spans
@@ -76,6 +76,8 @@ def _cropped(scan: ScanSettings, instrument: Instrument) -> Cropped:
     with ExitStack() as files:
         header, stack = open_scan(files, scan, instrument)
         rocking = rocking_curve(scan, instrument, header, stack.shape[0], warnings)
+        if stack.burst > 1:
+            warnings.append(f"has {stack.burst} frames for each point, which are summed.")
         region = saved_region(scan, instrument, header, stack.shape[1:])
         if not (beam := scan.direct_beam or header.direct_beam(instrument.calibration)):
             raise MrbcdiError(f"{header.where}: does not hold the direct beam's pixel, so give direct_beam")
@@ -94,8 +96,8 @@ def _cropped(scan: ScanSettings, instrument: Instrument) -> Cropped:
         start, binning = np.array([along[rough[0]], *rough[1:]]), [1, *region.binning]
         kept, drift = _spans(frames, rough, window, header), np.zeros(2, int)
         if pose_at(start).moves:
-            drift = whole_drift(reciprocal_steps(instrument, pose_at(start)) * binning, along[kept[0]])
-        shifts = np.outer(np.array(kept[0]) - rough[0], drift)
+            drift = whole_drift(reciprocal_steps(instrument, pose_at(start)) * binning)
+        shifts, unmoved = slides(drift, along[kept[0]], start[0], warnings)
         kept = _spans(frames, rough, window, header, shifts)
         read = [kept[0], *(_swept(frames, axis, kept[1 + axis], shifts[:, axis]) for axis in (0, 1))]
         counts, gain = frames.window(read)
@@ -116,7 +118,7 @@ def _cropped(scan: ScanSettings, instrument: Instrument) -> Cropped:
     _judge(peak, axes, outliers, header, warnings)
 
     # The pixel that the peak is on, in frames that are not slid.
-    centre = peak.centre + np.r_[0, drift] * (peak.centre[0] - rough[0] - np.mean(axes[0] - kept[0]))
+    centre = peak.centre + np.r_[0, drift] * (peak.centre[0] - unmoved)
     pose = replace(pose_at(centre), shear=(drift * region.binning).tolist())
     q, steps = _basis(instrument, pose, header)
     masked = gain == 0

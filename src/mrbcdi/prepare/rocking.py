@@ -13,6 +13,7 @@ from .diffractometer import ENERGY, Pose
 from .trajectory import Trajectory, trajectory
 
 MIN_FRAMES = 8  # fewer cannot hold a peak and a fringe on each side
+MICRODEGREES = 3600  # a reading beyond this is in them, as some of CRISTAL's are
 NO_KEYS = ScanSettings()
 OVERRIDE = "The config's energy and distance_mm override the file."
 
@@ -70,6 +71,8 @@ def motor_angles(
                 f"{header.where}: has no motor {motor}. Check beamline, or give angles.{motor}."
             )
         angles[motor] = _known(values, points, header, motor, f"angles.{motor}")
+        if circle not in instrument.detector_slides and abs(np.median(angles[motor])) > MICRODEGREES:
+            angles[motor] /= 1e6
     return angles
 
 

@@ -7,14 +7,27 @@ densely as in a rocking curve, but that basis is too skewed to fit on. Sliding o
 import numpy as np
 
 LEAST_DRIFT = 1.25  # pixels for each frame; rocking curves have up to about 1
-MOST_SLIP = 0.25  # pixels, by which uneven steps may then misplace a frame
+MOST_SLIP = 0.1  # pixels rms, by which uneven steps may misplace the frames without a warning
 
 
-def whole_drift(steps: np.ndarray, along: np.ndarray) -> np.ndarray:
+def whole_drift(steps: np.ndarray) -> np.ndarray:
     """The rows and columns by which the pattern moves for each frame, where sliding is called for."""
     drift = -np.linalg.lstsq(steps[:, 1:], steps[:, 0], rcond=None)[0]
-    whole = np.rint(drift).astype(int) * (np.linalg.norm(drift) > LEAST_DRIFT)
-    return whole * (np.ptp(along - np.arange(len(along))) / 2 * np.abs(whole).max() < MOST_SLIP)
+    return np.rint(drift).astype(int) * (np.linalg.norm(drift) > LEAST_DRIFT)
+
+
+def slides(
+    drift: np.ndarray, along: np.ndarray, near: float, warnings: list[str]
+) -> tuple[np.ndarray, float]:
+    """Each frame's shift, and the place `near` the given one at which a frame would have none."""
+    unmoved = near + float(np.median(along - near - np.rint(along - near)))
+    exact = np.outer(along - unmoved, drift)
+    if (slip := np.sqrt(np.square(exact - np.rint(exact)).sum(1).mean())) > MOST_SLIP:
+        warnings.append(
+            f"its steps are uneven, which misplaces its frames by {slip:.2f} pixels rms. If only the "
+            "readings are noisy, give the moving energy or angles as start and step."
+        )
+    return np.rint(exact).astype(int), unmoved
 
 
 def slid(array: np.ndarray, firsts: np.ndarray, shape: list[int]) -> np.ndarray:

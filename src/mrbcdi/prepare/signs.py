@@ -51,14 +51,13 @@ def fitting_change(
     best = max(alike for alike, _ in options)
     fitting = [change for alike, change in options if alike > best - BETTER / 3]
     fewest = [change for change in fitting if _size(change) == _size(fitting[0])]
-    base = {"base": instrument.base} if instrument.base else {}
-    choices = " or ".join(json.dumps(base | change).replace('"', "") for change in fewest[:3])
+    choices = " or ".join(json.dumps(change).replace('"', "") for change in fewest[:3])
     if indexed:
         return (
             f"The scans disagree on the facets' directions (correlation {given:.2f}), and would agree "
-            f"({best:.2f}) with reversed axes. If the fit fails, set beamline to {choices}."
+            f"({best:.2f}) with reversed axes. If the fit fails, add to beamline: {choices}."
         )
-    return f"The peaks would fit with reversed axes: set beamline to {choices}."
+    return f"The peaks would fit with reversed axes. Add to beamline: {choices}."
 
 
 def _changes(instrument: Instrument, detectors: set[str]) -> Iterator[Change]:

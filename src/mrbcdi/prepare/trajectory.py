@@ -14,6 +14,7 @@ STILL_DEGREES = 1e-3  # a motor that moves less than this is at rest
 STILL_ENERGY = 1e-3  # the same, of the energy itself
 ADVANCE = 0.05  # of the mean step; a reading that gains less has stalled
 MOST_STRAYS = 1 / 3  # of the frames; with more that have no place, it is another kind of scan
+FEWEST_FRESH = 0.45  # of the readings; every second one may be stale
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,10 @@ def trajectory(instrument: Instrument, header: Header, readings: dict[str, np.nd
         )
     motor = ENERGY if ENERGY in leads else max(leads, key=travel.__getitem__)
     positions, fresh, lost = _advancing(readings[motor])
-    if lost.mean() > MOST_STRAYS:
-        raise MrbcdiError(f"{refusal}: {motor} stops or turns back at point {listed(np.flatnonzero(lost))}")
+    if "mesh" in header.command.partition(" ")[0]:
+        raise MrbcdiError(f"{refusal}, but a mesh")
+    if lost.mean() > MOST_STRAYS or fresh.mean() < FEWEST_FRESH:
+        raise MrbcdiError(f"{refusal}: {motor} stops or turns back at point {listed(np.flatnonzero(~fresh))}")
     path = Trajectory(motor, positions, np.flatnonzero(~fresh & ~lost), np.flatnonzero(lost), {})
     for name in [name for name in readings if name != motor]:
         along, values = path.along[fresh], readings[name][fresh]
@@ -72,9 +75,10 @@ def _advancing(readings: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     """
     points = np.arange(len(readings))
     mean_step = (readings[np.abs(readings - readings[0]).argmax()] - readings[0]) / points[-1]
-    kept = [0]
+    kept, steps = [0], np.r_[readings, readings[-1]] / mean_step
     for point in points[1:]:
-        if (readings[point] - readings[kept[-1]]) / mean_step > ADVANCE:
+        leaps = steps[kept[-1]] + ADVANCE < steps[point + 1] < steps[point] - 0.5  # ahead of the next reading
+        if steps[point] - steps[kept[-1]] > ADVANCE and not leaps:
             kept.append(int(point))
     step, fresh = np.median(np.diff(readings[kept]) / np.diff(kept)), np.isin(points, kept)
     positions = np.interp(points, kept, readings[kept]) + step * (points - kept[-1]).clip(0)

@@ -38,9 +38,9 @@ def find_frames(files: ExitStack, scan: ScanSettings, instrument: Instrument, he
         )
     with reading(found[0], "HDF5"):
         if found[0].stem.endswith("master"):
-            return hdf5_stack(files, found[0], None, header)
+            return hdf5_stack(files, found[0], None, header.points)
         parts = [member(files, open_hdf5(files, each), "entry/data/data") for each in found]
-        return dataset_stack(parts, None, header)
+        return dataset_stack(parts)
 
 
 def list_scans(path: Path, instrument: Instrument) -> Listing:
@@ -90,7 +90,11 @@ def _scan_files(path: Path) -> list[tuple[int, Path]]:
     files = [path]
     if path.is_dir():
         files = [*path.glob("[!.]*"), *path.glob("*/[!.]*.[fF][iI][oO]")]
-    return sorted((last_number(file.stem) or 0, file) for file in files if file.suffix.lower() == ".fio")
+    return sorted(
+        (last_number(file.stem) or 0, file)
+        for file in files
+        if file.suffix.lower() == ".fio" and file.is_file()
+    )
 
 
 def _scan_file(scan: ScanSettings) -> Path:

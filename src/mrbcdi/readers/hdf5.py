@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import MrbcdiError
-from .header import NO_HEADER, Header
 from .links import member, open_hdf5, sources
-from .stack import Stack, choose_dataset, file_stamp, flagged
+from .stack import Stack, choose_dataset, file_stamp
 
 CXI_DATA = [f"entry_1/{name}/data" for name in ("instrument_1/detector_1", "image_1", "data_1")]
 CXI_MASKS = [f"entry_1/{name}/mask" for name in ("instrument_1/detector_1", "detector_1")]
@@ -19,14 +18,14 @@ CXI_FAULTS = 0x69F  # the mask's other bits mark such things as signal and suppo
 EIGER_MASK = "entry/instrument/detector/detectorSpecific/pixel_mask"
 
 
-def hdf5_stack(files: ExitStack, path: Path, name: str | None, header: Header) -> Stack:
+def hdf5_stack(files: ExitStack, path: Path, name: str | None, points: int) -> Stack:
     file = open_hdf5(files, path)
 
     def first(paths: list[str]) -> Any:
         return next((found for each in paths if hasattr(found := member(files, file, each), "shape")), None)
 
-    if name is None and (parts := eiger_parts(files, file, header.points)):
-        return dataset_stack(parts, first([EIGER_MASK]), header)
+    if name is None and (parts := eiger_parts(files, file, points)):
+        return dataset_stack(parts, first([EIGER_MASK]))
     if (data := first([name] if name else CXI_DATA)) is None:
         ranks: dict[str, int] = {}
         file.visititems(lambda path, found: ranks.update({path: getattr(found, "ndim", 0)}))
@@ -39,12 +38,12 @@ def hdf5_stack(files: ExitStack, path: Path, name: str | None, header: Header) -
         data = first([choose_dataset(path, counts or stacks or images, name)])
     if (shifted := member(files, data.parent, "is_fft_shifted")) is not None and np.any(shifted[()]):
         raise MrbcdiError(f"{path}, {data.name}: is FFT-shifted. Give the file with the detector's frames.")
-    if (bits := first(CXI_MASKS)) is not None and bits.dtype.kind in "iu":
-        mask = dataset_stack([bits])
-        faults = replace(mask, read=lambda index: mask.read(index).astype(np.int64) & CXI_FAULTS)
-        return replace(dataset_stack([data], None, header), mask=faults)
-    beside = first([*CXI_MASKS, f"{data.parent.name}/mask"])
-    return dataset_stack([data], None if beside == data else beside, header)
+    mask = first([*CXI_MASKS, f"{data.parent.name}/mask"])
+    stack = dataset_stack([data], None if mask == data else mask)
+    if (bits := stack.mask) and mask.name.startswith("/entry_") and mask.dtype.kind in "iu":
+        faults = replace(bits, read=lambda index: bits.read(index).astype(np.int64) & CXI_FAULTS)
+        return replace(stack, mask=faults)
+    return stack
 
 
 def eiger_parts(files: ExitStack, master: Any, points: int) -> list[Any]:
@@ -60,24 +59,17 @@ def eiger_parts(files: ExitStack, master: Any, points: int) -> list[Any]:
     return parts
 
 
-def dataset_stack(parts: list[Any], mask: Any = None, header: Header = NO_HEADER) -> Stack:
-    """Datasets, one after the other. With n frames for each of the header's points, each n are summed."""
+def dataset_stack(parts: list[Any], mask: Any = None) -> Stack:
+    """Datasets, one after the other."""
     stamps = [file_stamp(path) for part in parts for path in sources(part) or [part.file.filename]]
     where, shape = f"{parts[0].file.filename}, {parts[0].name}", parts[0].shape
     own_mask = dataset_stack([mask]) if mask is not None and mask.ndim in (2, 3) and mask.size else None
     if len(shape) < 3:
         return Stack(where, (1, *shape), lambda _: parts[0][()], own_mask, lambda: stamps)
     starts = np.cumsum([0, *map(len, parts)]).tolist()
-    # An aborted scan may have room for all the frames that were planned.
-    total, points = starts[-1], header.points
-    each = total // points if points and total % points == 0 and total not in (0, header.planned) else 1
 
     def read(index: int) -> np.ndarray:
         part = np.searchsorted(starts, index, "right") - 1
         return parts[part][index - starts[part]]
 
-    def summed(point: int) -> np.ndarray:
-        frames = map(read, range(point * each, (point + 1) * each))
-        return np.asarray(sum(np.where(flagged(frame) | (frame < 0), np.nan, frame) for frame in frames))
-
-    return Stack(where, (total // each, *shape[1:]), summed if each > 1 else read, own_mask, lambda: stamps)
+    return Stack(where, (starts[-1], *shape[1:]), read, own_mask, lambda: stamps)

@@ -62,9 +62,6 @@ class Header:
         return None if row is None or column is None else (row, column)
 
 
-NO_HEADER = Header("")
-
-
 @dataclass(frozen=True)
 class Entry:
     """One scan in the listing of a file."""

@@ -22,6 +22,8 @@ from .header import Entry, Header, Listing
 from .links import Tree, member, open_hdf5, sources
 from .stack import SUFFIXES, Stack, choose_dataset, file_kind, last_number, reading, visible
 
+_BLISS_SCAN = re.compile(r"(?:.*_)?(\d+)\.1")
+
 Place = tuple[Path, str | None]
 """A scan's file, and its group unless that is the first."""
 
@@ -33,7 +35,7 @@ def recognises(path: Path) -> bool:
 def read_header(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> Header:
     tree, where = _scan(files, scan)
     with reading(Path(tree.group.file.filename), "a scan's file"):
-        return _parse(tree, where, instrument, scan.detector, scan.monitor or None)
+        return _parse(tree, where, instrument, scan.detector, scan.monitor)
 
 
 def find_frames(files: ExitStack, scan: ScanSettings, instrument: Instrument, header: Header) -> Stack:
@@ -62,6 +64,9 @@ def list_scans(path: Path, instrument: Instrument) -> Listing:
 
 def _scan_files(folder: Path) -> list[tuple[int, Place]]:
     names = [name for name in visible(folder) if name.lower().endswith(SUFFIXES["HDF5"])]
+    names = [name for name in names if not name.lower().endswith(".cxi")]
+    # Detectors write files of their own beside the scans'.
+    names = [name for name in names if re.fullmatch(r"(?i).*\.nxs|\d+\.h5", name)] or names
     numbers = [last_number(Path(name).stem) for name in names]
     return [(n, (folder / name, None)) for n, name in zip(numbers, names, strict=True) if n is not None]
 
@@ -71,7 +76,7 @@ def _places(files: ExitStack, path: Path) -> dict[int, list[Place]]:
     if path.is_dir():
         found = _scan_files(path)
     else:
-        groups = filter(None, (re.fullmatch(r"(?:.*_)?(\d+)\.1", name) for name in open_hdf5(files, path)))
+        groups = filter(None, map(_BLISS_SCAN.fullmatch, open_hdf5(files, path)))
         found = [(int(match[1]), (path, match[0])) for match in groups]
         found = found or [(1 if (number := last_number(path.stem)) is None else number, (path, None))]
     places: dict[int, list[Place]] = {}
@@ -86,9 +91,6 @@ def _scan(files: ExitStack, scan: ScanSettings) -> tuple[Tree, str]:
     places = _places(files, path)
     if not (found := places.get(scan.number)):
         raise MrbcdiError(f"{path}: has no scan {scan.number}; it holds {listed(places)}")
-    # Detectors write files of their own, under the same number.
-    found = [place for place in found if place[0].suffix.lower() == ".nxs"] or found
-    found = [place for place in found if place[0].stem.isdecimal()] or found
     if len(found) > 1:
         names = " and ".join(group or file.name for file, group in found)
         key = "bliss" if scan.bliss else "hdf5"
@@ -99,6 +101,8 @@ def _scan(files: ExitStack, scan: ScanSettings) -> tuple[Tree, str]:
 def _opened(files: ExitStack, place: Place, number: int) -> tuple[Tree, str]:
     file = open_hdf5(files, place[0])
     with reading(place[0], "a scan's file"):
+        if not place[1] and any(map(_BLISS_SCAN.fullmatch, file)):
+            raise MrbcdiError(f"{place[0]}: is a BLISS file, with scans of its own. Give it, not its folder.")
         groups = (member(files, file, name) for name in ([place[1]] if place[1] else file))
         group = next((group for group in groups if hasattr(group, "keys")), None)
         if group is None:
@@ -113,25 +117,44 @@ def _filled(patterns: tuple[str, ...], detector: str | None, name: str = "") -> 
 
 
 def _parse(
-    tree: Tree, where: str, instrument: Instrument, detector: str | None = None, monitor: str | None = None
+    tree: Tree,
+    where: str,
+    instrument: Instrument,
+    detector: str | None = None,
+    monitor: str | bool | None = None,
 ) -> Header:
     """The readings that the instrument names. A scan holds hundreds of others."""
     layout, detector = instrument.hdf5, detector or _detector(tree, instrument)
     command, readings = tree.text(*layout.command), {}
-    for name in (*instrument.readings, *filter(None, [monitor])):
+    unused = () if monitor is None else instrument.monitors
+    for name in [name for name in instrument.readings if name not in unused] + [str(monitor)] * bool(monitor):
         paths = _filled(layout.readings, detector, name) + _filled((name,), detector) * ("/" in name)
         if (values := tree.numbers(*paths)) is not None:
             readings[name] = values
-    moved = any(np.ptp(readings.get(name, 0)) for c in instrument.circles.values() for name in c.names)
-    if not moved and (values := tree.numbers(*layout.scanned)) is not None:
-        said = re.split(r"[^a-z0-9]+", f"{command} {Path(tree.group.file.filename).stem}".lower())
-        named = [
-            c.motor for word in said for c in instrument.circles.values() if word in map(str.lower, c.names)
-        ]
-        readings |= dict.fromkeys(named[:1], values)
+    readings |= _scanned(tree, where, instrument, command, readings)
     columns = {name: values for name, values in readings.items() if values.size > 1}
     motors = {name: values.item() for name, values in readings.items() if values.size == 1}
     return Header(where, command, columns, motors, detector)
+
+
+def _scanned(
+    tree: Tree, where: str, instrument: Instrument, command: str, readings: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """The values of a motor that only the command, or the file's name after `scan`, identifies."""
+    drives = [drive for drive in tree.find(list(instrument.hdf5.scanned), (1,)) if np.ptp(drive[()])]
+    names = [circle.names for circle in instrument.circles.values()] + [instrument.energy_motors]
+    moving = sum(any(np.ptp(readings.get(name, 0)) > 0 for name in each) for each in names)
+    if len(drives) > max(moving, 1):
+        raise MrbcdiError(
+            f"{where}: {', '.join(drive.name for drive in drives)} move, and the file does not say "
+            "which motors they are. Add their paths in the scan to the beamline's aliases or energy_motors."
+        )
+    if moving or not drives:
+        return {}
+    said = re.findall(r"[a-z0-9]+", command.lower())
+    said += re.findall(r"scan[\W_]+([a-z0-9]+)", Path(tree.group.file.filename).stem.lower())
+    named = [each[0] for word in said for each in names if word in map(str.lower, each)]
+    return dict.fromkeys(named[:1], np.asarray(drives[0][()], float))
 
 
 def _detector(tree: Tree, instrument: Instrument) -> str | None:
@@ -161,7 +184,7 @@ def _frames(tree: Tree, instrument: Instrument, header: Header, dataset: str | N
         names = {each.name.rpartition("/")[2]: each for each in found}
         found = [names[choose_dataset(header.where, names, dataset)]]
     frames, masks = found[0], tree.find(_filled(layout.mask, header.detector), (2, 3))
-    stack = dataset_stack([frames], masks[0] if masks else None, header)
+    stack = dataset_stack([frames], masks[0] if masks else None)
     if frames.file != tree.group.file or sources(frames):
         return stack
     # The file grows all through a beamtime, so its date says nothing about the frames in it.

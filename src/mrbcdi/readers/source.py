@@ -15,7 +15,7 @@ from . import fio, nexus, spec
 from .folders import Series, longest_series, series_stack
 from .foreign import mask_beside, refuse_altered
 from .hdf5 import hdf5_stack
-from .header import NO_HEADER, Header, Listing
+from .header import Header, Listing
 from .images import edf_stack, tiff_stack
 from .matlab import mat_stack
 from .npy import npy_stack, npz_stack
@@ -46,16 +46,19 @@ def open_scan(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> t
     """Of a scan without repeats."""
     header, frames = _locate(files, scan, instrument)
     if isinstance(frames, Stack):
-        return header, frames
+        # An aborted scan may have room for all the frames that were planned.
+        each, spare = divmod(frames.shape[0], header.points or frames.shape[0])
+        bursts = instrument.bursts and each > 1 and not spare and frames.shape[0] != header.planned
+        return header, frames.summed(each) if bursts else frames
     if isinstance(frames, Series):
         return header, series_stack(frames, header.points, scan.skip_frames)
     refuse_altered(frames, scan.dataset)
-    stack = open_stack(files, frames, scan.dataset, header)
+    stack = open_stack(files, frames, scan.dataset, header.points)
     return header, replace(stack, mask=open_stack(files, mask)) if (mask := mask_beside(frames)) else stack
 
 
-def open_stack(files: ExitStack, path: Path, dataset: str | None = None, header: Header = NO_HEADER) -> Stack:
-    """The frames in one file, which stays open as long as `files`."""
+def open_stack(files: ExitStack, path: Path, dataset: str | None = None, points: int = 0) -> Stack:
+    """The frames in one file, which stays open as long as `files`. `points` are the header's, if any."""
     kind = file_kind(path)
     if kind is None:
         raise MrbcdiError(f"{path}: not an npy, npz, MAT, TIFF, EDF, HDF5 or CXI file")
@@ -66,12 +69,12 @@ def open_stack(files: ExitStack, path: Path, dataset: str | None = None, header:
             case "npz":
                 return npz_stack(files, path, dataset)
             case "MAT":
-                return mat_stack(files, path, dataset, header.points)
+                return mat_stack(files, path, dataset, points)
             case "TIFF":
                 return tiff_stack(files, path)
             case "EDF":
                 return edf_stack(path)
-        return hdf5_stack(files, path, dataset, header)
+        return hdf5_stack(files, path, dataset, points)
 
 
 def read_image(path: Path) -> np.ndarray:
@@ -115,5 +118,5 @@ def _stamp(files: ExitStack, frames: Frames, dataset: str | None, header: Header
     if isinstance(frames, Series):
         folder = frames.folder
         return [folder.name, *((name, file_stamp(f"{folder}/{name}")) for name in frames.names.values())]
-    linked = file_kind(frames) == "HDF5" and open_stack(files, frames, dataset, header).stamp()
+    linked = file_kind(frames) == "HDF5" and open_stack(files, frames, dataset, header.points).stamp()
     return [*map(file_stamp, filter(None, (frames, mask_beside(frames)))), linked]

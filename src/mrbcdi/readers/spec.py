@@ -58,7 +58,7 @@ def recognises(path: Path) -> bool:
 
 def read_header(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> Header:
     assert scan.spec and isinstance(scan.number, int)
-    return parse(find_block(scan.spec, scan.number, scan.occurrence), instrument)
+    return parse(find_block(scan.spec, scan.number, scan.occurrence), instrument, scan.detector)
 
 
 def find_frames(files: ExitStack, scan: ScanSettings, instrument: Instrument, header: Header) -> Series:
@@ -126,8 +126,8 @@ def find_block(path: Path, number: int, occurrence: int | None = None) -> Block:
     return found[(occurrence or 1) - 1]
 
 
-def parse(block: Block, instrument: Instrument | None = None) -> Header:
-    """A scan's readings. The wavelength in #G4 is often stale, and is not read."""
+def parse(block: Block, instrument: Instrument | None = None, chosen: str | None = None) -> Header:
+    """A scan's readings. The wavelength in #G4 is often stale, and is not read. `chosen` is a detector."""
     where = f"{block.path}, scan {block.number}"
     tags: dict[str, str] = {}
     rows, in_spectrum = {}, False
@@ -164,7 +164,9 @@ def parse(block: Block, instrument: Instrument | None = None) -> Header:
         for tag in instrument.spec_value_lines:
             pairs = _VALUE.findall(tags.get(tag, "").replace(",", " "))
             motors = {name: float(value) for name, value in pairs} | motors
-        for counter, name in instrument.spec_image_counters.items():
+        for counter, name in sorted(
+            instrument.spec_image_counters.items(), key=lambda pair: not chosen or pair[1] != chosen
+        ):
             # A detector that was off leaves its counter standing.
             if not images and counter in columns and np.ptp(np.nan_to_num(columns[counter])):
                 detector, images = name, np.nan_to_num(columns[counter]).clip(0, 1e9).astype(int).tolist()

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,7 @@ class Stack:
     read: Callable[[int], np.ndarray]
     mask: "Stack | None" = None  # the one that the file itself holds
     stamp: Callable[[], Any] = list  # changes with frames that their own file's date does not cover
+    burst: int = 1  # the saved frames that each is the sum of
 
     def __post_init__(self) -> None:
         if len(self.shape) != 3 or not min(self.shape):
@@ -55,6 +56,13 @@ class Stack:
             advice = f" To do without it, add {index} to skip_frames." if self.shape[0] > 1 else ""
             raise MrbcdiError(f"{self.where}: frame {index} cannot be read: {error}.{advice}") from error
         return frame
+
+    def summed(self, burst: int) -> "Stack":
+        def read(index: int) -> np.ndarray:
+            frames = map(self.frame, range(index * burst, (index + 1) * burst))
+            return np.asarray(sum(np.where(flagged(frame) | (frame < 0), np.nan, frame) for frame in frames))
+
+        return replace(self, shape=(self.shape[0] // burst, *self.shape[1:]), read=read, burst=burst)
 
 
 def flagged(raw: np.ndarray) -> np.ndarray:
