@@ -13,10 +13,13 @@ from functools import partial
 import numpy as np
 
 from ..body import normalised
+from ..config.solver import DEFAULT_PLAN, Search
 from ..data import Experiment, Fit
 from ..model.terms import TERMS, Domain, Refraction
+from .choose import likenesses
 from .fitting import Fitting
 from .problem import with_terms
+from .search import search
 from .trial import EPOCH, Trial, lead_sigma, withhold
 from .verdict import EXPLAINED
 
@@ -28,6 +31,8 @@ LIKELY_SIGMA, SURE_SIGMA = 2, 3  # from which withheld counts are followed, and 
 MOST_ROUNDS = 3  # of further descents, while the counts are not explained and the withheld ones gain
 CLEARLY = 0.02  # of the withheld misfit; an error of that size moves u by less than counting noise does
 NEEDED = 0.03  # of it, for a term; one can gain up to that by taking up the voxel model's own error
+SWAYING = 0.01  # of a scan's photons, in strays
+SECOND_SEARCH = 900  # its number, beyond those of the starts
 
 
 def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
@@ -42,6 +47,8 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     best, sigma = _better(
         [trial(twin) for twin in (fit, replace(fit.twin(), inverted=True))[: 1 + (Refraction in on)]]
     )
+    if not fit.strays and _stray_share(experiment, best.fit) > SWAYING:
+        return calibrate(experiment, _searched_again(experiment, fit, best.fit.strays, fitting), fitting)
     full = trial(best.fit)
     for _ in range(MOST_ROUNDS):
         if full.fit.excess < EXPLAINED or best.rise_from(full) < CLEARLY:
@@ -57,6 +64,20 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     log.info("terms kept: %s", ", ".join(kept.terms[0]) or "none")
     told = Refraction.name in kept.terms[0] and experiment.spare > 0
     return replace(kept, effects=effects, hand_sigma=sigma if told else None, losses=fit.losses)
+
+
+def _stray_share(experiment: Experiment, fit: Fit) -> float:
+    """The largest share of a scan's photons."""
+    pairs = zip((scan.unmasked()[0] for scan in experiment.scans), fit.strays, strict=False)
+    return max((float(counts[strays].sum() / counts.sum()) for counts, strays in pairs), default=0)
+
+
+def _searched_again(experiment: Experiment, fit: Fit, strays: list[np.ndarray], fitting: Fitting) -> Fit:
+    """The first search has put the strays into the crystal, as kinks that no descent undoes."""
+    log.info("searching again, without a second crystal's counts")
+    again = search(experiment.masked(strays), DEFAULT_PLAN[0], Search().attempts, SECOND_SEARCH, fitting)
+    direct, inverted = likenesses(fit, again, experiment.g)
+    return replace(again.twin() if inverted > direct else again, strays=strays, losses=fit.losses)
 
 
 def _pruned(full: Trial, effects: dict[str, float], trial: Callable[..., Trial]) -> Fit:

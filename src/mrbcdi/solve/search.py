@@ -1,6 +1,7 @@
 """The first epoch, attempted from random starts until the result can be trusted."""
 
 import logging
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -61,4 +62,4 @@ def search(experiment: Experiment, epoch: Epoch, attempts: int, start: int, fitt
                 room, problem = room * MORE_ROOM, None
             elif trusted and len(fits) >= fewest:
                 break
-    return best
+    return replace(best, frame_excess=[])  # it is by the frames of thinned scans
