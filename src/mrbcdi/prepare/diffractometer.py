@@ -99,7 +99,7 @@ def _pixel_steps(detector: Detector) -> np.ndarray:
     """Columns: one row and one column in mm, with the detector circles at zero."""
     flat = np.column_stack([unit_vector(detector.rows), unit_vector(detector.columns)])
     azimuth = np.radians(detector.tilt_azimuth_deg)
-    tilt = rotation(detector.tilt_deg * flat @ [-np.sin(azimuth), np.cos(azimuth)])
+    tilt = rotation(detector.tilt_deg * flat @ [np.sin(azimuth), -np.cos(azimuth)])
     return rotation(detector.roll_deg * BEAM) @ tilt @ flat * detector.pixel_um / 1000
 
 

@@ -26,6 +26,7 @@ WITHHELD = 0.25  # more than for a term, since a prior's effect is small
 ITERATIONS, STEP = 20, 0.3  # tuned; the step is in standard errors
 EQUILIBRIUM = 5.0  # tuned
 SIGMA = 1.5  # standard errors by which the withheld counts must favour a change
+WEAKEST_SIGMA = 3  # for the weakest smoothness, which can double the error where it is not needed
 
 
 def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
@@ -34,10 +35,10 @@ def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitti
     trial = Trial(experiment, withhold(experiment, fitting.seed, WITHHELD), fitting, fit, brief, "fit")
     best, least = Strengths(), trial.misfits()
 
-    def gains(strengths: Strengths) -> bool:
+    def gains(strengths: Strengths, sigma: float = SIGMA) -> bool:
         nonlocal best, least
         misfits = trial.misfits(changes={"phase": _relaxed(trial, strengths, fitting.solver.smoothness)})
-        if lead_sigma(least, misfits) > SIGMA:
+        if lead_sigma(least, misfits) > sigma:
             best, least = strengths, misfits
         return best is strengths
 
@@ -45,7 +46,9 @@ def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitti
     if is_explained(trial.fit):
         for factor in (2, 1 / 2):
             if gains(replace(best, smoothness=factor * best.smoothness)):
-                gains(replace(best, smoothness=factor * best.smoothness))
+                gains(
+                    replace(best, smoothness=factor * best.smoothness), SIGMA if factor > 1 else WEAKEST_SIGMA
+                )
                 break
     if len(spanned_directions(experiment.g)) == 3:
         gains(replace(best, equilibrium=EQUILIBRIUM))

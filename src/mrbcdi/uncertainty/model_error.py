@@ -19,7 +19,7 @@ from .error_bars import find_interior
 SMOOTHING = 1.0  # voxels; what is finer is the grid's error, and the priors keep it out of u
 # Tuned, by leaving each term out of a fit to counts that have its flaw; see benchmarks/instrument.py.
 SHOWN = 2 / 3  # of the rms disagreement; the rest is common to the scans, or slow to come out
-GATHERED = 4  # the rms error over that of an even spread, since a flaw's pattern resembles the crystal's
+GATHERED = 3  # the rms error over that of an even spread, since a flaw's pattern resembles the crystal's
 CYCLES = 1.3  # of the error across the crystal, for the strain
 
 
