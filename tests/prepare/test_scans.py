@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from mrbcdi.config.instrument import Instrument
 from mrbcdi.config.measured import ScanSettings
 from mrbcdi.errors import MrbcdiError
-from mrbcdi.prepare.rocking import rocking_curve
+from mrbcdi.prepare.rocking import distance, rocking_curve
 from mrbcdi.prepare.trajectory import trajectory
 from mrbcdi.readers.header import Header
 
@@ -47,6 +47,13 @@ def test_a_mesh_is_no_rocking_curve():
         trajectory(APS, Header("a"), STILL | mesh)
     with pytest.raises(MrbcdiError, match="Theta stops"):
         trajectory(APS, Header("a"), STILL | {"Theta": np.arange(24) // 3 / 100})
+
+
+def test_a_detector_that_moves_away_is_refused_unless_the_config_gives_its_distance():
+    header, detector = Header("a", columns={"camdist": np.linspace(500, 520, 24)}), next(iter(APS.detectors))
+    with pytest.raises(MrbcdiError, match="distance_mm changes"):
+        distance(APS, header, detector)
+    assert distance(APS, header, detector, ScanSettings(distance_mm=510)) == 510
 
 
 def test_recorded_filters_are_a_gain_however_strong():

@@ -120,7 +120,7 @@ def test_a_spoilt_frame_and_a_second_crystal_are_masked_and_named():
 def test_a_strong_second_crystal_leaves_no_kinks_and_a_search_alone_says_that_it_is_unexplained():
     both = with_counts(scans(), lambda counts: counts + np.roll(counts, (-11, 13, 12), (0, 1, 2)) // 2)
     run = fitted(both, without=PLAIN)
-    assert run.result.converged and run.error.u_pm < 0.4
+    assert run.result.converged and run.error.u_pm < 0.25
     with pytest.warns(UserWarning, match="Not converged"):
         mrbcdi.reconstruct(
             both, plan=[{"resolution": "coarse", "iterations": 9}], search={"starts": 1, "attempts": 1}

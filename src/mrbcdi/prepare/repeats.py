@@ -9,7 +9,7 @@ from ..errors import MrbcdiError
 from .indexing import TOLERANCE
 
 SAME_STEPS = 0.02
-CHANGED = 0.03  # squared difference of the amplitudes beyond noise, over the photons; half a voxel gives 0.02
+CHANGED = 0.03  # tuned; the squared difference of the amplitudes beyond noise, over the photons
 
 
 def with_repeat(total: Scan, repeat: Scan, where: str, warnings: list[str]) -> Scan:

@@ -93,6 +93,9 @@ def energies(instrument: Instrument, header: Header, points: int, scan: ScanSett
 
 def distance(instrument: Instrument, header: Header, detector: str, scan: ScanSettings = NO_KEYS) -> float:
     """In mm."""
+    readings = header.reading(instrument.distance_motors)
+    if not scan.distance_mm and readings is not None and np.ptp(readings) > 1e-3 * abs(readings.mean()):
+        raise MrbcdiError(f"{header.where}: no rocking curve: distance_mm changes during the scan")
     metres = header.value(instrument.calibration.distance_m) or 0
     options = (
         scan.distance_mm,

@@ -13,10 +13,7 @@ from ..data import Scan
 from ..errors import MrbcdiError
 
 FACTORS = np.geomspace(1 / 40, 40, 161)
-DOUBTFUL, HOPELESS = (
-    1.6,
-    3,
-)  # strain and dim counts shrink an autocorrelation unevenly, which mimics up to 1.3
+DOUBTFUL, HOPELESS = 1.6, 3  # tuned; strain and dim counts shrink an autocorrelation unevenly
 CLEAR = 2  # times less disagreement
 
 

@@ -16,7 +16,8 @@ from ..body import normalised
 from ..config.solver import DEFAULT_PLAN, Search
 from ..data import Experiment, Fit
 from ..model.terms import TERMS, Domain, Refraction
-from .choose import likenesses
+from ..model.terms.base import switched
+from .choose import is_inverted
 from .fitting import Fitting
 from .problem import with_terms
 from .search import search
@@ -40,7 +41,7 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     fit = with_terms(fit, [kind for kind in TERMS if not kind.on_box], experiment, fitting.solver)
     on = [kind for kind in TERMS if kind.name in fit.terms[0] and kind is not Domain]
     optional = [kind.name for kind in on if kind.is_optional(experiment.scans[0])]
-    if not optional and Refraction not in on:
+    if not optional and Refraction not in on and not _may_have_strays(experiment, fit, fitting):
         return replace(fit, effects={})
     trial = partial(Trial, experiment, withhold(experiment, fitting.seed), fitting)
 
@@ -66,6 +67,10 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     return replace(kept, effects=effects, hand_sigma=sigma if told else None, losses=fit.losses)
 
 
+def _may_have_strays(experiment: Experiment, fit: Fit, fitting: Fitting) -> bool:
+    return switched(fitting.solver.fit_beam, experiment) and fit.excess > SWAYING
+
+
 def _stray_share(experiment: Experiment, fit: Fit) -> float:
     """The largest share of a scan's photons."""
     pairs = zip((scan.unmasked()[0] for scan in experiment.scans), fit.strays, strict=False)
@@ -76,8 +81,8 @@ def _searched_again(experiment: Experiment, fit: Fit, strays: list[np.ndarray], 
     """The first search has put the strays into the crystal, as kinks that no descent undoes."""
     log.info("searching again, without a second crystal's counts")
     again = search(experiment.masked(strays), DEFAULT_PLAN[0], Search().attempts, SECOND_SEARCH, fitting)
-    direct, inverted = likenesses(fit, again, experiment.g)
-    return replace(again.twin() if inverted > direct else again, strays=strays, losses=fit.losses)
+    again = again.twin() if is_inverted(fit, again, experiment.g) else again
+    return replace(again, strays=strays, losses=fit.losses)
 
 
 def _pruned(full: Trial, effects: dict[str, float], trial: Callable[..., Trial]) -> Fit:

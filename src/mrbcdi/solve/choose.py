@@ -7,6 +7,7 @@ import numpy as np
 from ..data import Experiment, Fit, voxel_centres
 
 SAME = 0.95  # tuned; the `likeness` above which two fits show one crystal
+UNDECIDED = 1e-3  # of likeness; a crystal that is its own twin gives less
 FOR_DOMAINS = 2  # the factor on the excess by which a fit with domains must beat one without
 UPSAMPLING = 4  # shifts to within an eighth of a voxel leave identical fits well above `SAME`
 
@@ -20,10 +21,15 @@ def keep_best(experiment: Experiment, fits: list[Fit]) -> Fit:
 
 def likeness(first: Fit, second: Fit, g: np.ndarray) -> float:
     """The correlation of the two fits' waves in their least alike reflection, at the best shift and twin."""
-    return max(likenesses(first, second, g))
+    return max(_likenesses(first, second, g))
 
 
-def likenesses(first: Fit, second: Fit, g: np.ndarray) -> list[float]:
+def is_inverted(reference: Fit, fit: Fit, g: np.ndarray) -> bool:
+    direct, inverted = _likenesses(reference, fit, g)
+    return inverted > direct + UNDECIDED
+
+
+def _likenesses(first: Fit, second: Fit, g: np.ndarray) -> list[float]:
     """That of the second as it is, and that of its twin."""
     shape = [max(sides) + 2 for sides in zip(first.alpha.shape, second.alpha.shape, strict=True)]
     ours, theirs = (np.fft.fftn(_waves(fit, g), shape, (1, 2, 3)) for fit in (first, second))

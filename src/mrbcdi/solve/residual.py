@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from ..model.noise import amplitude_misfit, excess_squares
 from ..model.view import View
 
 STRAY, FRINGE = 3.0, 1.3  # counts over the model's, in a stray's core and in the blocks that join it
 STRAY_PHOTONS = 50  # in a block of its core; fewer do not sway a fit
+POROD = 0.024  # a sphere's photons in one speckle, d speckles from its peak, are this over d^4 of them all
+SKIRT = 0.05  # tuned; of the model's counts. A fit takes up a higher skirt as a knot of kinks, and hides it
 SPOILT, SPOILT_SHARE = 10, 0.15  # a spoilt frame's excess over that of those around it, and over its photons
 
 
@@ -43,7 +45,7 @@ def _speckle(view: View) -> np.ndarray:
 
 
 def _second_crystals(counts: np.ndarray, expected: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """Whole speckles far above the model, with the lesser surplus around them."""
+    """Whole speckles far above the model, with the lesser surplus around them and the skirt they must have."""
     starts = [np.arange(0, n, side) for n, side in zip(counts.shape, block, strict=True)]
     n, mu = counts, expected
     for axis, start in enumerate(starts):
@@ -52,9 +54,16 @@ def _second_crystals(counts: np.ndarray, expected: np.ndarray, block: np.ndarray
     if not cores.any():
         return np.zeros(counts.shape, bool)
     strays = ndimage.binary_propagation(cores, touching, n > FRINGE * mu + 4 * np.sqrt(mu + 1))
-    return ndimage.binary_dilation(strays)[
-        np.ix_(*(np.arange(n) // side for n, side in zip(counts.shape, block, strict=True)))
-    ]
+    strays = ndimage.binary_dilation(strays) | (_skirt((n - mu) * cores) > SKIRT * mu + 1)
+    return strays[np.ix_(*(np.arange(n) // side for n, side in zip(counts.shape, block, strict=True)))]
+
+
+def _skirt(photons: np.ndarray) -> np.ndarray:
+    """By Porod's law, around peaks with these photons in each speckle."""
+    shape = [2 * n for n in photons.shape]
+    squares = sum(d**2 for d in np.ix_(*(fft.fftfreq(n, 1 / n) for n in shape)))
+    spectrum = fft.rfftn(photons.astype(float), shape) * fft.rfftn(POROD / np.maximum(squares, 1) ** 2)
+    return fft.irfftn(spectrum, shape)[*map(slice, photons.shape)]
 
 
 def _spoilt(excess: np.ndarray, photons: np.ndarray) -> np.ndarray:

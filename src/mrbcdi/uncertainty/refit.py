@@ -13,7 +13,7 @@ from ..config.solver import Epoch
 from ..data import Experiment, Fit
 from ..model.terms import Domain, Subvoxel
 from ..solve import trial
-from ..solve.choose import likenesses
+from ..solve.choose import is_inverted
 from ..solve.epoch import run_epochs
 from ..solve.fitting import Fitting
 from ..solve.search import search
@@ -21,7 +21,6 @@ from ..solve.search import search
 HALF_STARTS = 1000  # beyond the numbers of the full fit's starts
 MOST_SEARCHES = 3
 STALLED = 3e-4  # of excess misfit, beyond twice the full fit's; sound halves stay below half of this
-UNDECIDED = 1e-3  # of likeness; a crystal that is its own twin gives less
 BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups")
 
 
@@ -73,17 +72,12 @@ def fit_half(
     epochs, tries = [trial.EPOCH] * calibrated + later, []
     for number in range(HALF_STARTS + half, HALF_STARTS + half + 2 * MOST_SEARCHES, 2):
         found = search(photons.masked(full.strays), first, settings.search.attempts, number, fitting)
-        found = found.twin() if _is_inverted(start, found, experiment) else found
+        found = found.twin() if is_inverted(start, found, experiment.g) else found
         for twin in (found, found.twin()):
             fit = run_epochs(photons, with_instrument(twin, full), epochs, fitting)
-            if not (inverted := _is_inverted(full, fit, experiment)):
+            if not (inverted := is_inverted(full, fit, experiment.g)):
                 break
         tries.append((inverted, fit.excess, number, fit))
         if first.published or (not inverted and fit.excess < 2 * max(full.excess, 0) + STALLED):
             break
     return min(tries)[-1]
-
-
-def _is_inverted(reference: Fit, fit: Fit, experiment: Experiment) -> bool:
-    direct, inverted = likenesses(reference, fit, experiment.g)
-    return inverted > direct + UNDECIDED
