@@ -45,7 +45,7 @@ def _speckle(view: View) -> np.ndarray:
 
 
 def _second_crystals(counts: np.ndarray, expected: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """Whole speckles far above the model, with the lesser surplus around them and the skirt they must have."""
+    """Whole speckles far above the model, with the lesser surplus around them and their skirt."""
     starts = [np.arange(0, n, side) for n, side in zip(counts.shape, block, strict=True)]
     n, mu = counts, expected
     for axis, start in enumerate(starts):
