@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import mrbcdi
 from mrbcdi.config.sample import Grid, Settings
@@ -118,8 +119,8 @@ def test_a_spoilt_frame_and_a_second_crystal_are_masked_and_named():
 
 
 def test_a_strong_second_crystal_leaves_no_kinks_and_a_search_alone_says_that_it_is_unexplained():
-    both = with_counts(scans(), lambda counts: counts + np.roll(counts, (-11, 13, 12), (0, 1, 2)) // 2)
-    run = fitted(both, without=PLAIN)
+    both = with_counts(scans(), lambda counts: counts + ndimage.shift(counts, (-11, 13, 12), order=0) // 2)
+    run = fitted(both, without=tuple(set(PLAIN) - {"flux"}))
     assert run.result.converged and run.error.u_pm < 0.25
     with pytest.warns(UserWarning, match="Not converged"):
         mrbcdi.reconstruct(

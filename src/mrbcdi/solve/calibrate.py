@@ -16,7 +16,6 @@ from ..body import normalised
 from ..config.solver import DEFAULT_PLAN, Search
 from ..data import Experiment, Fit
 from ..model.terms import TERMS, Domain, Refraction
-from ..model.terms.base import switched
 from .choose import is_inverted
 from .fitting import Fitting
 from .problem import with_terms
@@ -41,7 +40,7 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     fit = with_terms(fit, [kind for kind in TERMS if not kind.on_box], experiment, fitting.solver)
     on = [kind for kind in TERMS if kind.name in fit.terms[0] and kind is not Domain]
     optional = [kind.name for kind in on if kind.is_optional(experiment.scans[0])]
-    if not optional and Refraction not in on and not _may_have_strays(experiment, fit, fitting):
+    if not optional and Refraction not in on:
         return replace(fit, effects={})
     trial = partial(Trial, experiment, withhold(experiment, fitting.seed), fitting)
 
@@ -65,10 +64,6 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     log.info("terms kept: %s", ", ".join(kept.terms[0]) or "none")
     told = Refraction.name in kept.terms[0] and experiment.spare > 0
     return replace(kept, effects=effects, hand_sigma=sigma if told else None, losses=fit.losses)
-
-
-def _may_have_strays(experiment: Experiment, fit: Fit, fitting: Fitting) -> bool:
-    return switched(fitting.solver.fit_beam, experiment) and fit.excess > SWAYING
 
 
 def _stray_share(experiment: Experiment, fit: Fit) -> float:
