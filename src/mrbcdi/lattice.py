@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-HIGHEST_INDEX, PLANE_WITHIN_DEGREES = 3, 4  # a plane across twenty voxels is known to a degree or two
+HIGHEST_INDEX, PLANE_WITHIN_DEGREES = 3, 4  # for indices of 1; a plane is known to a degree or two
 GOLD = (4.078, 4.078, 4.078, 90.0, 90.0, 90.0)
 HC_KEV_NM = 1.2398419843
 
@@ -63,10 +63,19 @@ def gold_delta(wavelength_nm: float) -> float:
 
 
 def plane_indices(normal: np.ndarray, axes: np.ndarray) -> list[int] | None:
-    """The lowest hkl whose normal is near this unit vector, if any is. `axes` has the cell's as columns."""
+    """The lowest hkl whose normal is near this unit vector, if any is. `axes` has the cell's as columns.
+
+    Higher indices must fit more closely, or every third direction would get some.
+    """
     hkl = np.array(
         sorted(product(range(-HIGHEST_INDEX, HIGHEST_INDEX + 1), repeat=3), key=np.linalg.norm)[1:]
     )
     g = hkl @ np.linalg.inv(axes)
-    near = g @ normal > np.cos(np.radians(PLANE_WITHIN_DEGREES)) * np.linalg.norm(g, axis=1)
+    near = g @ normal > np.cos(np.radians(PLANE_WITHIN_DEGREES) / abs(hkl).max(1)) * np.linalg.norm(g, axis=1)
     return hkl[near.argmax()].tolist() if near.any() else None
+
+
+def lattice_symmetry(axes: np.ndarray) -> np.ndarray:
+    """The matrices M for which hkl @ M has all the same lengths and angles. `axes` are reciprocal."""
+    matrices, metric = np.array(list(product((-1, 0, 1), repeat=9))).reshape(-1, 3, 3), axes.T @ axes
+    return matrices[abs(matrices @ metric @ matrices.mT - metric).max((1, 2)) < 1e-4 * metric.max()]

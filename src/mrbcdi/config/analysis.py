@@ -1,10 +1,11 @@
 """The `analysis` and `report` sections."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+import numpy as np
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
 
-from .base import Section, Vector
+from .base import Hkl, Section, Vector
 
 
 class Stretch(Section):
@@ -42,6 +43,35 @@ class PhaseRetrieval(Section):
     """Shrinkwrap keeps what exceeds this share of the blurred amplitude's maximum."""
 
 
+def voigt_matrix(constants: Any) -> np.ndarray:
+    """The 6 x 6 matrix, from itself or from a cubic or a hexagonal crystal's constants."""
+    if np.shape(constants) == (6, 6):
+        return np.array(constants, float)
+    if np.shape(constants) == (3,):
+        c11, c12, c44 = constants
+        c13, c33, c66 = c12, c11, c44
+    elif np.shape(constants) == (5,):
+        c11, c12, c13, c33, c44 = constants
+        c66 = (c11 - c12) / 2
+    else:
+        raise ValueError("give c11, c12, c44; or c11, c12, c13, c33, c44; or six rows of six")
+    matrix = np.diag([0.0, 0, 0, c44, c44, c66])
+    matrix[:3, :3] = [[c11, c12, c13], [c12, c11, c13], [c13, c13, c33]]
+    return matrix
+
+
+def _is_stable(constants: Any) -> Any:
+    matrix = voigt_matrix(constants)
+    if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix).min() <= 0:
+        raise ValueError("no stable crystal has these constants: their matrix must be symmetric and positive")
+    if matrix.max() > 2000:
+        raise ValueError("these are stiffer than diamond; give them in GPa")
+    return constants
+
+
+Row = Annotated[tuple[float, ...], Field(min_length=6, max_length=6)]
+
+
 class Analysis(Section):
     """What is computed from a reconstruction."""
 
@@ -49,6 +79,11 @@ class Analysis(Section):
     """Fit once without each scan, and predict that scan from the rest. Needs four or more scans."""
     phase_retrieval: PhaseRetrieval | None = None
     """Also phase each scan conventionally. `{}` gives the paper's recipe."""
+    elastic_gpa: Annotated[tuple[float, ...] | tuple[Row, ...], AfterValidator(_is_stable)] | None = None
+    """For the stress: c11, c12, c44 if cubic; c11, c12, c13, c33, c44 if hexagonal; or the 6 x 6 matrix in
+    the crystal frame. Left out, they come from `material` where they are known."""
+    spacings: Annotated[tuple[Hkl, ...], Field(max_length=12)] | None = None
+    """The planes whose local spacing is exported. Left out, the first reflection's."""
 
     @property
     def retrieval(self) -> PhaseRetrieval:

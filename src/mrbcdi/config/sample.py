@@ -104,12 +104,28 @@ class Sample(Settings):
 SampleName = Annotated[str, Field(pattern=r"^\w[\w.+-]*$", max_length=100)]
 
 
+States = Annotated[tuple[SampleName, ...], Field(min_length=2, max_length=100)]
+
+
 class Config(Settings):
     """The whole config."""
 
     samples: Annotated[dict[SampleName, Sample], Field(min_length=1)]
     """The crystals by name. Each gets the folder `results/<name>`."""
+    series: dict[SampleName, States] = Field({})
+    """Samples that are states of one crystal, in order. Each series gets the folder `results/<name>`."""
     paper: Paper = Paper()
+
+    @model_validator(mode="after")
+    def _series_name_samples(self) -> Self:
+        for name, states in self.series.items():
+            if name.casefold() in map(str.casefold, self.samples) or name.partition("-")[0] == "paper":
+                raise ValueError(f"series.{name}: a sample or the paper has that folder; choose another name")
+            if unknown := [state for state in states if state not in self.samples]:
+                raise ValueError(f"series.{name}: {unknown[0]} is not one of the samples")
+            if len(set(states)) < len(states):
+                raise ValueError(f"series.{name}: lists a state twice")
+        return self
 
     @model_validator(mode="after")
     def _has_each_crystal_once(self) -> Self:

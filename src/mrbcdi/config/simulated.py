@@ -75,8 +75,8 @@ class Simulated(Section):
 
     seed: NonNegativeInt = 0
     """Draws the facets, the field, the noise and, unless the sample gives it, the orientation."""
-    shape: Literal["faceted", "plate", "rod", "concave", "d-shaped"] = "faceted"
-    """The crystal's habit."""
+    shape: Literal["faceted", "plate", "rod", "concave", "d-shaped", "wulff"] = "faceted"
+    """The crystal's habit. `wulff` has the {111} and {100} facets of a cubic metal."""
     aligned: bool = False
     """Put a prism's axis along z of the crystal frame and the D's flat across x, and not at random."""
     size_nm: Annotated[float, Field(ge=10, le=5000)] = 400

@@ -6,6 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from ..errors import MrbcdiError
+from ..lattice import lattice_symmetry
 from .indexing import TOLERANCE, as_text, best_rotation, degrees_apart, degrees_between, misses, shell
 
 CLEARLY = 5  # times the best choice's miss; with three peaks or more, a choice beyond that is dropped
@@ -40,7 +41,7 @@ def complete_indices(
                 f"Scan {name}: the lattice has no {'allowed ' * bool(len(found))}reflection with the peak's "
                 f"spacing of {10 / np.linalg.norm(peak):.4f} angstrom. Check material, lattice and energy."
             )
-    symmetry, families = _symmetry(axes), dict[tuple, list[tuple[float, np.ndarray]]]()
+    symmetry, families = lattice_symmetry(axes), dict[tuple, list[tuple[float, np.ndarray]]]()
     for miss, hkl in _solutions(options, peaks, axes):
         families.setdefault(max(map(tuple, (hkl @ symmetry).reshape(len(symmetry), -1))), []).append(
             (miss, hkl)
@@ -92,9 +93,3 @@ def _solutions(
             if left.max() < TOLERANCE:
                 found[hkl.tobytes()] = float(np.sqrt(np.mean(left**2))), hkl
     return list(found.values())
-
-
-def _symmetry(axes: np.ndarray) -> np.ndarray:
-    """The matrices M for which hkl @ M has all the same lengths and angles."""
-    matrices, metric = np.array(list(product((-1, 0, 1), repeat=9))).reshape(-1, 3, 3), axes.T @ axes
-    return matrices[abs(matrices @ metric @ matrices.mT - metric).max((1, 2)) < 1e-4 * metric.max()]

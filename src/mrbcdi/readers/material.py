@@ -47,6 +47,21 @@ def extinctions(material: Material | None) -> Callable[[np.ndarray], np.ndarray]
     return lambda hkl: abs(np.exp(2j * np.pi * hkl @ np.transpose(places)) @ weights) > 1e-3 * weights.sum()
 
 
+def structure_factors(material: Material, hkl: np.ndarray) -> np.ndarray:
+    """For rows of hkl, away from absorption edges and without thermal motion."""
+    lattice = _substance(material).lattice
+    q = np.linalg.norm(hkl @ lattice.B.T, axis=1)
+    return sum(
+        share * atom.f0(q) * np.exp(2j * np.pi * hkl @ place) for atom, place, share, _ in lattice.base()
+    )
+
+
+def tabulated_stiffness_gpa(material: Material) -> np.ndarray | None:
+    """xrayutilities has zeros for many crystals, gold and platinum among them, and a few are not in Pa."""
+    matrix = np.array(_substance(material).cij, float) / 1e9
+    return matrix if np.linalg.eigvalsh(matrix).min() > 1 else None
+
+
 def made_of(experiment: Experiment, material: Material | None) -> Experiment:
     if not material:
         return experiment

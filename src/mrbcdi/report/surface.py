@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
-from skimage.measure import marching_cubes
 
-from ..body import normalised
 from ..config.analysis import Report
+from ..result.mesh import surface_mesh
 from ..result.reconstruction import Reconstruction
 from ..result.support import extended
 from .style import HALO, SIGNED, colour_bar, colour_limit, direction_names, panel_grid, scale_bar
@@ -20,14 +19,13 @@ from .style import HALO, SIGNED, colour_bar, colour_limit, direction_names, pane
 FRONT = Rotation.from_euler("yx", [-35, 22], degrees=True).as_matrix()  # rows: right, up, toward the viewer
 VIEWS = {"front": FRONT, "back": np.diag([-1, 1, -1]) @ FRONT}
 LIGHT = np.array([-0.45, 0.55, 0.7])
-SMOOTHING_VOXELS = 0.6
 PLAIN = np.array([0.86, 0.87, 0.9])
 
 
 def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings: Report) -> Figure:
     """Two opposite views of the bare shape and of each component of u. Lines show through the crystal."""
-    indices, faces, normals = _mesh(result)
-    points = indices * result.voxel_nm + [axis[0] for axis in result.axes_nm]
+    mesh = surface_mesh(result)
+    points, indices = mesh.points, (mesh.points - [axis[0] for axis in result.axes_nm]) / result.voxel_nm
     centre = (points.min(0) + points.max(0)) / 2
     half = 1.1 * np.abs((points - centre) @ FRONT[:2].T).max()
     u = 1e3 * extended(result.marked(result.projected_displacement), result.support)
@@ -42,7 +40,7 @@ def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings:
     figure, grid = panel_grid(2, len(coats), 3.2)
     for row, (side, view) in zip(grid, VIEWS.items(), strict=True):
         for axes, coat in zip(row, coats.values(), strict=True):
-            draw_mesh(axes, (points - centre) @ view.T, faces, normals @ view.T, coat)
+            draw_mesh(axes, (points - centre) @ view.T, mesh.faces, mesh.normals @ view.T, coat)
             for number, line in enumerate(lines_nm, 1):
                 x, y, _ = view @ (line - centre).T
                 axes.plot(x, y, color="black", linewidth=1.4, path_effects=HALO, solid_capstyle="round")
@@ -57,15 +55,6 @@ def surface_figure(result: Reconstruction, lines_nm: list[np.ndarray], settings:
         axes.set_title(title)
     colour_bar(grid[-1, 1:], scale, "displacement (pm)")
     return figure
-
-
-def _mesh(result: Reconstruction) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The vertices in voxel indices, the triangles and the outward normals, at half the body's density."""
-    near = ndimage.binary_dilation(result.support, iterations=2)
-    solid = np.where(ndimage.binary_erosion(result.support), 1, normalised(result.density) * near)
-    solid = ndimage.gaussian_filter(np.pad(solid, 3), SMOOTHING_VOXELS)
-    vertices, faces, normals, _ = marching_cubes(solid, min(solid.max(), 1) / 2)
-    return vertices - 3, faces, normals
 
 
 def draw_mesh(

@@ -1,11 +1,13 @@
 """The finished crystal, and the tensors that follow from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ..data import voxel_axes
+from ..lattice import g_sample
 from .features import Domain, Fault, Inclusion
 
 
@@ -136,6 +138,15 @@ class Reconstruction:
     def projected_mean_strain(self) -> np.ndarray:
         """The mean strain between each two of `directions`."""
         return projected_strain(self.projected_mean_gradient, self.directions)
+
+    def spacing_nm(self, hkl: Sequence[int]) -> np.ndarray:
+        """The local spacing of these planes, with the mean strain. NaN outside and where undetermined."""
+        g = g_sample(self.lattice, self.orientation, hkl)
+        along = self.directions @ g / np.linalg.norm(g)
+        strain = np.einsum("a,b,ab...->...", along, along, self.projected_strain)
+        strain += self.mean_removed * along @ self.projected_mean_strain @ along
+        known = self.support & (np.linalg.norm(along) > 1 - 1e-4)
+        return self.marked(np.where(known, (1 + strain) / np.linalg.norm(g), np.nan))
 
     def marked(self, values: np.ndarray) -> np.ndarray:
         """A field, with NaN where u is `undetermined`."""

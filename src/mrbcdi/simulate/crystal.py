@@ -129,7 +129,8 @@ def make_crystal(
     rotation = Rotation.from_quat(rng.normal(size=4)).as_matrix()
     if orientation is not None:
         rotation = Rotation.from_rotvec(list(orientation), degrees=True).as_matrix()
-    planes, notch = facets(settings.shape, settings.size_nm, rng, rotation if settings.aligned else None)
+    aligned = settings.aligned or settings.shape == "wulff"
+    planes, notch = facets(settings.shape, settings.size_nm, rng, rotation if aligned else None)
     wave_vectors = rng.normal(size=(WAVES, 3)) * 0.5 / settings.size_nm
     waves = np.column_stack([wave_vectors, rng.uniform(0, 2 * np.pi, WAVES), rng.normal(size=(WAVES, 3))])
     crystal = Crystal(cell, rotation, planes, notch, waves, 0.0, [])

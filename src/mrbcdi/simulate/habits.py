@@ -1,9 +1,13 @@
 """The facets of each kind of simulated crystal."""
 
+from itertools import product
+
 import numpy as np
 from scipy.spatial import HalfspaceIntersection
 from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
+
+WULFF_RATIO = 1.15  # the surface energy of {100} over that of {111}, by broken bonds in an fcc metal
 
 
 def facets(
@@ -18,6 +22,9 @@ def facets(
         planes = _prism(rng.integers(5, 8), rng.uniform(0.25, 0.4), 0.15, rng)
     elif shape == "rod":
         planes = _prism(rng.integers(5, 8), rng.uniform(2.5, 3.5), 0.15, rng)
+    elif shape == "wulff":
+        octahedron, cube = list(product((1, -1), repeat=3)), np.vstack([np.eye(3), -np.eye(3)])
+        planes = np.vstack([np.c_[octahedron, np.full(8, np.sqrt(3))], np.c_[cube, np.full(6, WULFF_RATIO)]])
     elif shape == "d-shaped":
         planes = np.vstack([_prism(32, 0.9, 0, rng), (1, 0, 0, 0.5)])
         planes[np.abs(planes[:, 2]) < 0.5, 2] = 0.12  # the etched wall tapers

@@ -23,6 +23,7 @@ from ..result.support import depth, extended, inner_part
 from .register import Registered, as_registered, difference_nm
 
 SURFACE_BEYOND_CENTRE = 0.25  # voxels by which the nearest outside centre lies beyond an oblique surface
+BLOCK_VOXELS = 3  # beyond which the noise of the strain is about independent
 WINDOW_VOXELS = 1.5  # the Gaussian over which squares are averaged: some 150 voxels, for a steady map
 
 
@@ -37,6 +38,10 @@ class ErrorBars:
     strain_sd_rms: float
     outer_displacement_sd_pm: float  # rms over the rest of the crystal
     model_sd_pm: float = 0  # the part of `displacement_sd_pm` that is the model's error
+    strain_noise: np.ndarray | None = None  # (k, k, n1, n2, n3): one draw of it, for the errors of means
+    strain_bias: np.ndarray | None = None
+    model_strain_sd: np.ndarray | None = None  # (k, k)
+    mean_strain_sd: float | None = None  # from the scatter of the peaks' positions, where that gives one
 
 
 def estimate_errors(
@@ -50,11 +55,11 @@ def estimate_errors(
     bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2
     u = noise**2 + bias**2
     gradients = gradient_of(noise, result), gradient_of(bias, result), _truncation(result)
-    strain = np.sum([projected_strain(gradient, result.directions) ** 2 for gradient in gradients], axis=0)
+    strains = [projected_strain(gradient, result.directions).astype(np.float32) for gradient in gradients]
     variances, wavenumber = model or (np.zeros(len(u)), 0)
     u += variances[:, None, None, None]
-    shears = np.add.outer(variances, variances) * (1 + np.eye(len(u))) / 4
-    strain += (shears * wavenumber / 3)[..., None, None, None]
+    of_model = np.add.outer(variances, variances) * (1 + np.eye(len(u))) / 4 * wavenumber / 3
+    strain = np.square(strains).sum(0) + of_model[..., None, None, None]
     interior = find_interior(result)
     outer = result.support & ~interior  # averaged apart, or a core's error would spread into the interior
     return ErrorBars(
@@ -65,7 +70,25 @@ def estimate_errors(
         strain_sd_rms=float(np.sqrt(strain[..., interior].mean())),
         outer_displacement_sd_pm=1e3 * float(np.sqrt(u[:, outer & ~result.undetermined].mean())),
         model_sd_pm=1e3 * float(np.sqrt(variances.mean())),
+        strain_noise=strains[0],
+        strain_bias=strains[1],
+        model_strain_sd=np.sqrt(of_model),
     )
+
+
+def error_of_mean(errors: ErrorBars, voxels: np.ndarray, weights: np.ndarray) -> float:
+    """Of the mean of weights : strain, given rows of voxel indices and weights of shape (k, k, voxels).
+
+    The noise averages out between blocks of voxels. The bias and the model's error do not.
+    """
+    if errors.strain_noise is None or errors.strain_bias is None or errors.model_strain_sd is None:
+        return np.nan
+    noise, bias = (
+        (weights * f[:, :, *voxels.T]).sum((0, 1)) for f in (errors.strain_noise, errors.strain_bias)
+    )
+    blocks = np.bincount(np.ravel_multi_index(voxels.T // BLOCK_VOXELS, errors.interior.shape), noise)
+    model = np.square(weights.mean(2) * errors.model_strain_sd).sum()
+    return float(np.sqrt(np.square(blocks / len(noise)).sum() + bias.mean() ** 2 + model))
 
 
 def find_interior(result: Reconstruction) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What the fits to two halves of the photons say about a reconstruction."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,4 +47,15 @@ def measure_uncertainty(
         moved = mover(turned(half.density), half.voxel_nm, result)
         changes.append(np.array([moved(turned(scan.phase_change)) for scan in free]))
     errors = estimate_errors(result, first, second, model_error(result, experiment, fit, *changes))
+    errors = replace(errors, mean_strain_sd=_mean_strain_sd(result, experiment, fit))
     return Uncertainty(errors, measure_resolution(result, experiment, halves, waves), warnings)
+
+
+def _mean_strain_sd(result: Reconstruction, experiment: Experiment, fit: Fit) -> float | None:
+    """The rms error of a component, from how far the peaks lie from where any uniform strain puts them."""
+    if not (result.mean_removed and experiment.spare):
+        return None
+    g = experiment.g @ result.directions.T
+    moved = np.array([scan.peak for scan in experiment.scans]) + fit.offsets - experiment.g
+    variance = np.linalg.lstsq(g, moved)[1].mean() / (len(g) - g.shape[1])
+    return float(np.sqrt(variance * np.diag(np.linalg.inv(g.T @ g)).mean()))

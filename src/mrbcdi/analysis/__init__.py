@@ -1,0 +1,1 @@
+"""From a reconstruction to a paper's results: facets, stress, series, and the next scan to take."""
