@@ -13,6 +13,7 @@ include: "workflow/rules/solve.smk"
 include: "workflow/rules/finish.smk"
 include: "workflow/rules/analysis.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/series.smk"
 include: "workflow/rules/paper.smk"
 
 

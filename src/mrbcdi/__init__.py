@@ -16,13 +16,18 @@ __all__ = [
     "Dislocation",
     "MrbcdiError",
     "Reconstruction",
+    "compare_states",
     "find_dislocations",
     "find_voids",
     "load_scans",
+    "measure_stress",
+    "measure_surface",
     "open_result",
     "plot_slices",
+    "propose_scans",
     "reconstruct",
     "save_result",
+    "view_crystal",
 ]
 
 

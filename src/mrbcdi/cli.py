@@ -48,27 +48,53 @@ def main() -> None:
     )
     example = commands.add_parser("example", help="write a simulated beamtime's raw files, to practise on")
     example.add_argument("folder", type=Path, help="a new or empty folder")
+    plan = commands.add_parser("plan", help="rank the reflections to measure next, with their motor angles")
+    plan.add_argument("config", type=Path, help="with the scans taken so far")
+    plan.add_argument("--sample", help="which one, if the config has several")
+    plan.add_argument(
+        "--limit",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("MOTOR", "LOW", "HIGH"),
+        help="a motor's range in degrees; may be repeated",
+    )
 
     words = sys.argv[1:]
     try:
         if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
             sys.exit(0 if _run(words[1:]) else 1)
         options = parser.parse_args(words)
-        from .inspection.describe import describe
-
-        print(describe(options.file) if options.command == "inspect" else _example(options.folder))
+        print({"inspect": _inspect, "example": _example, "plan": _plan}[options.command](options))
     except (MrbcdiError, OSError) as error:
         sys.exit(f"Error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
 
 
-def _example(folder: Path) -> str:
+def _inspect(options: argparse.Namespace) -> str:
+    from .inspection.describe import describe
+
+    return describe(options.file)
+
+
+def _plan(options: argparse.Namespace) -> str:
+    from .api import propose_scans
+
+    try:
+        limits = {motor: (float(low), float(high)) for motor, low, high in options.limit}
+    except ValueError as error:
+        raise MrbcdiError(f"--limit takes a motor and two angles: {error}") from None
+    return str(propose_scans(options.config, options.sample, limits))
+
+
+def _example(options: argparse.Namespace) -> str:
     import yaml
 
     from .config.simulated import Simulated
     from .simulate.raw import write_raw
 
+    folder = options.folder
     if folder.exists() and any(folder.iterdir()):
         raise MrbcdiError(f"{folder}: is not empty, so it is left as it is. Give a new folder.")
     sample = write_raw(folder, Simulated(reflections=3, window=(64, 96, 96)))

@@ -166,6 +166,48 @@ rule uncertainty:
         "../scripts/uncertainty.py"
 
 
+rule surface:
+    input:
+        reconstruction=RECONSTRUCTION,
+        uncertainty=f"{STAGES}/uncertainty.zarr",
+    output:
+        surface=directory(f"{STAGES}/surface.zarr"),
+    log:
+        f"{LOGS}/surface.log",
+    group:
+        "report"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(1000, per_megavoxel=40),
+        runtime=minutes(5, per_megavoxel=0.1),
+    params:
+        job=job("surface"),
+    script:
+        "../scripts/surface.py"
+
+
+rule stress:
+    input:
+        reconstruction=RECONSTRUCTION,
+        uncertainty=f"{STAGES}/uncertainty.zarr",
+    output:
+        stress=directory(f"{STAGES}/stress.zarr"),
+    log:
+        f"{LOGS}/stress.log",
+    group:
+        "report"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(1000, per_megavoxel=40),
+        runtime=minutes(5, per_megavoxel=0.1),
+    params:
+        job=job("stress", material=material, elastic_gpa=lambda sample, _: sample.analysis.elastic_gpa),
+    script:
+        "../scripts/stress.py"
+
+
 rule summary:
     input:
         unpack(findings),
@@ -186,18 +228,40 @@ rule summary:
         mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.1),
     params:
-        job=job("summary", "analysis"),
+        job=job("summary", leave_one_out=lambda sample, _: sample.analysis.leave_one_out),
     script:
         "../scripts/summary.py"
+
+
+rule tables:
+    input:
+        summary=f"{RESULTS}/summary.json",
+    output:
+        **{name: f"{RESULTS}/tables/{name}.csv" for name in TABLES},
+    log:
+        f"{LOGS}/tables.log",
+    group:
+        "report"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(500),
+        runtime=minutes(5),
+    params:
+        job=job("tables"),
+    script:
+        "../scripts/tables.py"
 
 
 rule export:
     input:
         reconstruction=RECONSTRUCTION,
         uncertainty=f"{STAGES}/uncertainty.zarr",
+        stress=f"{STAGES}/stress.zarr",
     output:
         hdf5=f"{RESULTS}/exports/reconstruction.h5",
         image=f"{RESULTS}/exports/reconstruction.vti",
+        cxi=f"{RESULTS}/exports/reconstruction.cxi",
         lines=f"{RESULTS}/exports/dislocations.vtp",
     log:
         f"{LOGS}/export.log",
@@ -209,6 +273,6 @@ rule export:
         mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.1),
     params:
-        job=job("export"),
+        job=job("export", spacings=lambda sample, _: sample.analysis.spacings),
     script:
         "../scripts/export.py"

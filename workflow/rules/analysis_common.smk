@@ -3,6 +3,9 @@ FIGURES = (
     "surface",
     "strain",
     "rotation",
+    "facets",
+    "depth",
+    "stress",
     "errors",
     "resolution",
     "flattening",
@@ -10,21 +13,35 @@ FIGURES = (
     "frames",
     "convergence",
 )
+TABLES = ("facets", "parts", "shells", "dislocations", "faults", "domains", "inclusions", "voids", "scans")
+EXPORTS = ("reconstruction.h5", "reconstruction.vti", "reconstruction.cxi", "dislocations.vtp")
 
 
 def findings(wildcards):
     """The stores of `report.findings.Findings` that the sample has."""
     sample = SAMPLES[wildcards.sample]
-    names = ["experiment", "geometry", "patterns", "uncertainty", "flattening"]
+    names = ["experiment", "geometry", "patterns", "uncertainty", "flattening", "surface", "stress"]
     names += ["comparison"] * bool(sample.simulated) + ["leave_one_out"] * sample.analysis.leave_one_out
     stores = {name: f"{STAGES}/{name}.zarr" for name in names}
     return stores | {"reconstruction": RECONSTRUCTION, "fit": last_epoch(wildcards)}
 
 
+def of_states(path):
+    """An input function for a series: that path of each of its states."""
+    return lambda wildcards: expand(path, sample=PLANNER.series[wildcards.series])
+
+
+def series_memory(wildcards, attempt):
+    return attempt * (1500 + 250 * len(PLANNER.series[wildcards.series]))
+
+
 def report_outputs():
-    exports = ["exports/reconstruction.h5", "exports/reconstruction.vti", "exports/dislocations.vtp"]
+    files = ["report.html", "methods.txt", "summary.json", *(f"exports/{name}" for name in EXPORTS)]
+    files += [f"tables/{name}.csv" for name in TABLES]
+    files += [f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
     phased = [name for name in PLANNER.listed if SAMPLES[name].analysis.phase_retrieval]
     return [
-        *expand(f"{RESULTS}/{{file}}", sample=PLANNER.listed, file=["report.html", "summary.json", *exports]),
+        *expand(f"{RESULTS}/{{file}}", sample=PLANNER.listed, file=files),
+        *expand("results/{series}/{file}", series=PLANNER.series, file=["series.zarr", "report.html"]),
         *expand(f"{RESULTS}/figures/phase_retrieval.png", sample=phased),
     ]

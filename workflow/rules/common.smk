@@ -20,6 +20,7 @@ ENVIRONMENT = "../envs/mrbcdi.yaml"
 
 wildcard_constraints:
     sample=samples_with("simulated", "simulated_raw", "prepared", "measured"),
+    series=PLANNER.one_of(PLANNER.series),
 
 
 def material(sample, _):

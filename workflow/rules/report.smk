@@ -11,6 +11,7 @@ rule figures:
             )
             for name in FIGURES
         },
+        pdfs=[f"{RESULTS}/figures/{name}.pdf" for name in FIGURES],
     log:
         f"{LOGS}/figures.log",
     group:
@@ -48,6 +49,8 @@ rule page:
     input:
         experiment=f"{STAGES}/experiment.zarr",
         reconstruction=RECONSTRUCTION,
+        uncertainty=f"{STAGES}/uncertainty.zarr",
+        stress=f"{STAGES}/stress.zarr",
         summary=f"{RESULTS}/summary.json",
         figures=[f"{RESULTS}/figures/{name}.png" for name in FIGURES],
     output:
@@ -57,6 +60,7 @@ rule page:
             category="{sample}",
             labels={"result": "report"},
         ),
+        methods=f"{RESULTS}/methods.txt",
     log:
         f"{LOGS}/page.log",
     group:
@@ -64,8 +68,8 @@ rule page:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(5),
+        mem_mb=memory(1000, per_megavoxel=40),
+        runtime=minutes(5, per_megavoxel=0.1),
     params:
         job=job("page", sample=lambda sample, _: sample.model_dump(mode="json", exclude_none=True)),
     script:

@@ -5,9 +5,8 @@ from mrbcdi.report.findings import load_findings
 
 
 def main(job: Job) -> None:
-    write_figures(
-        dict(job.output.items()), load_findings(dict(job.input.items())), Report(**job.settings["report"])
-    )
+    pngs = {name: path for name, path in job.output.items() if name != "pdfs"}
+    write_figures(pngs, load_findings(dict(job.input.items())), Report(**job.settings["report"]))
 
 
 run(main, globals()["snakemake"])

@@ -25,6 +25,12 @@ CORNERS = 1.25  # tuned; a crystal's width over that of the autocorrelation's el
 WIDEST_DEG = 90  # of scattering; beyond it a horizontally polarised beam gives next to nothing
 FAINTEST = 0.03  # of the strongest reflection's intensity
 MOST_CANDIDATES = 80
+LISTED = 20
+LEGEND = (
+    "error: the strain's error with this scan, as a share of that without, at the same exposure. "
+    f"Angles and step are in degrees.\nThe step and the distance (mm) oversample {OVERSAMPLING} times; "
+    "a finer step or a longer distance serves too."
+)
 UNKNOWN = 1e-6  # of the information so far, along a direction that no scan has measured
 
 
@@ -48,14 +54,37 @@ class Proposal:
     """Its squared structure factor, over the mean of the scans so far."""
 
 
+@dataclass(frozen=True, repr=False)
+class Proposals:
+    scans: list[Proposal]
+    """The best first."""
+    notes: list[str]
+    """What was assumed."""
+
+    def __repr__(self) -> str:
+        if not self.scans:
+            return "\n".join(["No new reflection is within reach.", *self.notes])
+        rows = [
+            ["hkl", "error", *self.scans[0].angles, "rock", "step", "frames", "distance", "orthogonality"]
+        ]
+        for scan in self.scans[:LISTED]:
+            error = "open" if scan.error_ratio is None else f"{scan.error_ratio:.2f}"
+            rows.append([" ".join(map(str, scan.hkl)), error, *(f"{a:.3f}" for a in scan.angles.values())])
+            rows[-1] += [scan.rocking_axis, f"{scan.step_deg:.2g}", str(scan.frames)]
+            rows[-1] += [f"{scan.distance_mm:.0f}", f"{scan.mutual_orthogonality:.2f}"]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        more = [f"{len(self.scans) - LISTED} more would gain less."] * (len(self.scans) > LISTED)
+        return "\n".join([*table, "", *more, LEGEND, *self.notes])
+
+
 def propose_scans(
     experiment: Experiment,
     geometry: Geometry,
     beamline: Instrument,
     material: Material | None,
     limits: Mapping[str, tuple[float, float]],
-) -> tuple[list[Proposal], list[str]]:
-    """The best first, and what was assumed."""
+) -> Proposals:
     rows, fitted = experiment.details["scans"], experiment.details["orientation"]
     if fitted["directions"] < 2 and "from_guess_deg" not in fitted:
         raise MrbcdiError(
@@ -104,7 +133,7 @@ def propose_scans(
         notes.append(
             "Without a crystal as `material`, only the measured families are tried, as equally bright."
         )
-    return ranked, notes
+    return Proposals(ranked, notes)
 
 
 def _pose(row: dict[str, Any], beamline: Instrument) -> Pose:

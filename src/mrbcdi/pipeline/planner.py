@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,7 @@ class Planner:
             raw, origin = self._read_config(config)
             checked = validate(raw, origin)
             self.listed, self.paper = list(checked.samples), checked.paper
+            self.series = checked.series
             built_in = paper_samples(self.folder.parent / "config" / "paper.yaml", checked.paper, raw)
             self.samples = built_in | checked.samples
         except MrbcdiError as error:
@@ -67,7 +68,10 @@ class Planner:
 
     def samples_with(self, *sources: str) -> str:
         """A wildcard constraint for the samples that have one of these sources."""
-        names = [name for name, sample in self.samples.items() if sample.source in sources]
+        return self.one_of(name for name, sample in self.samples.items() if sample.source in sources)
+
+    @staticmethod
+    def one_of(names: Iterable[str]) -> str:
         return "|".join(map(re.escape, names)) or "(?!)"
 
     def job(
@@ -80,7 +84,7 @@ class Planner:
         """
 
         def param(wildcards: Any) -> dict[str, Any]:
-            sample: Any = self.samples.get(wildcards.get("sample"))  # the paper's figures have none
+            sample: Any = self.samples.get(wildcards.get("sample"))  # none for a series or the paper
             settings = {key: getattr(sample, key) for key in keys}
             settings |= {key: function(sample, wildcards) for key, function in derived.items()}
             code = code_hash(self.folder / "scripts" / f"{script}.py")

@@ -4,29 +4,35 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..config.analysis import Report
 from ..result.dislocations import find_dislocations
+from .facets import depth_figure, facets_figure
 from .findings import Findings
 from .frames import frames_figure
 from .quality import convergence_figure, flattening_figure, patterns_figure, resolution_figure
-from .slices import displacement_figure, errors_figure, rotation_figure, strain_figure
-from .style import RC
+from .slices import displacement_figure, errors_figure, rotation_figure, strain_figure, stress_figure
+from .style import save_figure, shortened
 from .surface import surface_figure
 
 
 def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Report) -> None:
-    """Write the figures that `paths` names."""
+    """Write the figures that `paths` names, as PNG and beside that as PDF."""
     result, uncertainty = found.reconstruction, found.uncertainty
-    labels = [f"{s.name} ({' '.join(map(str, np.rint(s.hkl).astype(int)))})" for s in found.experiment.scans]
+    labels = [
+        f"{shortened(s.name)} ({' '.join(map(str, np.rint(s.hkl).astype(int)))})"
+        for s in found.experiment.scans
+    ]
     lines = [line.points_nm for line in find_dislocations(result)]
     true_error_nm = found.comparison.u_error_nm if found.comparison else None
     makers: dict[str, Callable[[], Figure]] = {
         "displacement": lambda: displacement_figure(result, settings),
         "strain": lambda: strain_figure(result, settings),
         "rotation": lambda: rotation_figure(result, settings),
+        "stress": lambda: stress_figure(result, found.stress, settings),
+        "facets": lambda: facets_figure(found.surface, result),
+        "depth": lambda: depth_figure(found.surface, result),
         "surface": lambda: surface_figure(result, lines, settings),
         "errors": lambda: errors_figure(result, uncertainty.errors, true_error_nm, settings),
         "resolution": lambda: resolution_figure(uncertainty.resolution, labels),
@@ -35,14 +41,8 @@ def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Re
         "frames": lambda: frames_figure(found.experiment.scans, found.fit, found.patterns, labels),
         "convergence": lambda: convergence_figure(found.fit, labels),
     }
-    with rc_context(RC):
-        for name, path in paths.items():
-            figure = makers[name]()
-            if result.unexplained:  # a figure travels without its report
-                note = "The starts agree, but a doubt remains: see the verdict"
-                figure.text(0.5, 0, note, size=9, color="#9a5b00", ha="center", va="top")
-            elif not result.converged:
-                figure.text(
-                    0.5, 0.5, "NOT CONVERGED", size=28, color="#b3261e", alpha=0.6, ha="center", rotation=12
-                )
-            figure.savefig(path, dpi=settings.dpi, bbox_inches="tight" if result.unexplained else None)
+    doubt = "The starts agree, but a doubt remains: see the verdict" * result.unexplained
+    for name, path in paths.items():
+        save_figure(
+            makers[name], path, settings.dpi, doubt, "NOT CONVERGED" * (not (result.converged or doubt))
+        )

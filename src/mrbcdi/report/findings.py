@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import get_args, get_type_hints
 
 from .. import store
+from ..analysis.stress import Stress
+from ..analysis.surface import Surface
 from ..data import Experiment, Fit, Geometry
 from ..result.fields import load_reconstruction
 from ..result.reconstruction import Reconstruction
@@ -24,6 +26,8 @@ class Findings:
     patterns: Patterns
     uncertainty: Uncertainty
     flattening: Flattening
+    surface: Surface
+    stress: Stress
     comparison: Comparison | None = None
     leave_one_out: LeaveOneOut | None = None
 

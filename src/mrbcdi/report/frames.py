@@ -32,7 +32,7 @@ def frames_figure(scans: list[Scan], fit: Fit, patterns: Patterns, labels: list[
         ratio = pattern.shell_measured / np.where(pattern.shell_fitted > 0, pattern.shell_fitted, np.nan)
         row[3].axhline(1, color="0.7", linewidth=0.8)
         row[3].plot((edges[1:] + edges[:-1]) / 2, ratio, linewidth=1)
-        row[0].set_ylabel(literal(labels[index]))
+        row[0].set_ylabel(literal("\n(".join(labels[index].rsplit(" (", 1))), size=9)
     for top, bottom, title, label in zip(
         grid[0], grid[-1], TITLES, ["frame"] * 3 + ["q (1/nm)"], strict=True
     ):

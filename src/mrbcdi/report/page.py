@@ -1,16 +1,19 @@
-"""`report.html`: one file, with its figures inside, that needs no network."""
+"""`report.html`: one file, with its figures and its 3D view inside, that needs no network."""
 
-import math
 from base64 import b64encode
 from collections.abc import Mapping
+from html import escape
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from PIL import Image
 
-SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-MINUS, TIMES = "\N{MINUS SIGN}", "\N{NARROW NO-BREAK SPACE}\N{MULTIPLICATION SIGN}\N{NARROW NO-BREAK SPACE}"
+from .numbers import indices, shown, with_error
+
+IMAGE_BYTES = 3.4e6  # with the 3D view and its library, that keeps the page under 15 MB
 
 
 def render_page(
@@ -20,14 +23,30 @@ def render_page(
     details: dict[str, Any],
     config: dict[str, Any],
     versions: dict[str, str],
+    view: dict[str, str],
+    methods: str,
 ) -> str:
     """`details` is the experiment's, and `config` the sample's with all defaults filled in."""
     look: dict = {"sort_keys": False, "default_flow_style": None, "allow_unicode": True, "width": 100}
     text = yaml.safe_dump({"samples": {name: config}}, **look)
+    own = {"name": name, "details": details, "config": text, "versions": versions, "methods": methods}
     page = template(Path(__file__).with_name("page.html"))
-    return page.render(
-        summary | embedded(figures), name=name, details=details, config=text, versions=versions
-    )
+    return page.render(summary | embedded(figures, IMAGE_BYTES) | own, view=view)
+
+
+class View(str):
+    """A page of HTML, which a notebook shows."""
+
+    def _repr_html_(self) -> str:
+        return f'<iframe srcdoc="{escape(self)}" sandbox="allow-scripts" width="100%" height="860"></iframe>'
+
+    def __repr__(self) -> str:
+        return "<The crystal in 3D, as a page of HTML>"
+
+
+def render_view(view: dict[str, str], doubt: str) -> View:
+    """The report's 3D view alone."""
+    return View(template(Path(__file__).with_name("view.html")).render(view=view, doubt=doubt))
 
 
 def template(file: Path) -> Template:
@@ -39,39 +58,30 @@ def template(file: Path) -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["shown"] = shown
+    environment.filters |= {"shown": shown, "indices": indices, "with_error": with_error}
     environment.tests["records"] = _is_records
     return environment.get_template(file.name)
 
 
-def embedded(figures: Mapping[str, str | Path]) -> dict[str, dict[str, Any]]:
-    """For a template: each PNG as base64, and its width as a share of the widest."""
-    pngs = {key: Path(path).read_bytes() for key, path in figures.items()}
+def embedded(figures: Mapping[str, str | Path], most_bytes: float | None = None) -> dict[str, dict[str, Any]]:
+    """For a template: each PNG as base64, shrunk to fit, and its width as a share of the widest."""
+    pngs = originals = {key: Path(path).read_bytes() for key, path in figures.items()}
     widths = {key: int.from_bytes(png[16:20]) for key, png in pngs.items()}  # from the PNG's header
+    scale = min(1, 1600 / max(widths.values()))
+    while most_bytes and sum(map(len, pngs.values())) > most_bytes:
+        pngs, scale = {key: _shrunk(png, scale) for key, png in originals.items()}, 0.75 * scale
     return {
         "images": {key: b64encode(png).decode() for key, png in pngs.items()},
         "percent_wide": {key: round(100 * width / max(widths.values())) for key, width in widths.items()},
     }
 
 
-def shown(value: Any, digits: int = 3) -> str:
-    """A JSON value as text for a table, with numbers to so many significant digits."""
-    if value is None:
-        return "undetermined"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, dict):
-        return ", ".join(f"{key} {shown(item, digits)}" for key, item in value.items())
-    if isinstance(value, list):
-        nested = any(isinstance(item, list | dict) for item in value)
-        return ("; " if nested else ", ").join(shown(item, digits) for item in value)
-    if isinstance(value, float) and math.isfinite(value):
-        value = round(value, 12)  # what is smaller is rounding error
-        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-        if -4 < int(exponent) < 5:
-            return f"{round(value, max(digits - 1 - int(exponent), 0)) + 0.0:.12g}".replace("-", MINUS)
-        return mantissa.replace("-", MINUS) + TIMES + "10" + str(int(exponent)).translate(SUPERSCRIPTS)
-    return str(value).replace("-", MINUS) if isinstance(value, int) else str(value)
+def _shrunk(png: bytes, scale: float) -> bytes:
+    """With 256 colours."""
+    image, file = Image.open(BytesIO(png)).convert("RGB"), BytesIO()
+    image.thumbnail((scale * image.width, scale * image.height))
+    image.quantize(dither=Image.Dither.NONE).save(file, "png")
+    return file.getvalue()
 
 
 def _is_records(value: Any) -> bool:

@@ -11,9 +11,7 @@ from ..uncertainty.edge import FWHM_OVER_SIGMA
 from ..uncertainty.flattening import STRAINS, Flattening
 from ..uncertainty.patterns import Patterns
 from ..uncertainty.resolution import PRTF_THRESHOLD, Resolution
-from .style import COUNTS, OUTSIDE, WIDTH_INCHES, colour_bar, literal, panel_grid, scale_bar
-
-GUIDE: dict = {"color": "0.45", "linestyle": "--", "linewidth": 1}
+from .style import COUNTS, GUIDE, OUTSIDE, WIDTH_INCHES, colour_bar, literal, panel_grid, scale_bar
 
 
 def patterns_figure(patterns: Patterns, labels: list[str]) -> Figure:
@@ -27,7 +25,7 @@ def patterns_figure(patterns: Patterns, labels: list[str]) -> Figure:
             for axes, cuts in zip(pair, (scan.measured, scan.fitted), strict=True):
                 image = axes.imshow(cuts[across], COUNTS, norm, extent=(-right, right, -up, up))
                 axes.set(xlim=(-half, half), ylim=(-half, half), facecolor=OUTSIDE)
-        row[0].set_ylabel(literal(label))
+        row[0].set_ylabel(literal("\n(".join(label.rsplit(" (", 1))), size=9)
     for index, axes in enumerate(grid[0]):
         axes.set_title(f"{('measured', 'fitted')[index % 2]}\nacross axis {index // 2}", size=10)
     scale_bar(grid[-1, 0], 2 * half, "/nm", backed=True)
@@ -76,7 +74,9 @@ def resolution_figure(resolution: Resolution, labels: list[str]) -> Figure:
 
     profile, reach = resolution.edge, 1.5 * resolution.limit_nm
     depth = np.linspace(-reach, reach, 200)
-    edge.plot(profile.depth_nm, profile.density, ".", markersize=2, alpha=0.15, markeredgewidth=0)
+    edge.plot(
+        profile.depth_nm, profile.density, ".", markersize=2, alpha=0.15, markeredgewidth=0, rasterized=True
+    )
     edge.plot(depth, ndtr(depth * FWHM_OVER_SIGMA / profile.fwhm_nm), "k", linewidth=1)
     edge.set(xlim=(-reach, reach), ylim=(-0.05, 1.2), xlabel="depth (nm)", ylabel="density")
     edge.set_title(f"Edge\nFWHM {profile.fwhm_nm:.0f} nm")

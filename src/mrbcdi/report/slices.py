@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
+from ..analysis.stress import Stress
 from ..config.analysis import Report
 from ..result.reconstruction import Reconstruction
 from ..uncertainty.error_bars import ErrorBars
@@ -15,16 +16,18 @@ from .style import (
     OUTSIDE,
     POSITIVE,
     SIGNED,
+    STRAIN_LABEL,
+    STRAIN_UNIT,
     colour_bar,
     colour_limit,
     direction_names,
+    notice_figure,
     numbered,
     panel_grid,
     scale_bar,
 )
 
 PLANES = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # the axes to the right, upward and across
-STRAIN_UNIT, STRAIN_LABEL = 1e-4, "$10^{-4}$"
 LARGEST_PANEL_INCHES = 2.5
 
 
@@ -83,6 +86,21 @@ def rotation_figure(result: Reconstruction, settings: Report) -> Figure:
         Group(fields, f"rotation{', crystal frame' * in_crystal} ({STRAIN_LABEL} rad)", SIGNED, limit),
         Group({"volumetric": result.volumetric_strain / STRAIN_UNIT}, label, SIGNED, limit),
         Group({"von Mises": result.von_mises_strain / STRAIN_UNIT}, label, POSITIVE, limit),
+    ]
+    return _sheet(result, groups, settings)
+
+
+def stress_figure(result: Reconstruction, stress: Stress, settings: Report) -> Figure:
+    if stress.stress_mpa is None or stress.energy_density_mpa is None:
+        return notice_figure(stress.note)
+    in_crystal = settings.frame == "crystal"
+    axes = result.orientation if in_crystal else np.eye(3)
+    tensor = np.einsum("ai,bj,ab...->ij...", axes, axes, stress.stress_mpa, optimize=True)
+    pairs = [(i, i) for i in range(3)] + list(combinations(range(3), 2))
+    fields = {rf"$\sigma_{{{'xyz'[i]}{'xyz'[j]}}}$": tensor[i, j] for i, j in pairs}
+    groups = [
+        Group(fields, f"stress{', crystal frame' * in_crystal} (MPa)", SIGNED),
+        Group({"energy": 1e3 * stress.energy_density_mpa}, "mJ/cm³", POSITIVE),
     ]
     return _sheet(result, groups, settings)
 

@@ -1,9 +1,11 @@
 """What all figures share."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
@@ -21,6 +23,8 @@ SIGNED = colormaps["RdBu_r"].with_extremes(bad=OUTSIDE)
 POSITIVE = colormaps["viridis"].with_extremes(bad=OUTSIDE)
 COUNTS = colormaps["magma"].with_extremes(bad=OUTSIDE)
 NUMBERED = "numbered"
+STRAIN_UNIT, STRAIN_LABEL = 1e-4, "$10^{-4}$"
+GUIDE: dict = {"color": "0.45", "linestyle": "--", "linewidth": 1}
 HALO = [withStroke(linewidth=3, foreground="white")]
 
 RC: dict[Any, Any] = {
@@ -30,7 +34,23 @@ RC: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "mathtext.default": "regular",
+    "pdf.fonttype": 42,  # text that can be edited
 }
+
+
+def save_figure(
+    make: Callable[[], Figure], png: str | Path, dpi: float, doubt: str = "", stamp: str = ""
+) -> None:
+    """As PNG, and beside it as PDF. It travels without its report, so it carries a `doubt` or a `stamp`."""
+    with rc_context(RC):
+        figure = make()
+        if doubt:
+            figure.text(0.5, 0, doubt, size=9, color="#9a5b00", ha="center", va="top")
+        figure.text(0.5, 0.5, stamp, size=28, color="#b3261e", alpha=0.6, ha="center", rotation=12)
+        look: dict[str, Any] = {"dpi": dpi, "bbox_inches": "tight" if doubt else None}
+        figure.savefig(png, **look)
+        figure.set_layout_engine("none")
+        figure.savefig(Path(png).with_suffix(".pdf"), metadata={"CreationDate": None}, **look)
 
 
 def panel_grid(
@@ -49,6 +69,13 @@ def panel_grid(
     for axes in grid.flat:
         axes.spines[:].set_visible(False)
     return figure, grid
+
+
+def notice_figure(text: str) -> Figure:
+    """In place of a figure that cannot be had."""
+    figure = Figure((WIDTH_INCHES, 0.8))
+    figure.text(0.5, 0.5, text, ha="center", va="center")
+    return figure
 
 
 def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str, beside: bool = False) -> Colorbar:
@@ -73,6 +100,16 @@ def numbered(count: int) -> Colormap:
 def literal(text: str) -> str:
     """A user's text, safe from matplotlib's reading of dollar signs as mathematics."""
     return text.replace("$", r"\$")
+
+
+def shortened(name: str, most: int = 14) -> str:
+    """Names differ most at their ends."""
+    return name if len(name) <= most else f"{name[: most // 3]}…{name[most // 3 + 1 - most :]}"
+
+
+def miller(hkl: list[int] | None) -> str:
+    """Indices with bars."""
+    return "($" + "".join(rf"\bar{{{-n}}}" if n < 0 else str(n) for n in hkl) + "$)" if hkl else ""
 
 
 def direction_names(result: Reconstruction) -> str:

@@ -28,6 +28,7 @@ AS_STORED = (
     "domains",
     "inclusions",
 )
+OF_STRESS = ("note", "stiffness_gpa", "rms_mpa", "sd_mpa", "mean_stress_mpa", "energy_j")
 
 
 def summarise(found: Findings) -> dict[str, Any]:
@@ -50,10 +51,16 @@ def summarise(found: Findings) -> dict[str, Any]:
         "displacement_sd_pm": errors.displacement_sd_pm,
         "model_sd_pm": errors.model_sd_pm,
         "outer_displacement_sd_pm": errors.outer_displacement_sd_pm,
+        "strain_rms": float(np.sqrt(result.projected_strain[..., errors.interior].var(-1).mean())),
         "strain_sd": errors.strain_sd_rms,
         "projected_mean_strain": plain(result.projected_mean_strain),
         "dislocations": [_dislocation(line) for line in find_dislocations(result)],
         "voids": [asdict(void) for void in find_voids(result)],
+        "facets": [asdict(facet) for facet in found.surface.facets],
+        "parts": [asdict(part) for part in found.surface.parts],
+        "shells": [asdict(shell) for shell in found.surface.shells],
+        "area_nm2": found.surface.area_nm2,
+        "stress": {key: getattr(found.stress, key) for key in OF_STRESS},
         "flattening": [asdict(probe) for probe in found.flattening.probes],
         "strengths": found.fit.strengths and asdict(found.fit.strengths),
         "span": found.geometry.span,

@@ -65,6 +65,7 @@ def draw_mesh(
     faces = faces[np.argsort(points[faces, 2].mean(axis=1))]
     shade = 0.62 + 0.38 * (normals @ LIGHT).clip(0, 1)
     mesh = TriMesh(Triangulation(points[:, 0], points[:, 1], faces), facecolors=shade[:, None] * coat)
+    mesh.set_rasterized(True)
     axes.add_collection(mesh, autolim=False)
 
 

@@ -11,6 +11,7 @@ from ..body import normalised
 from .reconstruction import Reconstruction
 
 SMOOTHING_VOXELS = 0.6
+MARGIN = 3  # voxels
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,18 @@ class Mesh:
 
 def surface_mesh(result: Reconstruction, voids: bool = True) -> Mesh:
     """With or without the walls of voids."""
+    origin = np.array([axis[0] for axis in result.axes_nm]) - MARGIN * result.voxel_nm
+    return contour(solid(result, voids), origin, result.voxel_nm)
+
+
+def solid(result: Reconstruction, voids: bool = True) -> np.ndarray:
+    """1 in the crystal and 0 outside, with a smooth edge, on a grid that is larger by `MARGIN` all round."""
     support = result.support if voids else ndimage.binary_fill_holes(result.support)
     near = ndimage.binary_dilation(support, iterations=2)
-    solid = np.where(ndimage.binary_erosion(support), 1, normalised(result.density) * near)
-    solid = ndimage.gaussian_filter(np.pad(solid, 3), SMOOTHING_VOXELS)
-    indices, faces, *_ = marching_cubes(solid, min(solid.max(), 1) / 2)
-    points = (indices - 3.0) * result.voxel_nm + [axis[0] for axis in result.axes_nm]
-    return Mesh(points, faces[:, ::-1])
+    sharp = np.where(ndimage.binary_erosion(support), 1, normalised(result.density) * near)
+    return ndimage.gaussian_filter(np.pad(sharp, MARGIN), SMOOTHING_VOXELS)
+
+
+def contour(body: np.ndarray, origin_nm: np.ndarray, voxel_nm: float) -> Mesh:
+    indices, faces, *_ = marching_cubes(body, min(body.max(), 1) / 2)
+    return Mesh(indices.astype(float) * voxel_nm + origin_nm, faces[:, ::-1])
