@@ -1,16 +1,24 @@
 """From a real fit of a small crystal: the refits, the error bars, the summary and the page."""
 
 import json
+import os
 import re
+import shutil
+import subprocess
 from dataclasses import replace
 from functools import partial
 from html.parser import HTMLParser
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import yaml
+from scipy import ndimage
 
+from mrbcdi.analysis.fields import all_fields
+from mrbcdi.analysis.stress import measure_stress
+from mrbcdi.analysis.surface import measure_surface
 from mrbcdi.checkpoint import Checkpoint
 from mrbcdi.config.analysis import Report
 from mrbcdi.config.sample import Settings
@@ -20,9 +28,13 @@ from mrbcdi.model.predict import predict
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.report.figures import write_figures
 from mrbcdi.report.findings import Findings
-from mrbcdi.report.page import render_page, shown
+from mrbcdi.report.methods import methods_text
+from mrbcdi.report.numbers import shown, with_error
+from mrbcdi.report.page import render_page
 from mrbcdi.report.summary import summarise
+from mrbcdi.report.viewer import viewer
 from mrbcdi.result.finish import finish
+from mrbcdi.result.support import extended
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.epoch import solve
 from mrbcdi.solve.fitting import Fitting, Journal
@@ -39,6 +51,9 @@ FIGURES = (
     "surface",
     "strain",
     "rotation",
+    "facets",
+    "depth",
+    "stress",
     "errors",
     "resolution",
     "flattening",
@@ -46,6 +61,8 @@ FIGURES = (
     "frames",
     "convergence",
 )
+WHOLE = (4, True)  # scans, and whether the fit converged
+BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 AWKWARD = r"<script>alert(1)</script> & $\frac$ {{ 1 }}"
 
 
@@ -75,7 +92,7 @@ class Page(HTMLParser):
         self.links += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
-        self.text += data * ("body" in self.tags)
+        self.text += data * ("body" in self.tags and "script" not in self.tags)
 
 
 def test_the_halves_add_up_and_have_independent_poisson_noise(run):
@@ -140,8 +157,9 @@ def test_leaving_one_out_needs_four_scans(run):
     assert check.scans == [] and "four or more" in check.warnings[0]
 
 
-@pytest.mark.parametrize(("scans", "converged"), [(4, True), (1, False)])
-def test_the_page_is_whole_offline_and_honest(run, scans, converged, tmp_path):
+@pytest.fixture(scope="module", params=[WHOLE, (1, False)])
+def made(request, run, tmp_path_factory):
+    (scans, converged), tmp_path = request.param, tmp_path_factory.mktemp("report")
     experiment, fit = with_scans(run.experiment, run.fit, list(range(scans)))
     named = [replace(scan, name=AWKWARD) for scan in experiment.scans]
     experiment = replace(experiment, scans=named, warnings=[AWKWARD])
@@ -155,25 +173,73 @@ def test_the_page_is_whole_offline_and_honest(run, scans, converged, tmp_path):
         [with_scans(run.experiment, half, list(range(scans)))[1] for half in run.halves],
         0,
     )
+    errors, flattening = uncertainty.errors, Flattening([Probe(30.0, 1e-3, 0.6)])
+    surface, stress = measure_surface(result, errors), measure_stress(result, None, (190, 160, 42), errors)
     found = Findings(
-        result, experiment, run.geometry, fit, patterns, uncertainty, Flattening([Probe(30.0, 1e-3, 0.6)])
+        result, experiment, run.geometry, fit, patterns, uncertainty, flattening, surface, stress
     )
     summary = json.loads(json.dumps(summarise(found), allow_nan=False))
     paths = {name: tmp_path / f"{name}.png" for name in FIGURES}
     write_figures(paths, found, Report(dpi=50))
     details, config = {"scans": [{"file": AWKWARD}], "orientation": {"note": AWKWARD}}, {"path": AWKWARD}
-    html = render_page("gold", summary, paths, details, config, {"mrbcdi": "1.2"})
+    view = viewer(result, all_fields(result, errors, stress), summary["facets"])
+    methods = methods_text(summary, details, SETTINGS.model_dump(), "1.2")
+    html = render_page(AWKWARD, summary, paths, details, config, {"mrbcdi": "1.2"}, view, methods)
 
-    page = Page(html)
-    assert page.tags.count("img") == len(FIGURES) and "script" not in page.tags
-    assert all(link.startswith("data:") for link in page.links) and not re.search(r"url\(|@import", html)
-    assert page.text.count(AWKWARD) == scans + 4
-    assert yaml.safe_load(page.text[page.text.index("samples:") :]) == {"samples": {"gold": config}}
-    assert page.text.strip().startswith("gold" if converged else "Not converged")
+    return SimpleNamespace(**locals())
+
+
+def test_the_page_is_whole_offline_and_honest(made):
+    html, scans, summary, config = made.html, made.scans, made.summary, made.config
+    page = Page(html := html.replace(made.view["library"], ""))
+    assert page.tags.count("img") == len(FIGURES) - (scans == 1) and page.tags.count("script") == 3
+    assert all(link.startswith(("data:", "#")) for link in page.links) and not re.search(
+        r"url\(|@import", html
+    )
+    assert page.text.count(AWKWARD) == scans + 6 + bool(summary["facets"])
+    assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in made.paths.values())
+    assert ("Not converged" in made.methods) != made.converged and "arXiv:2208.00970" in made.methods
+    assert yaml.safe_load(page.text[page.text.index("samples:") :]) == {"samples": {AWKWARD: config}}
+    assert page.text.strip().startswith(AWKWARD if made.converged else "Not converged")
     assert "twin is undetermined" in page.text
     assert ("displacement is undetermined" in page.text) == (scans == 1)
     assert (summary["mean_strain"][0][0] is None) == (scans == 1)
-    assert summary["dislocations"] == [] and summary["resolution_nm"] >= 2 * result.voxel_nm
+    assert summary["dislocations"] == [] and summary["resolution_nm"] >= 2 * made.result.voxel_nm
+
+
+@pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome")
+@pytest.mark.parametrize("made", [WHOLE], indirect=True)
+def test_a_browser_colours_and_cuts_the_crystal(made, tmp_path):
+    user = Path(__file__).with_name("use_viewer.js").read_text()
+    (tmp_path / "report.html").write_text(f"{made.html}<script>{user}</script>", "utf-8")
+    flags = ["--headless", "--disable-background-networking", "--enable-unsafe-swiftshader", "--dump-dom"]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={tmp_path / 'profile'}"]
+    command = [BROWSER, *flags, "--virtual-time-budget=5000", (tmp_path / "report.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, check=True, timeout=300).stdout.decode()
+    seen, result = json.loads(re.search("<title>(.*?)</title>", dom)[1]), made.result
+    assert seen["drawn"] and seen["heading"] == 0
+    face, u = np.array(seen["face"]), 1e3 * result.displacement[1]
+    np.testing.assert_allclose(face[:, 2], seen["top"], atol=1e-3)
+    at = (face[:, :3] - [axis[0] for axis in result.axes_nm]) / result.voxel_nm
+    true = ndimage.map_coordinates(extended(u, result.support), at.T, order=1)
+    assert abs(face[:, 3] - true).max() < 0.02 * np.ptp(u)
+    plane = np.s_[..., round(at[0, 2])]
+    assert np.median(seen["slice"]) == pytest.approx(
+        np.median(u[plane][result.support[plane]]), abs=0.03 * np.ptp(u)
+    )
+
+
+@pytest.mark.parametrize(
+    ("value", "sd", "text"),
+    [
+        (14753.2, 1546.6, "14800 ± 1500"),
+        (0.5, 0.0123, "0.500 ± 0.012"),
+        (6.178e6, 1.1e5, "(6.18 ± 0.11)"),
+        (2.0, None, "2"),
+    ],
+)
+def test_a_value_is_rounded_with_its_error(value, sd, text):
+    assert with_error(value, sd).split("\N{NARROW NO-BREAK SPACE}")[0] == text
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,8 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkContourFilter
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLPolyDataReader
 
+import mrbcdi
+from mrbcdi.data import voxel_centres
 from mrbcdi.result.dislocations import find_dislocations
 from mrbcdi.result.exports import write_hdf5, write_vtk_image, write_vtk_lines
 from mrbcdi.result.fields import derived_fields, stored_fields
@@ -90,3 +92,18 @@ def test_what_one_reflection_leaves_open_is_nan_in_both(tmp_path):
     with h5py.File(tmp_path / "r.h5") as file:
         assert np.isnan(file["strain"]).all() and np.isnan(file.attrs["mean_strain"]).all()
         assert np.isnan(file["dislocations/1"].attrs["burgers"]).all()
+
+
+@pytest.mark.parametrize("reflections", [FCC, FCC[:1]])
+def test_cxi_has_the_true_wave_of_each_reflection(reflections, tmp_path):
+    result = exact_result(CRYSTAL, reflections, side=(36, 38, 40))
+    mrbcdi.save_result(tmp_path / "r.CXI", result)
+    with h5py.File(tmp_path / "r.CXI") as file:
+        for number, g in enumerate(result.g, 1):
+            image = file[f"entry_1/image_{number}"]
+            inside, wave = image["mask"][...].T & 0x10000 > 0, file[f"entry_1/data_{number}/data"][...].T
+            ratio = wave[inside] * np.exp(
+                2j * np.pi * CRYSTAL.u(voxel_centres(inside.shape, 12.0)[inside]) @ g
+            )
+            assert abs(ratio.sum()) > 0.99 * abs(ratio).sum()
+            np.testing.assert_allclose(image["image_size"], [432e-9, 456e-9, 480e-9])

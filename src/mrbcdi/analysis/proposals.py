@@ -121,7 +121,7 @@ def propose_scans(
 
     notes = [
         *reach.notes,
-        f"The crystal is about {geometry.size_nm.max():.0f} nm across, at {energy:.4g} keV.",
+        f"The crystal is about {CORNERS * geometry.size_nm.max():.0f} nm across, at {energy:.4g} keV.",
     ]
     if fitted["directions"] < 2:
         notes.append("One reflection is measured, so the angles are only as good as `orientation`.")

@@ -84,12 +84,11 @@ def compare_states(states: dict[str, State]) -> Series:
         strain.append((each.strain + offset[..., None, None, None]) * each.support)
     sigmas, changes = zip(*(_change(seen[0], each) for each in seen), strict=True)
     cosines = directions.T * np.where(np.linalg.norm(directions, axis=0) < 1 - 1e-9, np.nan, 1)[:, None]
-    density = np.array([each.density for each in placed], np.float32)
     return Series(
         states=list(states),
         voxel_nm=first.voxel_nm,
         directions=directions,
-        density=density / density.max((1, 2, 3), keepdims=True),
+        density=np.array([each.density for each in placed], np.float32).clip(0, 1),
         support=support,
         displacement=np.einsum("ia,sa...->si...", cosines, displacement).astype(np.float32),
         strain=np.einsum("ia,jb,sab...->sij...", cosines, cosines, strain).astype(np.float32),

@@ -91,6 +91,7 @@ def measure_surface(result: Reconstruction, errors: ErrorBars | None = None) -> 
     for number, plane in enumerate(planes):
         normals[part == number] = plane.normal
     mean = _Means(result, errors, known, normals, shell)
+    mean.pool([part == number for number in range(len(planes))])
     depths = range(min(shell.max(initial=0) + 1, MOST_SHELLS))
 
     def facet(number: int, plane: Plane) -> Facet:
@@ -156,19 +157,29 @@ class _Means:
         diagonal = np.einsum("ca,cb,n->cabn", np.eye(count), np.eye(count), np.ones(len(normals)))
         self.weights = np.array([normal, (diagonal.sum(0) - normal) / 2, *diagonal])
         self.values = np.einsum("cabn,abn->cn", self.weights, result.projected_strain[..., known])
+        self.usual_step = np.zeros(len(self.values))
+
+    def pool(self, facets: list[np.ndarray]) -> None:
+        """A facet's own step may be small by chance, or because the fit has smoothed it away."""
+        if facets:
+            self.usual_step = np.sqrt(np.mean(np.square([self._step(where) for where in facets]), axis=0))
+
+    def _step(self, where: np.ndarray) -> np.ndarray:
+        """From the second shell to the first."""
+        first, second = (self.values[:, where & (self.shell == n)] for n in (0, 1))
+        return first.mean(1) - second.mean(1) if first.size and second.size else np.zeros(len(self.values))
 
     def __call__(self, where: np.ndarray, shell: int | None = None) -> Strains:
         """In that shell of the selection, or in all of it."""
-        own, below = where & (shell is None or self.shell == shell), where & (self.shell == 1)
+        own = where & (shell is None or self.shell == shell)
         means, sds = np.full((2, len(self.values)), np.nan)
         if own.any():
-            means = self.values[:, own].mean(1)
-            step = means - self.values[:, below].mean(1) if shell == 0 and below.any() else 0
-            means += OUTWARD * step
+            step, usual = np.array([self._step(where), self.usual_step]) * (shell == 0)
+            means = self.values[:, own].mean(1) + OUTWARD * step
             if self.errors:
                 sds = np.array(
                     [error_of_mean(self.errors, self.voxels[own], w[..., own]) for w in self.weights]
                 )
-                sds = np.hypot(sds, OUTWARD_SD * step)
+                sds = np.sqrt(sds**2 + (OUTWARD_SD * step) ** 2 + (OUTWARD * usual) ** 2)
         (normal, in_plane, *along), (normal_sd, in_plane_sd, *along_sd) = plain(means), plain(sds)
         return Strains(normal, normal_sd, in_plane, in_plane_sd, along, along_sd)

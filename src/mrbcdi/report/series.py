@@ -47,4 +47,10 @@ def write_series_figures(paths: Mapping[str, str | Path], series: Series) -> Non
 
 
 def render_series_page(name: str, summary: dict[str, Any], figures: Mapping[str, str | Path]) -> str:
-    return template(Path(__file__).with_name("series.html")).render(summary | embedded(figures), name=name)
+    changed: dict[str, list] = {}
+    for row in summary["tracks"]:
+        if row["significant"]:
+            kind = "mean strain" if row["quantity"].startswith("mean") else row["quantity"].split(" (")[0]
+            changed.setdefault(kind, []).append(row)
+    page = template(Path(__file__).with_name("series.html"))
+    return page.render(summary | embedded(figures), name=name, changed=changed)

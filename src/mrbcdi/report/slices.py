@@ -96,12 +96,16 @@ def stress_figure(result: Reconstruction, stress: Stress, settings: Report) -> F
     in_crystal = settings.frame == "crystal"
     axes = result.orientation if in_crystal else np.eye(3)
     tensor = np.einsum("ai,bj,ab...->ij...", axes, axes, stress.stress_mpa, optimize=True)
-    pairs = [(i, i) for i in range(3)] + list(combinations(range(3), 2))
-    fields = {rf"$\sigma_{{{'xyz'[i]}{'xyz'[j]}}}$": tensor[i, j] for i, j in pairs}
+    kinds = {"normal": [(i, i) for i in range(3)], "shear": list(combinations(range(3), 2))}
     groups = [
-        Group(fields, f"stress{', crystal frame' * in_crystal} (MPa)", SIGNED),
-        Group({"energy": 1e3 * stress.energy_density_mpa}, "mJ/cm³", POSITIVE),
+        Group(
+            {rf"$\sigma_{{{'xyz'[i]}{'xyz'[j]}}}$": tensor[i, j] for i, j in pairs},
+            f"{kind} stress{', crystal frame' * in_crystal} (MPa)",
+            SIGNED,
+        )
+        for kind, pairs in kinds.items()
     ]
+    groups.append(Group({"energy": 1e3 * stress.energy_density_mpa}, "mJ/cm³", POSITIVE))
     return _sheet(result, groups, settings)
 
 

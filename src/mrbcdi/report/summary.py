@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.surface import Strains
 from ..data import voxel_centres
 from ..model.terms import TERMS
 from ..result.dislocations import Dislocation, find_dislocations
@@ -56,9 +57,9 @@ def summarise(found: Findings) -> dict[str, Any]:
         "projected_mean_strain": plain(result.projected_mean_strain),
         "dislocations": [_dislocation(line) for line in find_dislocations(result)],
         "voids": [asdict(void) for void in find_voids(result)],
-        "facets": [asdict(facet) for facet in found.surface.facets],
-        "parts": [asdict(part) for part in found.surface.parts],
-        "shells": [asdict(shell) for shell in found.surface.shells],
+        "facets": [_strains_last(facet) for facet in found.surface.facets],
+        "parts": [_strains_last(part) for part in found.surface.parts],
+        "shells": [_strains_last(shell) for shell in found.surface.shells],
         "area_nm2": found.surface.area_nm2,
         "stress": {key: getattr(found.stress, key) for key in OF_STRESS},
         "flattening": [asdict(probe) for probe in found.flattening.probes],
@@ -79,6 +80,10 @@ def summarise(found: Findings) -> dict[str, Any]:
         "leave_one_out": left_out and [vars(scan) for scan in left_out.scans],
         "truth": found.comparison and _truth(found.comparison),
     }
+
+
+def _strains_last(row: Strains) -> dict[str, Any]:
+    return dict(sorted(asdict(row).items(), key=lambda item: "strain" in item[0]))
 
 
 def _dislocation(line: Dislocation) -> dict[str, Any]:

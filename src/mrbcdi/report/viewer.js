@@ -93,11 +93,11 @@ function drawCrystal() {
   });
   const facets = data.facets.map((facet, n) => ({ ...facet, number: n + 1 })).filter((facet) => height(facet.centre_nm) > 0);
   if (byId("labels").checked) {
-    const [x, y, z] = columns(facets.map((facet) => facet.centre_nm.map((x, i) => x + 0.07 * extent * facet.normal[i])));
+    const [x, y, z] = columns(facets.map((facet) => facet.centre_nm.map((x, i) => x + 0.1 * extent * facet.normal[i])));
     const text = facets.map(({ number, hkl }) => (hkl ? `${number} (${hkl.join(" ").replaceAll("-", "−")})` : `${number}`));
     traces.push({ type: "scatter3d", mode: "text", x, y, z, text, textposition: "middle center", hoverinfo: "skip", textfont: { color: "black", size: 13 } });
   }
-  const scene = { aspectmode: "cube", dragmode: "orbit", camera: { up: { x: 0, y: 1, z: 0 }, eye: { x: 0.95, y: 0.65, z: 1.3 } } };
+  const scene = { aspectmode: "cube", dragmode: "orbit", camera: { up: { x: 0, y: 1, z: 0 }, center: { x: 0, y: -0.1, z: 0 }, eye: { x: 0.8, y: 0.45, z: 1.55 } } };
   AXES.forEach((name, i) => (scene[`${name}axis`] = { title: { text: `${name} (nm)` }, range: ranges[i], showspikes: false, nticks: 5 }));
   const colorbar = { title: { text: field.unit }, thickness: 14, len: 0.8, exponentformat: "power", minexponent: 2 };
   const layout = { scene, coloraxis: colourAxis({ colorbar }), showlegend: false, uirevision: 1, margin: { l: 0, r: 0, t: 0, b: 0 } };
@@ -139,7 +139,7 @@ AXES.forEach((name, axis) => {
   sliders[axis].oninput = () => Promise.all([drawSlice(axis), byId("cut").value.startsWith(axis) && drawCrystal()]);
 });
 byId("labels").disabled = !data.facets.length;
-byId("labels").checked = data.facets.length > 0;
+byId("labels").checked = data.facets.length > 0 && !data.lines.length;
 byId("clear").checked = data.lines.length > 0;
 byId("field").onchange = drawAll;
 for (const id of ["cut", "labels", "clear"]) byId(id).onchange = drawCrystal;

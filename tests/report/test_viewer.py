@@ -1,0 +1,39 @@
+"""The 3D view's data, and the limit on the page's size."""
+
+import json
+from base64 import b64decode
+
+import numpy as np
+import pytest
+from exact import crystal_with, exact_result
+from PIL import Image
+
+import mrbcdi
+from mrbcdi.analysis.fields import all_fields
+from mrbcdi.report import page, viewer
+
+CRYSTAL = crystal_with(size_nm=280, shape="plate")
+RESULT = exact_result(CRYSTAL, side=(28, 29, 30))
+
+
+@pytest.mark.parametrize("most_bytes", [viewer.MOST_BYTES, 6e4])
+def test_each_value_is_at_its_place_on_fine_and_on_coarse_voxels(most_bytes, monkeypatch):
+    monkeypatch.setattr(viewer, "MOST_BYTES", most_bytes)
+    text = viewer.viewer(RESULT, all_fields(RESULT, None, None), [])["data"]
+    data = json.loads(text)
+    assert len(text) < most_bytes + 2000 and (data["step"] > RESULT.voxel_nm) == (most_bytes < 1e6)
+    solid = np.frombuffer(b64decode(data["solid"]), "u1").reshape(data["shape"])
+    [field] = (field for field in data["fields"] if field["name"] == "strain: xz")
+    values = np.frombuffer(b64decode(field["levels"]), "<f4")[np.frombuffer(b64decode(field["codes"]), "u1")]
+    true = CRYSTAL.strain(np.argwhere(solid > 128) * data["step"] + data["origin"])[:, 0, 2]
+    assert np.std(values[solid[solid > 0] > 128] - true) < 0.15 * true.std()
+    points = np.frombuffer(b64decode(data["points"]), "<f4").reshape(-1, 3)
+    assert np.median(abs(CRYSTAL.depth(points))) < 2
+
+
+def test_large_figures_are_shrunk_until_the_page_is_under_15_mb(tmp_path):
+    noise = np.random.default_rng(0).integers(256, size=(300, 400, 3), dtype=np.uint8)
+    Image.fromarray(noise).save(tmp_path / "a.png")
+    assert len(page.embedded({"a": tmp_path / "a.png"}, 5e4)["images"]["a"]) < 5e4 * 4 / 3
+    small = len(mrbcdi.view_crystal(RESULT).encode())
+    assert small + viewer.MOST_BYTES + page.IMAGE_BYTES * 4 / 3 < 14.5e6
