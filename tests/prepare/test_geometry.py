@@ -7,6 +7,7 @@ import pytest
 
 from mrbcdi.config.sample import Grid
 from mrbcdi.config.simulated import Simulated
+from mrbcdi.data import voxel_centres
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.simulate.scans import simulate
@@ -30,6 +31,23 @@ def test_the_autocorrelation_gives_the_crystals_ellipsoid(settings):
     true = np.sqrt(np.linalg.eigvalsh(5 * np.cov(crystal.points()[0].T)))
     np.testing.assert_allclose(np.sqrt(np.linalg.eigvalsh(geometry.ellipsoid)), true, rtol=0.25)
     assert not geometry.warnings
+
+
+@pytest.mark.parametrize("turns", [0, 3])
+def test_a_lowered_floor_finds_more_of_a_bent_ball_and_no_more_of_a_plain_one(turns, monkeypatch):
+    experiment = simulated(reflections=1, window=(64, 64, 64))[1]
+    (scan,) = experiment.scans
+    x = voxel_centres((64,) * 3, 1 / 64) @ np.linalg.inv(scan.steps) / 170  # in radii of a ball
+    wave = (np.linalg.norm(x, axis=-1) < 1) * np.exp(2j * np.pi * turns * x[..., 0] * x[..., 1])
+    counts = np.fft.fftshift(abs(np.fft.fftn(wave)) ** 2).astype(np.float32)
+
+    def radius():
+        geometry = measure_geometry(replace(experiment, scans=[replace(scan, counts=counts)]), Grid())
+        return np.sqrt(np.linalg.eigvalsh(geometry.ellipsoid)[0]) / 170
+
+    found = radius()
+    monkeypatch.setattr("mrbcdi.prepare.signal.PLATEAU", 1e-9)
+    assert 1.1 * radius() < found < 1 if turns else 0.9 < found == radius() < 1
 
 
 def test_fainter_signal_gets_larger_voxels():

@@ -7,6 +7,7 @@ import numpy as np
 from ..data import Scan
 
 SHELLS = 128  # about one for each pixel from the peak to a corner of the usual window
+PLATEAU = 6  # an autocorrelation's mean over its floor, at least; an unstrained crystal has 14
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,10 @@ def autocorrelation_support(scan: Scan, band: float, background: float) -> np.nd
     ]
     streak = edges.pop(scan.rocking_axis)
     floor = np.clip(2 * streak * (streak > 3 * max(edges)), 0.01 * height.max(), 0.1 * height.max())
+    # Strong strain lowers all of it but the origin, so the floor follows what stands above it.
+    least = min(floor, max(2 * streak, 2 * max(edges)))
+    for _ in range(5):
+        floor = np.clip(height[height > floor].mean() / PLATEAU, least, floor)
     above = np.argwhere(height > max(floor, 4 * noise))
     return np.column_stack([x[i] for x, i in zip(cycles, above.T, strict=True)]) @ np.linalg.inv(scan.steps)
 

@@ -28,9 +28,11 @@ from .domains import find_domains
 from .grid import with_waves
 from .lift import displacement_for
 from .problem import Problem
+from .stragglers import are_phased, restarted
 
 # All tuned.
 ITERATIONS_PER_ROUND = 30
+LONG_ROUNDS, LONG_ITERATIONS = 14, 100
 FORGETTING = 1.3  # 1 - beta, over the amplitudes' relative noise, which the lag would otherwise pile up
 MEMORY = 0.08  # share of the newest magnitudes in the running mean that gives the density
 SMOOTHING = 0.15  # weight of each of the six neighbours in a voxel's phase
@@ -44,7 +46,7 @@ def phased_start(
 
     With `domains`, each reflection first has a density of its own. That run counts only if domains show.
     """
-    free_ramps = any(isinstance(term, Offset) for term in problem.terms[0].values())
+    free_ramps = _has_free_ramps(problem)
     if domains:
         densities, phasors = (part.cpu().numpy() for part in project(problem, blank, g, LOOSE, rng))
         if found := find_domains(blank, densities):
@@ -53,34 +55,78 @@ def phased_start(
     return _as_fit(blank, g, densities[0], phasors, free_ramps)
 
 
+def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
+    """The same in long rounds, which go on until all reflections are phased. Strong strain needs that."""
+    run = _Run(problem, blank, g, rng)
+    for done in range(LONG_ROUNDS):
+        if done and len(run.shaping) == len(g):
+            run.align(0)
+        density, phasors = run.round(0, LONG_ITERATIONS)
+        if (phased := are_phased(run.misfits())).any():
+            phases, complete = restarted(phasors.angle(), run.random_phases(), g, phased)
+            if complete:
+                phasors = torch.polar(torch.ones_like(phases), phases)
+                break
+            run.shaping = np.flatnonzero(phased).tolist()
+            if done % 2:  # a fresh start needs two rounds
+                run.waves = torch.polar(density.expand_as(phases), phases)
+    return _as_fit(blank, g, density[0].cpu().numpy(), phasors.cpu().numpy(), _has_free_ramps(problem))
+
+
 def project(
     problem: Problem, blank: Fit, g: np.ndarray, rounds: Sequence[float], rng: np.random.Generator
 ) -> tuple[Tensor, Tensor]:
     """The densities and the phasors. `rounds` has, for each, the weight of a reflection's own magnitude."""
-    phases = ndimage.gaussian_filter(rng.normal(size=(len(g), *blank.alpha.shape)), 3, mode="wrap", axes=BOX)
-    magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
-    waves = torch.polar(magnitudes, problem.tensor(0.5 * phases / phases.std()))
-    projections = [_Projection(misfit) for misfit in problem.misfits]
+    run = _Run(problem, blank, g, rng)
     for done, own in enumerate(rounds):
         if done:
-            waves, magnitudes = centred(waves, magnitudes)
-            waves, magnitudes = same_surface(waves, magnitudes) if own else same_twin(waves, magnitudes, g)
-            waves = waves * problem.envelope
-        for iteration in range(ITERATIONS_PER_ROUND):
-            pulled = [step(wave, iteration == 0) for step, wave in zip(projections, waves, strict=True)]
-            parts = torch.view_as_real(torch.stack(pulled)).movedim(4, 0).contiguous().mul_(problem.envelope)
+            run.align(own)
+        found = run.round(own, ITERATIONS_PER_ROUND)
+    return found
+
+
+class _Run:
+    """The reflections' waves and mean magnitudes, from round to round."""
+
+    def __init__(self, problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> None:
+        self.problem, self.g, self.rng = problem, g, rng
+        self.shaping = list(range(len(g)))  # the reflections that give the shared density
+        self.magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
+        self.waves = torch.polar(self.magnitudes, self.random_phases())
+        self.steps = [_Projection(misfit) for misfit in problem.misfits]
+
+    def random_phases(self) -> Tensor:
+        phases = ndimage.gaussian_filter(
+            self.rng.normal(size=self.magnitudes.shape), 3, mode="wrap", axes=BOX
+        )
+        return self.problem.tensor(0.5 * phases / phases.std())
+
+    def misfits(self) -> np.ndarray:
+        return np.array([step.misfit(wave) for step, wave in zip(self.steps, self.waves, strict=True)])
+
+    def align(self, own: float) -> None:
+        both = centred(self.waves, self.magnitudes)
+        waves, self.magnitudes = same_surface(*both) if own else same_twin(*both, self.g)
+        self.waves = waves * self.problem.envelope
+
+    def round(self, own: float, iterations: int) -> tuple[Tensor, Tensor]:
+        waves, magnitudes, envelope = self.waves, self.magnitudes, self.problem.envelope
+        for iteration in range(iterations):
+            pulled = [step(wave, iteration == 0) for step, wave in zip(self.steps, waves, strict=True)]
+            parts = torch.view_as_real(torch.stack(pulled)).movedim(4, 0).contiguous().mul_(envelope)
             plain = _modulus(parts)
             for axis in (2, 3, 4):
                 parts.lerp_(parts.roll(1, axis).add_(parts.roll(-1, axis)).mul_(0.5), 2 * SMOOTHING)
             smooth = _modulus(parts)
             # A lone reflection could fill a narrow hole with a chequerboard, which lies beyond the band.
             magnitudes.lerp_(plain.lerp_(smooth, 0.5) if own else plain, MEMORY)
-            mean = magnitudes.mean(0, keepdim=True)
+            mean = magnitudes[self.shaping].mean(0, keepdim=True)
             density = torch.stack([solid(m) for m in (mean.lerp(magnitudes, own) if own else mean)])
-            density *= problem.envelope
+            density *= envelope
             phasors = parts.div_(smooth)
             waves = torch.complex(*(phasors * density))
-    return density, torch.complex(*phasors)
+        self.waves = waves
+        return density, torch.complex(*phasors)
 
 
 class _Projection:
@@ -110,6 +156,21 @@ class _Projection:
             field.add_(lag).mul_(self.weight)
 
         return wave - self.operator.round_trip(wave, change)
+
+    def misfit(self, wave: Tensor) -> float:
+        """One less the squared cosine between its amplitudes and the measured ones."""
+        sums = []
+
+        def compare(_: int, field: Tensor) -> None:
+            found = _modulus(field)
+            sums.extend((found * other * self.weight).sum() for other in (self.amplitude, found))
+
+        self.operator.round_trip(wave, compare)
+        return float(1 - sums[0] ** 2 / sums[1])
+
+
+def _has_free_ramps(problem: Problem) -> bool:
+    return any(isinstance(term, Offset) for term in problem.terms[0].values())
 
 
 def _modulus(parts: Tensor) -> Tensor:

@@ -16,7 +16,7 @@ from .domains import without_filled
 from .fitting import Fitting
 from .grid import TOUCHING, blank, contact, cube, voxel_for
 from .problem import Problem
-from .projections import phased_start
+from .projections import patient_start, phased_start
 from .published import published_epoch
 from .verdict import is_explained
 
@@ -25,6 +25,7 @@ log = logging.getLogger("mrbcdi")
 ROOM, MORE_ROOM, MOST_ROOM = 1.2, 1.25, 3.0  # tuned; the envelope over the autocorrelation's ellipsoid
 ROUNDS, MOST_ROUNDS = 4, 10  # tuned; of projections, in the first attempt and in the longest
 EXPLAINED = 1e-3  # tuned; the excess misfit below which a coarse fit needs no second opinion
+LOST = 0.03  # tuned; the excess misfit above which an attempt has not come near the crystal
 # With one scan, attempts often end with part of the pattern phased as the other twin. Such a mixture fits
 # nearly as well as the crystal, and two attempts can agree on it, so only more attempts show it up.
 SINGLE_SCAN_ATTEMPTS = 8  # with these, 24 of 24 nearly symmetric crystals came out right
@@ -49,17 +50,25 @@ def search(experiment: Experiment, epoch: Epoch, attempts: int, start: int, fitt
                 problem = set_up(empty)
             key, rounds = [0, start, attempt], min(ROUNDS + attempt, MOST_ROUNDS)
             first, rng = empty, np.random.default_rng([fitting.seed, *key])
-            loose = splits and attempt % 2 == 1
-            if loose or not fitting.journal.resumes():
+            lost = scans > 1 and attempt > 1 and min(fit.excess for fit in fits[:2]) > LOST
+            loose = splits and attempt % 2 == 1 and not (lost and _near(fits))
+            if lost and not loose and not fitting.journal.resumes():
+                first = patient_start(problem, empty, experiment.g, rng)
+            elif loose or not fitting.journal.resumes():
                 first = phased_start(problem, empty, experiment.g, rounds, rng, loose)
             own = set_up(first) if first.groups else problem
             fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting))))
             log.info("attempt %d: misfit %.2g above noise", attempt + 1, fits[-1].excess)
             best = keep_best(experiment, fits)
-            trusted = is_explained(best, EXPLAINED) or best.confirmed
+            trusted = is_explained(best, EXPLAINED) or best.confirmed or (lost and _near(fits) > 1)
             if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
                 log.info("the crystal touches its box, which is enlarged")
                 room, problem = room * MORE_ROOM, None
             elif trusted and len(fits) >= fewest:
                 break
     return replace(best, frame_excess=[])  # it is by the frames of thinned scans
+
+
+def _near(fits: list[Fit]) -> int:
+    """How many attempts have come near the crystal without domains."""
+    return sum(fit.excess < LOST and not fit.groups for fit in fits)
