@@ -137,6 +137,7 @@ def test_the_twin_has_the_same_diffraction(smooth):
     first, second = (np.abs(np.fft.fftn(wave)) for wave in waves)
     np.testing.assert_allclose(first, second, atol=1e-4 * first.max())
     assert np.abs(results[0].density - results[1].density).max() > 0.5
+    np.testing.assert_allclose(np.flip(results[1].strain, (2, 3, 4)), results[0].strain, atol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The displacement gradient, from differences that are blind to cuts."""
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 
@@ -28,7 +30,7 @@ def displacement_gradient(
         smaller = np.where(lengths[0] < lengths[1], steps[0], steps[1])
         smooth = np.linalg.norm(steps[0] - steps[1], axis=1, keepdims=True) < fault
         column = on_grid(np.where(smooth, steps.mean(0), smaller) / voxel_nm, support)
-        columns.append(extended(column, support & np.isfinite(column[0])) * support)
+        columns.append(_filled(column, support & np.isfinite(column[0])) * support)
     return np.stack(columns, axis=1)
 
 
@@ -37,6 +39,16 @@ def sharpened(gradient: np.ndarray, support: np.ndarray) -> np.ndarray:
 
     A central difference averages over two voxels along its axis, and a fitted voxel over its own cube.
     """
-    gradient = extended(gradient, support)
-    bends = np.array([ndimage.correlate1d(gradient, [1, -2, 1], axis) for axis in (2, 3, 4)])
+    gradient = gradient * support
+
+    def beside(field: np.ndarray, axis: int) -> np.ndarray:
+        return ndimage.correlate1d(field, [1, 0, 1], axis, mode="constant")
+
+    bends = np.array([beside(gradient, a) - beside(support * 1.0, a) * gradient for a in (-3, -2, -1)])
     return (gradient - np.einsum("jij...->ij...", bends) / 6 - bends.sum(0) / 24) * support
+
+
+def _filled(field: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """`extended`, with ties between two sides shared, so that a crystal and its twin get the same."""
+    flip = partial(np.flip, axis=(-3, -2, -1))
+    return (extended(field, known) + flip(extended(flip(field), flip(known)))) / 2
