@@ -225,7 +225,7 @@ def test_a_browser_colours_and_cuts_the_crystal(made, tmp_path):
     assert abs(face[:, 3] - true).max() < 0.02 * np.ptp(u)
     plane = np.s_[..., round(at[0, 2])]
     assert np.median(seen["slice"]) == pytest.approx(
-        np.median(u[plane][result.support[plane]]), abs=0.03 * np.ptp(u)
+        np.median(u[plane][result.support[plane]]), abs=0.03 * float(np.ptp(u))
     )
 
 

@@ -25,8 +25,10 @@ def test_each_value_is_at_its_place_on_fine_and_on_coarse_voxels(most_bytes, mon
     solid = np.frombuffer(b64decode(data["solid"]), "u1").reshape(data["shape"])
     [field] = (field for field in data["fields"] if field["name"] == "strain: xz")
     values = np.frombuffer(b64decode(field["levels"]), "<f4")[np.frombuffer(b64decode(field["codes"]), "u1")]
-    true = CRYSTAL.strain(np.argwhere(solid > 128) * data["step"] + data["origin"])[:, 0, 2]
-    assert np.std(values[solid[solid > 0] > 128] - true) < 0.15 * true.std()
+    at = np.argwhere(solid > 0) * data["step"] + data["origin"]
+    inner = CRYSTAL.depth(at) > 1.5 * RESULT.voxel_nm
+    true = CRYSTAL.strain(at[inner])[:, 0, 2]
+    assert np.std(values[inner] - true) < 0.15 * true.std()
     points = np.frombuffer(b64decode(data["points"]), "<f4").reshape(-1, 3)
     assert np.median(abs(CRYSTAL.depth(points))) < 2
 

@@ -118,8 +118,10 @@ class Instrument(Section):
         return self.by_motor(self.axes).get(circle.motor, circle.axis)
 
     def by_motor(self, values: dict[str, Any]) -> dict[str, Any]:
-        """The same values under the motors' own names, for keys that may be aliases."""
+        """The same values under the motors' own names, for keys that may be aliases or in another case."""
         motors = {name: motor for motor, circle in self.circles.items() for name in circle.names}
+        folded = {name.casefold(): motor for name, motor in motors.items()}
+        motors = {name: folded[name.casefold()] for name in values if name.casefold() in folded} | motors
         if unknown := values.keys() - motors.keys():
             raise ValueError(f"{min(unknown)} is not one of the beamline's motors: {', '.join(self.circles)}")
         return {motors[name]: value for name, value in values.items()}
