@@ -1,6 +1,7 @@
 """The `mrbcdi` command."""
 
 import argparse
+import os
 import sys
 from contextlib import nullcontext
 from importlib import metadata
@@ -60,12 +61,19 @@ def main() -> None:
         help="a motor's range in degrees; may be repeated",
     )
 
+    check = commands.add_parser("check", help="test this installation and its GPU, and print their speed")
+    check.add_argument("--device", default="auto", help="auto (the default), cpu, cuda or cuda:N")
+
     words = sys.argv[1:]
     try:
         if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
             sys.exit(0 if _run(words[1:]) else 1)
         options = parser.parse_args(words)
-        print({"inspect": _inspect, "example": _example, "plan": _plan}[options.command](options))
+        print(
+            {"inspect": _inspect, "example": _example, "plan": _plan, "check": _check}[options.command](
+                options
+            )
+        )
     except (MrbcdiError, OSError) as error:
         sys.exit(f"Error: {error}")
     except KeyboardInterrupt:
@@ -88,6 +96,12 @@ def _plan(options: argparse.Namespace) -> str:
     return str(propose_scans(options.config, options.sample, limits))
 
 
+def _check(options: argparse.Namespace) -> str:
+    from .installation import check
+
+    return check(options.device, print)
+
+
 def _example(options: argparse.Namespace) -> str:
     import yaml
 
@@ -103,7 +117,8 @@ def _example(options: argparse.Namespace) -> str:
 
 def _run(arguments: list[str]) -> bool:
     jobs_here = not {"-n", "--dry-run", "--profile", "--executor"} & set(arguments)
-    with forked_jobs(start_now=jobs_here) if sys.platform == "linux" else nullcontext():
+    forking = sys.platform == "linux" and not os.environ.get("MRBCDI_NO_FORK_SERVER")
+    with forked_jobs(start_now=jobs_here) if forking else nullcontext():
         from .pipeline.launch import launch
 
         return launch(arguments)

@@ -12,6 +12,7 @@ FILES = {
     "mrbcdi/store.py": "def save():\n    from .lazy import late\n",
     "mrbcdi/lazy.py": "import mrbcdi.store\nlate = 1\n",
     "mrbcdi/solve.py": "fit = 1\n",
+    "mrbcdi/instruments/one.yaml": "pixel_um: 1",
     "mrbcdi/pipeline/job.py": "run = 1\n",
     "mrbcdi/report/page.py": "render = 1\n",
     "mrbcdi/report/templates/page.html": "<p>1</p>",
@@ -46,6 +47,10 @@ def hash_of(folder, files, monkeypatch):
         ("mrbcdi/solve.py", "1", "2", False),
         ("mrbcdi/pipeline/job.py", "1", "2", False),
         ("mrbcdi/store.py", "\n", "\r\n", False),
+        ("mrbcdi/store.py", "():", '():  # why\n\n    """What."""', False),
+        ("mrbcdi/config/sample.py", "bin = 1", 'bin = (\n1)\n    """How many."""', False),
+        ("mrbcdi/lazy.py", "1", "1.0", True),
+        ("mrbcdi/instruments/one.yaml", "1", "2", False),  # a job's settings hold its own instrument
     ],
 )
 def test_an_edit_counts_if_the_script_uses_it(tmp_path, monkeypatch, file, old, new, counts):
@@ -61,7 +66,7 @@ def packages_used(script):
 
 @pytest.mark.parametrize("script", ["simulate", "load", "crop", "crop_scan", "orient", "geometry"])
 def test_stages_before_the_fit_use_none_of_its_code(script):
-    assert not packages_used(script) & {"model", "solve", "result", "uncertainty", "report"}
+    assert not packages_used(script) & {"instruments", "model", "solve", "result", "uncertainty", "report"}
 
 
 @pytest.mark.parametrize("script", ["start", "keep_best", "epoch"])

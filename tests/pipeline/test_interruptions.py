@@ -59,7 +59,15 @@ def test_every_store_records_what_made_it(unbroken):
     stores = list(unbroken.folder.glob("results/tiny/**/*.zarr"))
     assert len(stores) == 9
     for provenance in map(stored_provenance, stores):
-        assert provenance.keys() == {"stage", "code", "settings", "seed", "inputs", "threads", "versions"}
+        assert provenance.keys() - {"device"} == {
+            "stage",
+            "code",
+            "settings",
+            "seed",
+            "inputs",
+            "threads",
+            "versions",
+        }
         assert provenance["versions"]["numpy"] == np.__version__
         assert all(checksum(unbroken.folder / path) == value for path, value in provenance["inputs"].items())
     last = stored_provenance(unbroken.folder / LAST)
@@ -142,6 +150,8 @@ def test_the_same_command_carries_on_to_the_same_bits(unbroken, copied):
     assert "Another run is at work" in refusal and "[tiny" not in refusal
     assert "carrying on" in run.communicate()[0]
     assert list(copied.folder.glob(".snakemake/locks/*"))
+    foreign = copied.folder / ".snakemake/locks/7.output.lock"  # of another workflow, at work in this folder
+    foreign.write_text("plots/a.png\n")
 
     # No room to write
     before, limit = checkpoint.read_bytes(), checkpoint.stat().st_size // 2
@@ -152,7 +162,8 @@ def test_the_same_command_carries_on_to_the_same_bits(unbroken, copied):
     assert checkpoint.read_bytes() == before
     assert not (copied.folder / LAST).exists()
 
-    copied.environment.clear()
+    copied.environment = {"MRBCDI_NO_FORK_SERVER": "1"}
     assert "carrying on" in copied.run(*command)
     assert checksum(copied.folder / LAST) == checksum(unbroken.folder / LAST)
     assert not checkpoint.exists()
+    assert list(foreign.parent.iterdir()) == [foreign] and stored_provenance(copied.folder / LAST)["device"]

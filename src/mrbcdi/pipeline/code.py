@@ -1,6 +1,7 @@
 """A hash of the code that a script runs, found by following its imports.
 
-A module counts as a whole, together with the data files of its subpackage. There are two exceptions.
+Comments, docstrings and layout do not count. Otherwise a module counts as a whole, together with the data
+files of its subpackage. There are two exceptions.
 The config's modules all import each other, so only the definitions that are used count. This package
 runs the jobs and changes no result, so it does not count.
 """
@@ -24,7 +25,7 @@ def code_hash(script: Path) -> str:
 
 
 def code_used(script: Path) -> dict[Use, str]:
-    """The text of all that the script uses, or for a data file its checksum."""
+    """The syntax of all that the script uses, or for a data file its checksum."""
     found: dict[Use, str] = {}
     pending: list[Use] = [(script, None)]
     while pending:
@@ -40,33 +41,44 @@ def code_used(script: Path) -> dict[Use, str]:
 
 
 @cache
-def _parse(path: Path) -> tuple[str, ast.Module]:
-    text = path.read_text(encoding="utf-8")
-    return text, ast.parse(text, path)
+def _parse(path: Path) -> ast.Module:
+    return ast.parse(path.read_bytes(), path)
+
+
+def _syntax(node: object) -> str:
+    """Unlike `ast.dump`, this is the same under every Python: new ones add fields that are empty."""
+    if isinstance(node, list):
+        return "".join(f"{_syntax(item)}," for item in node if not _is_docstring(item))
+    if isinstance(node, ast.Constant):
+        return ascii(node.value)
+    if not isinstance(node, ast.AST):
+        return "" if node is None else repr(node)
+    fields = [f"{name}={text};" for name in node._fields if (text := _syntax(getattr(node, name)))]
+    return f"{type(node).__name__}({''.join(fields)})"
+
+
+def _is_docstring(node: object) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
 @cache
 def _module(path: Path) -> tuple[str, list[Use]]:
-    text, tree = _parse(path)
-    return text, [use for _, use in _imports(path, tree)]
+    return _syntax(_parse(path).body), [use for _, use in _imports(path, _parse(path))]
 
 
 @cache
 def _definitions(path: Path) -> dict[str, tuple[str, list[Use]]]:
-    """The text and the uses of each name that a module defines or imports."""
-    text, tree = _parse(path)
-    lines = text.split("\n")
+    """The syntax and the uses of each name that a module defines or imports."""
     found: dict[str, tuple[str, list[Use]]] = {}
-    for statement in tree.body:
+    for statement in _parse(path).body:
         imports = list(_imports(path, statement))
         if isinstance(statement, ast.Import | ast.ImportFrom):
             found |= {name: ("", [use]) for name, use in imports}
         for name in _defined(statement):
-            first = min(node.lineno for node in [statement, *getattr(statement, "decorator_list", [])])
             source, uses = found.get(name, ("", []))
             uses = uses + [use for _, use in imports]
             uses += [(path, node.id) for node in ast.walk(statement) if isinstance(node, ast.Name)]
-            found[name] = source + "\n".join(lines[first - 1 : statement.end_lineno]), uses
+            found[name] = source + _syntax(statement), uses
     return found
 
 

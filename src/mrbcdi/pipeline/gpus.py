@@ -6,6 +6,16 @@ import subprocess
 
 from .locks import hold
 
+SHARED_OUT = "MRBCDI_GPUS_ARE_SHARED_OUT"
+"""Set in the environment of jobs whose GPUs Snakemake counts."""
+BATCH_JOBS = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "SGE_TASK_ID", "OAR_JOB_ID")
+
+
+def may_take_a_gpu() -> bool:
+    """Without having asked for one. A batch system names those that it gives, and may not hide the rest."""
+    in_batch = any(name in os.environ for name in BATCH_JOBS)
+    return SHARED_OUT not in os.environ and (not in_batch or "CUDA_VISIBLE_DEVICES" in os.environ)
+
 
 def count_gpus() -> int:
     """The GPUs that jobs can see, found without importing torch."""

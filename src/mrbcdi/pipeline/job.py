@@ -130,4 +130,4 @@ def _made_by_earlier_job(job: Job) -> bool:
         return False
     log.info("waiting for a job of an earlier run, which is still making %s", job.output[0])
     hold(name, wait=True)
-    return all(stored_provenance(path) == job.provenance for path in job.output)
+    return all(job.provenance.items() <= (stored_provenance(path) or {}).items() for path in job.output)

@@ -16,9 +16,10 @@ from ..config.solver import Solver
 from ..data import Geometry
 from ..errors import MrbcdiError
 from ..provenance import digest
+from ..solve.device import choose_device, device_name
 from ..solve.fitting import Fitting, Journal
-from .gpus import claim_gpu
-from .job import Job
+from .gpus import claim_gpu, may_take_a_gpu
+from .job import Job, log
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
@@ -42,13 +43,18 @@ def optimising(job: Job) -> Iterator[Fitting]:
 
 
 def claim_machine(job: Job) -> str:
-    """Set up threads and memory, and give the job's device."""
+    """Set up threads and memory, and give the job's device, which its log and its provenance then name."""
     torch.set_num_threads(job.threads)
     keep_freed_memory()
-    device = job.settings["device"]
-    if job.gpus and device in ("auto", "cuda") and torch.cuda.device_count() > 1:
-        return claim_gpu(torch.cuda.device_count())
-    return device
+    name = job.settings["device"]
+    if name == "auto" and not job.gpus and not may_take_a_gpu():
+        name = "cpu"
+    if job.gpus and name in ("auto", "cuda") and torch.cuda.device_count() > 1:
+        name = claim_gpu(torch.cuda.device_count()).replace("cuda", name)
+    device = choose_device(name)
+    job.provenance["device"] = device_name(device)
+    log.info("on %s", job.provenance["device"])
+    return str(device)
 
 
 def _checkpoint_seconds() -> float:

@@ -20,6 +20,7 @@ from ..config.sample import Sample
 from ..errors import MrbcdiError
 from ..provenance import stored_provenance
 from .code import code_hash
+from .gpus import SHARED_OUT
 from .job import SNAKEMAKE_PID
 from .locks import join_runs
 
@@ -42,6 +43,8 @@ class Planner:
         except MrbcdiError as error:
             sys.exit(f"Error: {error}")
         os.environ[SNAKEMAKE_PID] = str(os.getpid())
+        if workflow.remote_exec or "gpu" in workflow.global_resources:
+            os.environ[SHARED_OUT] = "1"
         if Path(sys.executable).exists():
             sys.executable = shlex.quote(sys.executable)  # Snakemake puts it in each job's command as it is
         if workflow.is_main_process and join_runs():
