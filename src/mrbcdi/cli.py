@@ -66,6 +66,8 @@ def main() -> None:
 
     words = sys.argv[1:]
     try:
+        if sys.platform == "win32" and words[:1] in (["run"], ["check"]):
+            raise MrbcdiError("The workflow needs Linux or macOS. On Windows, install mrbcdi in WSL 2.")
         if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
             sys.exit(0 if _run(words[1:]) else 1)
         options = parser.parse_args(words)

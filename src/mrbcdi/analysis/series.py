@@ -69,9 +69,7 @@ def compare_states(states: dict[str, State]) -> Series:
     placed, warnings = _placed({name: state.result for name, state in states.items()})
     directions = min((each.state.directions @ each.matrix.T for each in placed), key=len)
     directions = first.directions if len(directions) == len(first.directions) else directions
-    seen = [
-        _seen(name, *pair, directions) for name, *pair in zip(states, states.values(), placed, strict=True)
-    ]
+    seen = [_seen(name, states[name], each, directions) for name, each in zip(states, placed, strict=True)]
     # Errors of calibration are shared by the states, so a mean that the first leaves out is left out of all.
     zero = seen[0].mean_strain if first.mean_removed else 0
     support = np.array([each.support for each in seen])

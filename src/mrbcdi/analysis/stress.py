@@ -47,7 +47,7 @@ def measure_stress(
     if not result.complete:
         return Stress("Stress needs the whole strain tensor, and so reflections that span space.")
     if found is None:
-        return Stress("The elastic constants are not known. Give `analysis.elastic_gpa`.")
+        return Stress("The elastic constants are not known. Give `material`, or `analysis.elastic_gpa`.")
     tensor = 1e3 * stiffness_tensor(found[0], result.orientation)
     stress = np.tensordot(tensor.astype(np.float32), result.strain)
     stress[..., _foreign(result)] = np.nan

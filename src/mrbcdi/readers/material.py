@@ -51,8 +51,8 @@ def structure_factors(material: Material, hkl: np.ndarray) -> np.ndarray:
     """For rows of hkl, away from absorption edges and without thermal motion."""
     lattice = _substance(material).lattice
     q = np.linalg.norm(hkl @ lattice.B.T, axis=1)
-    return sum(
-        share * atom.f0(q) * np.exp(2j * np.pi * hkl @ place) for atom, place, share, _ in lattice.base()
+    return np.sum(
+        [share * atom.f0(q) * np.exp(2j * np.pi * hkl @ at) for atom, at, share, _ in lattice.base()], axis=0
     )
 
 

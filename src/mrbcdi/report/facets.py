@@ -19,7 +19,7 @@ def facets_figure(surface: Surface, result: Reconstruction) -> Figure:
     """The poles of the facets, and the strain of each facet and each part of the surface."""
     figure = Figure((WIDTH_INCHES, 7.6 if surface.facets else 3.3), layout="constrained")
     if surface.facets:
-        top, bottom = figure.subfigures(2, 1, height_ratios=(1.35, 1))
+        top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.35, 1))[:, 0]
         name, (values, _) = next(iter(_strains(surface.facets, result).items()))
         limit = colour_limit(np.nan_to_num(values))
         scale = ScalarMappable(Normalize(-limit, limit), SIGNED)
@@ -81,7 +81,7 @@ def _draw_poles(axes: Axes, surface: Surface, colours: np.ndarray, side: int) ->
         x, y, z = facet.normal
         if (y >= 0) == (side > 0):
             at, size = np.array([x, -side * z]) / (1 + abs(y)), 4000 * facet.area_nm2 / surface.area_nm2
-            axes.scatter(*at, size, color=colour, edgecolor="black", linewidth=0.6, zorder=3)
+            axes.scatter(at[0], at[1], size, color=colour, edgecolor="black", linewidth=0.6, zorder=3)
             above, text = (0, np.sqrt(size) / 2 + 2), _label(number, facet).replace("\n", " ")
             axes.annotate(text, at, above, textcoords="offset points", ha="center", size=8, path_effects=HALO)
     axes.text(1.2, 0, "x", ha="center", va="center", color="0.4")

@@ -159,7 +159,7 @@ class _Projection:
 
     def misfit(self, wave: Tensor) -> float:
         """One less the squared cosine between its amplitudes and the measured ones."""
-        sums = []
+        sums: list[Tensor] = []
 
         def compare(_: int, field: Tensor) -> None:
             found = _modulus(field)
