@@ -33,6 +33,17 @@ def test_registration_undoes_a_shift_another_voxel_a_constant_and_a_free_ramp(tw
     assert np.median(np.abs(difference)) < 2e-4
 
 
+def test_registration_follows_a_phase_of_nearly_half_a_turn_in_each_voxel():
+    def bent(voxel_nm):
+        fit = exact_fit(SMALL, len(FCC), 28, voxel_nm)
+        x = voxel_centres(fit.alpha.shape, voxel_nm)[..., 0]
+        return replace(fit, u=fit.u + np.multiply.outer([1, 0, 0], 2.5e-5 * x**2))
+
+    result = finish(empty_experiment(SMALL, FCC), GEOMETRY, bent(12.0))
+    difference = difference_nm(register(bent(13.0), result), as_registered(result), result)
+    assert abs(difference[:, find_interior(result)]).max() < 1e-3
+
+
 @pytest.mark.parametrize("reflections", [FCC, FCC[:1]])
 def test_white_noise_of_a_known_size_comes_back(reflections):
     fit, sd = exact_fit(SMALL, len(reflections), 26), 0.002

@@ -16,6 +16,8 @@ log = logging.getLogger("mrbcdi")
 
 COARSE_SHARE = 0.963  # tuned (see `solve`); of the photons lie within the coarse voxel's band
 FAINTEST_SPECKLE = 0.2  # tuned; photons in the mean speckle at the edge of the fine voxel's band
+SHAPE_FRINGES = 7  # of the crystal's thickness; an unstrained one has that share within fewer
+STEEPEST = 2.2  # tuned; the steepest phase over the width that strain adds to the peak
 WIDEST_BAND = 2  # over the scans' median; a wider peak has a second crystal in it
 UNDERSAMPLED = 2.05  # an autocorrelation cannot show an oversampling below 2
 MOST_VOXELS_ACROSS = 96  # for the automatic voxel, in the mean over the axes; it bounds the time
@@ -48,7 +50,10 @@ def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
     volume = 4 / 3 * np.pi * np.sqrt(np.linalg.det(ellipsoid))
     coarse = 0.5 / max(bands)
     reach = np.median([_reach(s, p, volume) for s, p in zip(scans, profiles, strict=True)])
-    fine = grid.voxel_nm or max(min(0.5 / reach, coarse / 1.5), np.cbrt(size.prod()) / MOST_VOXELS_ACROSS)
+    # A voxel must follow the steepest phase, even if that scatters past the window.
+    strained = np.sqrt(max(max(bands) ** 2 - SHAPE_FRINGES**2 / (4 * np.linalg.eigvalsh(ellipsoid)[0]), 0))
+    wanted = 0.5 / max(reach, 1.5 * max(bands), STEEPEST * strained)
+    fine = grid.voxel_nm or max(wanted, np.cbrt(size.prod()) / MOST_VOXELS_ACROSS)
     if size.prod() / fine**3 > MOST_VOXELS:
         raise MrbcdiError(
             f"grid.voxel_nm: {fine} nm cuts a crystal of {size.round()} nm into more than 256^3 voxels"

@@ -36,6 +36,8 @@ LONG_ROUNDS, LONG_ITERATIONS = 14, 100
 FORGETTING = 1.3  # 1 - beta, over the amplitudes' relative noise, which the lag would otherwise pile up
 MEMORY = 0.08  # share of the newest magnitudes in the running mean that gives the density
 SMOOTHING = 0.15  # weight of each of the six neighbours in a voxel's phase
+GUIDED = 0.5  # the weight of a straggler's own density, in its first round in another's shape
+ALONE_BEHIND = 4  # times the best misfit; with a density of its own, a reflection comes nearer unphased
 LOOSE = (0.9,) * 4 + (0.6,) * 2  # by round, in a search for domains: the weight of a scan's own density
 
 
@@ -59,7 +61,7 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
     """The same in long rounds, which go on until all reflections are phased. Strong strain needs that."""
     run = _Run(problem, blank, g, rng)
     for done in range(LONG_ROUNDS):
-        if done and len(run.shaping) == len(g):
+        if done and run.guides.all():
             run.align(0)
         density, phasors = run.round(0, LONG_ITERATIONS)
         if (phased := are_phased(run.misfits())).any():
@@ -67,10 +69,31 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
             if complete:
                 phasors = torch.polar(torch.ones_like(phases), phases)
                 break
-            run.shaping = np.flatnonzero(phased).tolist()
+            run.guides = phased[None]
             if done % 2:  # a fresh start needs two rounds
                 run.waves = torch.polar(density.expand_as(phases), phases)
     return _as_fit(blank, g, density[0].cpu().numpy(), phasors.cpu().numpy(), _has_free_ramps(problem))
+
+
+def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
+    """The same with a density for each reflection. A straggler starts again in the shape of a phased one."""
+    run, own = _Run(problem, blank, g, rng), LOOSE[0]
+    for done in range(LONG_ROUNDS):
+        if done and run.guides.all():
+            run.align(own)
+        density, phasors = run.round(own, LONG_ITERATIONS)
+        if (phased := are_phased(run.misfits(), ALONE_BEHIND)).all():
+            break
+        own = LOOSE[0]
+        if done % 2 and phased.any():
+            donors = np.where(phased, np.arange(len(g)), rng.choice(np.flatnonzero(phased), len(g)))
+            fresh = torch.polar(density[donors], run.random_phases())
+            run.waves[~phased], run.magnitudes = fresh[~phased], run.magnitudes[donors]
+            run.guides, own = np.eye(len(g))[donors], GUIDED
+    run.align(LOOSE[0])
+    densities, phasors = (part.cpu().numpy() for part in run.round(LOOSE[0], ITERATIONS_PER_ROUND))
+    found = find_domains(blank, densities) or blank
+    return _as_fit(found, g, densities.max(0), phasors, _has_free_ramps(problem))
 
 
 def project(
@@ -90,7 +113,9 @@ class _Run:
 
     def __init__(self, problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> None:
         self.problem, self.g, self.rng = problem, g, rng
-        self.shaping = list(range(len(g)))  # the reflections that give the shared density
+        self.guides = np.ones(
+            (1, len(g))
+        )  # the weights of the magnitudes in the shared one, or in each one's
         self.magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
         self.waves = torch.polar(self.magnitudes, self.random_phases())
         self.steps = [_Projection(misfit) for misfit in problem.misfits]
@@ -111,6 +136,7 @@ class _Run:
 
     def round(self, own: float, iterations: int) -> tuple[Tensor, Tensor]:
         waves, magnitudes, envelope = self.waves, self.magnitudes, self.problem.envelope
+        guides = self.problem.tensor(self.guides / self.guides.sum(1, keepdims=True))
         for iteration in range(iterations):
             pulled = [step(wave, iteration == 0) for step, wave in zip(self.steps, waves, strict=True)]
             parts = torch.view_as_real(torch.stack(pulled)).movedim(4, 0).contiguous().mul_(envelope)
@@ -120,7 +146,7 @@ class _Run:
             smooth = _modulus(parts)
             # A lone reflection could fill a narrow hole with a chequerboard, which lies beyond the band.
             magnitudes.lerp_(plain.lerp_(smooth, 0.5) if own else plain, MEMORY)
-            mean = magnitudes[self.shaping].mean(0, keepdim=True)
+            mean = torch.tensordot(guides, magnitudes, 1)
             density = torch.stack([solid(m) for m in (mean.lerp(magnitudes, own) if own else mean)])
             density *= envelope
             phasors = parts.div_(smooth)
@@ -178,15 +204,15 @@ def _modulus(parts: Tensor) -> Tensor:
 
 
 def _as_fit(blank: Fit, g: np.ndarray, density: np.ndarray, phasors: np.ndarray, free_ramps: bool) -> Fit:
-    if free_ramps:
-        waves = density * blank.shares * phasors
+    seen = density * blank.shares.min(0)
+    if free_ramps:  # what is left comes from one u only if all are taken over the same part
+        waves = seen * phasors
         slopes = [np.angle((np.roll(waves, -1, axis) * waves.conj()).sum(BOX)) for axis in BOX]
         blank = blank.with_term(Offset.name, np.transpose(slopes) / (2 * np.pi * blank.voxel_nm))
         x = voxel_centres(density.shape, blank.voxel_nm)
         phasors = phasors * np.exp(-2j * np.pi * np.tensordot(blank.offsets, x, (1, 3)))
 
     # Each scan's constant phase is free, and only some choices let one u explain them all.
-    seen = density * blank.shares.min(0)
     inner = phasors[:, seen > 0.7 * seen.max()]
     options = []
     for anchor in inner.T[:: max(inner.shape[1] // 8, 1)]:

@@ -16,7 +16,7 @@ from .domains import without_filled
 from .fitting import Fitting
 from .grid import TOUCHING, blank, contact, cube, voxel_for
 from .problem import Problem
-from .projections import patient_start, phased_start
+from .projections import patient_domains, patient_start, phased_start
 from .published import published_epoch
 from .verdict import is_explained
 
@@ -52,7 +52,9 @@ def search(experiment: Experiment, epoch: Epoch, attempts: int, start: int, fitt
             first, rng = empty, np.random.default_rng([fitting.seed, *key])
             lost = scans > 1 and attempt > 1 and min(fit.excess for fit in fits[:2]) > LOST
             loose = splits and attempt % 2 == 1 and not (lost and _near(fits))
-            if lost and not loose and not fitting.journal.resumes():
+            if loose and attempt > 1:
+                first = patient_domains(problem, empty, experiment.g, rng)
+            elif lost and not fitting.journal.resumes():
                 first = patient_start(problem, empty, experiment.g, rng)
             elif loose or not fitting.journal.resumes():
                 first = phased_start(problem, empty, experiment.g, rounds, rng, loose)

@@ -13,8 +13,8 @@ from torch import Tensor
 PHASED, BEHIND = 0.045, 8  # tuned; the misfit of a phased reflection, and how many times the best it may have
 
 
-def are_phased(misfits: np.ndarray) -> np.ndarray:
-    return misfits < min(PHASED, BEHIND * misfits.min())
+def are_phased(misfits: np.ndarray, behind: float = BEHIND) -> np.ndarray:
+    return misfits < min(PHASED, behind * misfits.min())
 
 
 def restarted(phases: Tensor, fresh: Tensor, g: np.ndarray, phased: np.ndarray) -> tuple[Tensor, bool]:

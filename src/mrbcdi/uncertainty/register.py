@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -9,7 +10,9 @@ from scipy import ndimage
 from ..body import normalised
 from ..data import Fit
 from ..result.finish import fields_of
+from ..result.gradient import displacement_gradient
 from ..result.reconstruction import Reconstruction
+from ..result.shifts import invisible_shifts, wrapped
 from ..result.support import extended, find_support
 
 
@@ -36,21 +39,45 @@ def register(fit: Fit, result: Reconstruction) -> Registered:
     The fit must be the same twin as the one that the result was finished from.
     """
     density, u = fields_of(fit, result.twin)
-    moved = mover(density, fit.voxel_nm, result)
-    turns = np.tensordot(result.g, extended(u, find_support(density)), 1)
-    phasors = [moved(np.exp(2j * np.pi * turn)) for turn in turns]
+    shifts, matrices = invisible_shifts(result.hkl, result.g), _splines(density, fit.voxel_nm, result)
+    u = np.moveaxis(_carried_on(u, find_support(density), shifts), 0, -1)
+    for matrix in matrices:  # along a line u has no cuts, and unlike its phasors it stays smooth under strain
+        steps = wrapped(np.diff(u, axis=0).reshape(-1, 3), shifts).reshape(-1, *u.shape[1:])
+        u = np.moveaxis(np.tensordot(matrix, np.concatenate([u[:1], steps]).cumsum(0), 1), 0, 2)
+    phasors = np.exp(2j * np.pi * np.tensordot(result.g, u, (1, 3)))
     pairs = zip(phasors, as_registered(result).phasors, strict=True)
     levelled = [_levelled(own, reference, result) for own, reference in pairs]
-    return Registered(moved(density), np.exp(1j * np.angle(levelled)))
+    return Registered(_applied(matrices, density), np.exp(1j * np.angle(levelled)))
 
 
 def mover(density: np.ndarray, voxel_nm: float, result: Reconstruction) -> Callable[[np.ndarray], np.ndarray]:
     """What brings a field on this density's grid onto the result's."""
+    return partial(_applied, _splines(density, voxel_nm, result))
+
+
+def _carried_on(u: np.ndarray, support: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Past the surface with its slope, since a spline would ring at a bend."""
+    index = np.indices(support.shape)
+    beyond = (index - extended(index, support)).clip(-3, 3)
+    return extended(u, support) + (
+        extended(displacement_gradient(u, support, shifts, 1), support) * beyond
+    ).sum(1)
+
+
+def _splines(density: np.ndarray, voxel_nm: float, result: Reconstruction) -> list[np.ndarray]:
+    """For each axis, the matrix of that cubic interpolation."""
     zoom = result.voxel_nm / voxel_nm
-    offset = centre(density) - zoom * centre(result.density)
-    return lambda field: ndimage.affine_transform(
-        field, [zoom] * 3, offset, result.density.shape, mode="nearest"
-    )
+    offsets = centre(density) - zoom * centre(result.density)
+    return [
+        ndimage.affine_transform(np.eye(old), np.diag([zoom, 1]), (offset, 0), (new, old), mode="nearest")
+        for old, new, offset in zip(density.shape, result.density.shape, offsets, strict=True)
+    ]
+
+
+def _applied(matrices: list[np.ndarray], field: np.ndarray) -> np.ndarray:
+    for matrix in matrices:
+        field = np.tensordot(field, matrix, (0, 1))
+    return field
 
 
 def difference_nm(first: Registered, second: Registered, result: Reconstruction) -> np.ndarray:

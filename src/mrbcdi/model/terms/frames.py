@@ -124,7 +124,7 @@ def without_common_drift(fit: Fit, scans: list[Scan]) -> Fit:
 
     The motors' steps are the better known, so the drift is taken out.
     """
-    if not {"angle", "detector"} <= fit.terms[0].keys():
+    if not all({"angle", "detector"} <= values.keys() for values in fit.terms):
         return fit
     sums, trends = np.zeros(2), []
     for scan, values, excess in zip(scans, fit.terms, fit.frame_excess, strict=True):
