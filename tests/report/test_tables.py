@@ -23,6 +23,7 @@ def test_names_stay_text_and_numbers_stay_exact(tmp_path_factory, start, rest, n
 
 def test_lists_become_columns_and_what_is_unknown_stays_empty(tmp_path):
     write_table(tmp_path / "t.csv", [{"hkl": None, "area": 2.5}, {"hkl": [1, -1, 0], "area": None}])
+    assert list(read(tmp_path / "t.csv")[0]) == ["number", "hkl_1", "hkl_2", "hkl_3", "area"]
     assert read(tmp_path / "t.csv") == [
         {"number": 1, "hkl_1": "", "hkl_2": "", "hkl_3": "", "area": 2.5},
         {"number": 2, "hkl_1": 1, "hkl_2": -1, "hkl_3": 0, "area": ""},

@@ -12,11 +12,10 @@ TOO_LONG = ("points_nm", "frame_angle_steps", "frame_flux")  # for one row
 def write_table(path: str | Path, records: list[Mapping[str, Any]]) -> None:
     """A numbered row for each record, and a column for each entry of a list. What is unknown stays empty."""
     lists = {key for record in records for key, value in record.items() if isinstance(value, list)}
-    rows = [
-        dict(cell for key, value in record.items() if key not in TOO_LONG for cell in _cells(key, value))
-        for record in records
-    ]
-    columns = [name for name in dict.fromkeys(name for row in rows for name in row) if name not in lists]
+    keys = [key for key in dict.fromkeys(key for record in records for key in record) if key not in TOO_LONG]
+    rows = [dict(cell for key in keys for cell in _cells(key, record.get(key))) for record in records]
+    names = (name for key in keys for record in records for name, _ in _cells(key, record.get(key)))
+    columns = [name for name in dict.fromkeys(names) if name not in lists]
     with Path(path).open("w", encoding="utf-8-sig", newline="") as file:  # Excel needs the byte-order mark
         writer = csv.DictWriter(
             file, ["number", *columns], extrasaction="ignore", quoting=csv.QUOTE_NONNUMERIC
