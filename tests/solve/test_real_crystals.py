@@ -57,6 +57,14 @@ def test_a_twin_is_found_without_being_asked_for():
     assert run.result.domains[1].volume_nm3 == pytest.approx(volume, rel=0.05)
 
 
+def test_a_lamella_through_the_middle_of_a_strained_crystal_is_found():
+    keys = {"window": (44, 44, 44), "phase_turns": 1, "twins": [{"from_nm": -5, "thickness_nm": 60}]}
+    experiment = simulate(Simulated(**SMALL | CRYSTALS["twinned"] | keys))[1]
+    settings = Settings(plan=Settings().plan[:1], search={"starts": 1}, solver={"fit_offsets": True})
+    fit = solve(experiment, measure_geometry(experiment, Grid()), settings)
+    assert fit.groups == [-1, -1, -1, 3, 3, 3] and fit.excess < 0.01
+
+
 def test_a_refit_of_the_inverted_crystal_inverts_its_domains_too():
     run = fitted("twinned")
     start = with_instrument(run.start, replace(run.fit, inverted=True))

@@ -28,16 +28,12 @@ from .domains import find_domains
 from .grid import with_waves
 from .lift import displacement_for
 from .problem import Problem
-from .stragglers import are_phased, restarted
 
 # All tuned.
 ITERATIONS_PER_ROUND = 30
-LONG_ROUNDS, LONG_ITERATIONS = 14, 100
 FORGETTING = 1.3  # 1 - beta, over the amplitudes' relative noise, which the lag would otherwise pile up
 MEMORY = 0.08  # share of the newest magnitudes in the running mean that gives the density
 SMOOTHING = 0.15  # weight of each of the six neighbours in a voxel's phase
-GUIDED = 0.5  # the weight of a straggler's own density, in its first round in another's shape
-ALONE_BEHIND = 4  # times the best misfit; with a density of its own, a reflection comes nearer unphased
 LOOSE = (0.9,) * 4 + (0.6,) * 2  # by round, in a search for domains: the weight of a scan's own density
 
 
@@ -48,59 +44,20 @@ def phased_start(
 
     With `domains`, each reflection first has a density of its own. That run counts only if domains show.
     """
-    free_ramps = _has_free_ramps(problem)
+    free_ramps = has_free_ramps(problem)
     if domains:
         densities, phasors = (part.cpu().numpy() for part in project(problem, blank, g, LOOSE, rng))
         if found := find_domains(blank, densities):
-            return _as_fit(found, g, densities.max(0), phasors, free_ramps)
+            return as_fit(found, g, densities.max(0), phasors, free_ramps)
     densities, phasors = (part.cpu().numpy() for part in project(problem, blank, g, [0] * rounds, rng))
-    return _as_fit(blank, g, densities[0], phasors, free_ramps)
-
-
-def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
-    """The same in long rounds, which go on until all reflections are phased. Strong strain needs that."""
-    run = _Run(problem, blank, g, rng)
-    for done in range(LONG_ROUNDS):
-        if done and run.guides.all():
-            run.align(0)
-        density, phasors = run.round(0, LONG_ITERATIONS)
-        if (phased := are_phased(run.misfits())).any():
-            phases, complete = restarted(phasors.angle(), run.random_phases(), g, phased)
-            if complete:
-                phasors = torch.polar(torch.ones_like(phases), phases)
-                break
-            run.guides = phased[None]
-            if done % 2:  # a fresh start needs two rounds
-                run.waves = torch.polar(density.expand_as(phases), phases)
-    return _as_fit(blank, g, density[0].cpu().numpy(), phasors.cpu().numpy(), _has_free_ramps(problem))
-
-
-def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
-    """The same with a density for each reflection. A straggler starts again in the shape of a phased one."""
-    run, own = _Run(problem, blank, g, rng), LOOSE[0]
-    for done in range(LONG_ROUNDS):
-        if done and run.guides.all():
-            run.align(own)
-        density, phasors = run.round(own, LONG_ITERATIONS)
-        if (phased := are_phased(run.misfits(), ALONE_BEHIND)).all():
-            break
-        own = LOOSE[0]
-        if done % 2 and phased.any():
-            donors = np.where(phased, np.arange(len(g)), rng.choice(np.flatnonzero(phased), len(g)))
-            fresh = torch.polar(density[donors], run.random_phases())
-            run.waves[~phased], run.magnitudes = fresh[~phased], run.magnitudes[donors]
-            run.guides, own = np.eye(len(g))[donors], GUIDED
-    run.align(LOOSE[0])
-    densities, phasors = (part.cpu().numpy() for part in run.round(LOOSE[0], ITERATIONS_PER_ROUND))
-    found = find_domains(blank, densities) or blank
-    return _as_fit(found, g, densities.max(0), phasors, _has_free_ramps(problem))
+    return as_fit(blank, g, densities[0], phasors, free_ramps)
 
 
 def project(
     problem: Problem, blank: Fit, g: np.ndarray, rounds: Sequence[float], rng: np.random.Generator
 ) -> tuple[Tensor, Tensor]:
     """The densities and the phasors. `rounds` has, for each, the weight of a reflection's own magnitude."""
-    run = _Run(problem, blank, g, rng)
+    run = Run(problem, blank, g, rng)
     for done, own in enumerate(rounds):
         if done:
             run.align(own)
@@ -108,7 +65,7 @@ def project(
     return found
 
 
-class _Run:
+class Run:
     """The reflections' waves and mean magnitudes, from round to round."""
 
     def __init__(self, problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> None:
@@ -195,7 +152,7 @@ class _Projection:
         return float(1 - sums[0] ** 2 / sums[1])
 
 
-def _has_free_ramps(problem: Problem) -> bool:
+def has_free_ramps(problem: Problem) -> bool:
     return any(isinstance(term, Offset) for term in problem.terms[0].values())
 
 
@@ -203,7 +160,7 @@ def _modulus(parts: Tensor) -> Tensor:
     return intensity_of(parts).add_(1e-12).sqrt_()
 
 
-def _as_fit(blank: Fit, g: np.ndarray, density: np.ndarray, phasors: np.ndarray, free_ramps: bool) -> Fit:
+def as_fit(blank: Fit, g: np.ndarray, density: np.ndarray, phasors: np.ndarray, free_ramps: bool) -> Fit:
     seen = density * blank.shares.min(0)
     if free_ramps:  # what is left comes from one u only if all are taken over the same part
         waves = seen * phasors

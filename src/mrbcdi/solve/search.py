@@ -16,8 +16,9 @@ from .domains import without_filled
 from .fitting import Fitting
 from .grid import TOUCHING, blank, contact, cube, voxel_for
 from .problem import Problem
-from .projections import patient_domains, patient_start, phased_start
+from .projections import phased_start
 from .published import published_epoch
+from .stragglers import patient_domains, patient_start
 from .verdict import is_explained
 
 log = logging.getLogger("mrbcdi")
@@ -25,7 +26,7 @@ log = logging.getLogger("mrbcdi")
 ROOM, MORE_ROOM, MOST_ROOM = 1.2, 1.25, 3.0  # tuned; the envelope over the autocorrelation's ellipsoid
 ROUNDS, MOST_ROUNDS = 4, 10  # tuned; of projections, in the first attempt and in the longest
 EXPLAINED = 1e-3  # tuned; the excess misfit below which a coarse fit needs no second opinion
-LOST = 0.03  # tuned; the excess misfit above which an attempt has not come near the crystal
+NEAR, LOST = 0.02, 0.03  # tuned; the excess of an attempt that has found the crystal, and of one that has not
 # With one scan, attempts often end with part of the pattern phased as the other twin. Such a mixture fits
 # nearly as well as the crystal, and two attempts can agree on it, so only more attempts show it up.
 SINGLE_SCAN_ATTEMPTS = 8  # with these, 24 of 24 nearly symmetric crystals came out right
@@ -62,7 +63,9 @@ def search(experiment: Experiment, epoch: Epoch, attempts: int, start: int, fitt
             fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting))))
             log.info("attempt %d: misfit %.2g above noise", attempt + 1, fits[-1].excess)
             best = keep_best(experiment, fits)
-            trusted = is_explained(best, EXPLAINED) or best.confirmed or (lost and _near(fits) > 1)
+            # Two attempts can agree on a crystal without its twin, until a patient one has looked for that.
+            agreed = best.confirmed and (best.excess < NEAR or attempt > 2 or not splits)
+            trusted = is_explained(best, EXPLAINED) or agreed or (lost and _near(fits) > 1)
             if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
                 log.info("the crystal touches its box, which is enlarged")
                 room, problem = room * MORE_ROOM, None
@@ -73,4 +76,4 @@ def search(experiment: Experiment, epoch: Epoch, attempts: int, start: int, fitt
 
 def _near(fits: list[Fit]) -> int:
     """How many attempts have come near the crystal without domains."""
-    return sum(fit.excess < LOST and not fit.groups for fit in fits)
+    return sum(fit.excess < NEAR and not fit.groups for fit in fits)

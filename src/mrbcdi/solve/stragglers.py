@@ -1,4 +1,4 @@
-"""New starts for the reflections that the projections have not phased, once they have phased others.
+"""Projections in long rounds, with new starts for the reflections that lag once others are phased.
 
 The phased ones give the shape. Within it a fresh start succeeds where the old one stays caught in the other
 twin. A peak too broad even for that is phased by the rest, since the phases add as the reflections do.
@@ -8,13 +8,78 @@ from itertools import combinations, product
 
 import numpy as np
 import torch
+from scipy import ndimage
 from torch import Tensor
 
-PHASED, BEHIND = 0.045, 8  # tuned; the misfit of a phased reflection, and how many times the best it may have
+from ..data import Fit, voxel_centres
+from .align import solid
+from .domains import find_domains
+from .problem import Problem
+from .projections import ITERATIONS_PER_ROUND, LOOSE, Run, as_fit, has_free_ramps
+
+# All tuned.
+LONG_ROUNDS, LONG_ITERATIONS = 14, 100
+STUCK, ROUGH = (
+    0.9,
+    8,
+)  # of a straggler's misfit a round ago; the factor on the phases that it then starts from
+TRIALS, ALONE_BEHIND = 8, 1.5  # of other shapes, by reflections with over so many times the best misfit
+PHASED, BEHIND = 0.045, 8  # the misfit of a phased reflection, and how many times the best it may have
+SLAB = (0.2, 0.5)  # of the volume
 
 
-def are_phased(misfits: np.ndarray, behind: float = BEHIND) -> np.ndarray:
-    return misfits < min(PHASED, behind * misfits.min())
+def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
+    """With one density, in rounds that go on until all reflections are phased. Strong strain needs that."""
+    run, before = Run(problem, blank, g, rng), np.ones(len(g))
+    for done in range(LONG_ROUNDS):
+        if done and run.guides.all():
+            run.align(0)
+        density, phasors = run.round(0, LONG_ITERATIONS)
+        misfits = run.misfits()
+        stuck, before = misfits > STUCK * before, misfits
+        if (phased := are_phased(misfits, done)).any():
+            phases, complete = restarted(phasors.angle(), ROUGH * run.random_phases(), g, phased)
+            if complete:
+                phasors = torch.polar(torch.ones_like(phases), phases)
+                break
+            run.guides, again = phased[None], stuck & ~phased
+            run.waves[again] = torch.polar(density.expand_as(phases), phases)[again]
+            before = np.where(again, 1, before)
+    return as_fit(blank, g, density[0].cpu().numpy(), phasors.cpu().numpy(), has_free_ramps(problem))
+
+
+def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
+    """With a density for each reflection. Stragglers try the others' shapes, and keep what gains."""
+    run, own, each = Run(problem, blank, g, rng), LOOSE[0], np.arange(len(g))
+    run.round(own, LONG_ITERATIONS)
+    run.align(own)
+    run.round(own, LONG_ITERATIONS)
+    least = run.misfits()
+    for _ in range(TRIALS):
+        if not (behind := least > ALONE_BEHIND * least.min()).any():
+            break
+        waves, magnitudes = run.waves, run.magnitudes
+        donors = np.where(behind, rng.choice(each, len(g), p=least**-3 / (least**-3).sum()), each)
+        shapes = torch.stack([solid(magnitude) for magnitude in magnitudes]).cpu().numpy()
+        masks = [without_a_slab(shapes[donors[i]], shapes[i], rng) | (rng.random() < 0.5) for i in each]
+        run.magnitudes = magnitudes[donors] * problem.tensor(np.array(masks))
+        run.guides = np.eye(len(g))[donors]
+        run.waves = torch.polar(run.magnitudes, run.random_phases())
+        run.round(own, LONG_ITERATIONS)
+        misfits = run.misfits()
+        worse = ~(behind & (misfits < least))
+        run.waves[worse], run.magnitudes[worse] = waves[worse], magnitudes[worse]
+        least = np.where(worse, least, misfits)
+    run.align(own)
+    run.guides = np.eye(len(g))
+    densities, phasors = (part.cpu().numpy() for part in run.round(own, ITERATIONS_PER_ROUND))
+    found = find_domains(blank, densities) or blank
+    return as_fit(found, g, densities.max(0), phasors, has_free_ramps(problem))
+
+
+def are_phased(misfits: np.ndarray, rounds: int = 0) -> np.ndarray:
+    """The test eases with the rounds, since a steep phase is never fitted as well as the others."""
+    return misfits < min(PHASED, BEHIND * (1 + rounds / 3) * misfits.min())
 
 
 def restarted(phases: Tensor, fresh: Tensor, g: np.ndarray, phased: np.ndarray) -> tuple[Tensor, bool]:
@@ -25,6 +90,22 @@ def restarted(phases: Tensor, fresh: Tensor, g: np.ndarray, phased: np.ndarray) 
         for own, weights in zip(fresh, sums, strict=True)
     ]
     return torch.stack(chosen), all(weights is not None for weights in sums)
+
+
+def without_a_slab(shape: np.ndarray, stuck: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A mask for a start in this density, for a reflection that has stuck at the other.
+
+    One that misses a lamella sticks at stripes along it, as a mixture of the lamella and its inversion.
+    """
+    body = ndimage.binary_erosion(shape > 0.5)
+    if not body.any():
+        return ~body
+    slopes = np.array(np.gradient(stuck - shape))[:, body]
+    height = voxel_centres(shape.shape, 1) @ np.linalg.eigh(slopes @ slopes.T)[1][:, -1]
+    low, high = np.quantile(
+        height[body], np.clip(rng.random() + np.array([-1, 1]) * rng.uniform(*SLAB) / 2, 0, 1)
+    )
+    return (height < low) | (height > high)
 
 
 def _sum_for(vector: np.ndarray, g: np.ndarray, phased: np.ndarray) -> np.ndarray | None:
