@@ -3,7 +3,7 @@
     python benchmarks/convergence.py [FIRST_SEED [COUNT]]
 
 A crystal is right at an overlap of 0.96 or more, a u error within 1.6 pm, and a twin only if it has one.
-The search was tuned on seeds up to 120.
+The search was tuned on seeds up to 160.
 """
 
 import sys
@@ -128,7 +128,7 @@ def trial(seed: int) -> tuple[bool, bool, str]:
     return right, explained, "| " + " | ".join(map(str, cells)) + " |"
 
 
-def main(first: int = 121, count: int = 40) -> None:
+def main(first: int = 161, count: int = 40) -> None:
     print(HEADER + "\n" + "|---" * (HEADER.count("|") - 1) + "|")
     outcomes = []
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:

@@ -20,6 +20,7 @@ SHAPE_FRINGES = 7  # of the crystal's thickness; an unstrained one has that shar
 STEEPEST = 2.2  # tuned; the steepest phase over the width that strain adds to the peak
 WIDEST_BAND = 2  # over the scans' median; a wider peak has a second crystal in it
 UNDERSAMPLED = 2.05  # an autocorrelation cannot show an oversampling below 2
+FEWEST_VOXELS_ACROSS = 12  # tuned; through its thickness, as far as the window's corners hold signal
 MOST_VOXELS_ACROSS = 96  # for the automatic voxel, in the mean over the axes; it bounds the time
 MOST_VOXELS = 256**3  # for any voxel
 
@@ -49,9 +50,11 @@ def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
 
     volume = 4 / 3 * np.pi * np.sqrt(np.linalg.det(ellipsoid))
     coarse = 0.5 / max(bands)
-    reach = np.median([_reach(s, p, volume) for s, p in zip(scans, profiles, strict=True)])
+    reach, furthest = np.median([_reach(profile, volume) for profile in profiles], axis=0)
+    thickness = 2 * np.sqrt(np.linalg.eigvalsh(ellipsoid)[0])
+    reach = np.clip(FEWEST_VOXELS_ACROSS / (2 * thickness), reach, furthest)
     # A voxel must follow the steepest phase, even if that scatters past the window.
-    strained = np.sqrt(max(max(bands) ** 2 - SHAPE_FRINGES**2 / (4 * np.linalg.eigvalsh(ellipsoid)[0]), 0))
+    strained = np.sqrt(max(max(bands) ** 2 - (SHAPE_FRINGES / thickness) ** 2, 0))
     wanted = 0.5 / max(reach, 1.5 * max(bands), STEEPEST * strained)
     fine = grid.voxel_nm or max(wanted, np.cbrt(size.prod()) / MOST_VOXELS_ACROSS)
     if size.prod() / fine**3 > MOST_VOXELS:
@@ -81,16 +84,16 @@ def _profile(scan: Scan) -> Profile:
     raise MrbcdiError(f"scan {scan.name}: no Bragg peak stands above the background of its unmasked voxels")
 
 
-def _reach(scan: Scan, profile: Profile, crystal_volume: float) -> float:
-    """Where the signal fades, or a quarter of the shell is masked or past the window."""
+def _reach(profile: Profile, crystal_volume: float) -> list[float]:
+    """Where the signal fades or a quarter of the shell is masked or past the window; and where it fades."""
     edges = np.concatenate([[0], profile.radius])
     covered = profile.volume / (4 / 3 * np.pi * np.diff(edges**3))
     photons, noise, volume = (
         np.convolve(a, np.ones(5), "same") for a in (profile.photons, profile.noise**2, profile.volume)
     )
     useful = (photons > FAINTEST_SPECKLE * volume * crystal_volume) & (photons > 5 * np.sqrt(noise))
-    useful &= covered > 0.75
-    return float(profile.radius[useful].max(initial=profile.radius_holding(COARSE_SHARE)))
+    least = profile.radius_holding(COARSE_SHARE)
+    return [profile.radius[shells].max(initial=least) for shells in (useful & (covered > 0.75), useful)]
 
 
 def _oversampling(scan: Scan, separations: np.ndarray) -> np.ndarray:
