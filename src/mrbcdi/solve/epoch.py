@@ -4,6 +4,9 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from ..body import normalised
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry
@@ -18,11 +21,13 @@ from .grid import SLACK_VOXELS, TOUCHING, contact, regrid, voxel_for
 from .problem import Problem
 from .published import published_epoch
 from .search import search
+from .steep import steep_kinks
 from .strengths import set_strengths
 
 log = logging.getLogger("mrbcdi")
 
 MOST_ENLARGEMENTS = 3  # a crystal that still grows after these has not been found
+MOST_KINKS = 50  # tuned; voxels
 
 
 def solve(experiment: Experiment, geometry: Geometry, settings: Settings) -> Fit:
@@ -49,16 +54,29 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         fit = calibrate(experiment, fit, fitting)
     if fit.strengths is None and voxel_nm <= fitting.geometry.fine_voxel_nm:
         fit = set_strengths(experiment, fit, epoch, fitting)
-    for enlargements in range(MOST_ENLARGEMENTS + 1):
-        margin_nm = (1 + enlargements) * SLACK_VOXELS * max(voxel_nm, fit.voxel_nm)
+
+    def descended(fit: Fit, margins: int) -> Fit:
+        margin_nm = margins * SLACK_VOXELS * max(voxel_nm, fit.voxel_nm)
         start = regrid(replace(fit, losses=earlier), experiment.g, voxel_nm, margin_nm)
         problem = Problem(experiment, start, fitting.solver, choose_device(fitting.device))
         fit = without_filled(problem.result(start, descend(problem, start, epoch, [len(earlier)], fitting)))
         log.info(
             "%d x %d x %d voxels of %.1f nm: misfit %.2g above noise", *fit.u.shape[1:], voxel_nm, fit.excess
         )
+        return fit
+
+    for enlargements in range(MOST_ENLARGEMENTS + 1):
+        fit = descended(fit, 1 + enlargements)
         if contact(fit) < TOUCHING:
             break
         log.info("the crystal touches its box")
+    if voxel_nm <= fitting.geometry.fine_voxel_nm and _is_kinked(fit, experiment.g):
+        log.info("once more, to smooth out kinks where the phase is steep")
+        fit = descended(fit, 1 + enlargements)
     # Again, since a finer voxel takes in more frames, and those tell a drift best.
     return without_common_drift(fit, experiment.scans)
+
+
+def _is_kinked(fit: Fit, g: np.ndarray) -> bool:
+    waves = np.exp(2j * np.pi * np.tensordot(g, fit.u, 1))
+    return bool(steep_kinks(waves, normalised(fit.density) > 0.5).sum() > MOST_KINKS)

@@ -13,6 +13,7 @@ from ..config.solver import Epoch
 from ..data import OUTSIDE, Fit, Geometry, voxel_axes, voxel_centres
 from ..errors import MrbcdiError
 from .lift import displacement_for, through_domains
+from .steep import ironed
 
 LARGEST_BOX = 320  # the geometry allows a crystal of 256^3 voxels, and this adds its margins
 SLACK_VOXELS = 2  # tuned; between the crystal and its envelope
@@ -97,7 +98,7 @@ def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     envelope = ndimage.binary_erosion(np.ones(shape, bool)) & (resampled(distance) < 1.001 * margin_nm)
     density = resampled(np.pad(normalised(fit.density), pad))
     moved = fit.on_other_box(lambda share: resampled(share[*(nearest - pad)]).clip(0, 1))
-    return with_waves(replace(moved, voxel_nm=voxel_nm), g, density, waves, envelope)
+    return with_waves(replace(moved, voxel_nm=voxel_nm), g, density, ironed(waves, density > 0.5), envelope)
 
 
 def _alpha(density: np.ndarray, envelope: np.ndarray) -> np.ndarray:

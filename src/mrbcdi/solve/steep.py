@@ -1,0 +1,52 @@
+"""Smoothing out the kinks that coarser voxels leave where a phase is too steep for them.
+
+A descent keeps those, since it takes them for cores and faults.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ..body import kinks
+
+BOX = (-3, -2, -1)
+# All tuned.
+REACH = 2  # voxels over which a slope is averaged
+STEEP, STEADY = 1.2, 0.5  # radians per voxel; and the mean step's modulus, which is lower around a core
+SWEEPS = 30
+
+
+def ironed(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
+    """Each reflection's wave, with the kinks in steep parts bent to the slope around them."""
+    loose = ndimage.binary_dilation(steep_kinks(waves, solid)) & solid
+    if not loose.any():
+        return waves
+    phasors = _unit(waves)
+    links = {a: _unit(_mean_step(phasors, solid, a)) * (solid & np.roll(solid, -1, a)) for a in BOX}
+    for _ in range(SWEEPS):
+        sums = phasors + sum(
+            np.roll(phasors, -1, axis) * link.conj() + np.roll(phasors * link, 1, axis)
+            for axis, link in links.items()
+        )
+        phasors[:, loose] = _unit(sums[:, loose])
+    return np.where(loose, phasors, waves)
+
+
+def steep_kinks(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
+    kinked = np.any([kinks(np.angle(wave) / (2 * np.pi), solid) for wave in waves], axis=0)
+    if not kinked.any():
+        return kinked
+    steps = np.array([_mean_step(_unit(waves), solid, axis) for axis in BOX])
+    steep = (np.linalg.norm(np.angle(steps), axis=0) > STEEP) & (np.abs(steps).min(0) > STEADY)
+    return kinked & ndimage.binary_dilation(steep.any(0) & solid, iterations=REACH)
+
+
+def _mean_step(phasors: np.ndarray, solid: np.ndarray, axis: int) -> np.ndarray:
+    """The factor from a voxel to the next, averaged around each."""
+    linked = (solid & np.roll(solid, -1, axis)).astype(np.float32)
+    steps = np.roll(phasors, -1, axis) * phasors.conj() * linked
+    sums, weight = (ndimage.gaussian_filter(field, REACH, axes=BOX) for field in (steps, linked))
+    return sums / weight.clip(1e-6)
+
+
+def _unit(waves: np.ndarray) -> np.ndarray:
+    return np.exp(1j * np.angle(waves)).astype(np.complex64)

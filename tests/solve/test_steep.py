@@ -1,0 +1,21 @@
+import numpy as np
+
+from mrbcdi.data import voxel_centres
+from mrbcdi.solve.steep import ironed
+
+X = voxel_centres((30, 30, 30), 1)
+BALL = np.linalg.norm(X, axis=-1) < 13
+
+
+def test_a_scrambled_patch_on_a_steep_phase_is_restored():
+    true = 2.2 * X[..., 0] + 0.01 * X[..., 1] ** 2
+    patch = np.linalg.norm(X - (4, 0, 0), axis=-1) < 2.5
+    spoilt = true + patch * np.random.default_rng(0).uniform(-2, 2, true.shape)
+    (wave,) = ironed(np.exp(1j * spoilt)[None], BALL)
+    assert abs(np.angle(wave * np.exp(-1j * true))[BALL]).max() < 0.15
+
+
+def test_cores_and_faults_on_a_gentle_phase_are_left_alone():
+    around = np.arctan2(X[..., 0], X[..., 1])
+    waves = np.exp(1j * (0.3 * X[..., 2] + np.array([around, 2 * around, 2.1 * (X[..., 0] > 0)])))
+    np.testing.assert_array_equal(ironed(waves, BALL), waves)
