@@ -25,7 +25,7 @@ def done(new_project):
         "samples": {"a": first, "b": first | {"twin": True}},
         "series": {"both": ["a", "b"]},
     }
-    project.run("results/a/report.html", "results/a/tables/scans.csv", "results/a/exports/reconstruction.h5")
+    project.run("results/a/tables/scans.csv", "results/a/exports/reconstruction.h5")
     project.results = project.folder / "results"
     shutil.copytree(project.results / "a", project.results / "b")
     project.run("results/both/report.html")

@@ -263,4 +263,7 @@ def test_the_resolution_is_measured_and_worsens_as_counts_fall(run):
 
     dim, dimmer = resolution(2e3), resolution(3e2)
     assert not dim.is_bound and dimmer.nm > 1.2 * dim.nm > 1.2 * run.uncertainty.resolution.nm
-    assert dimmer.fsc[-1] < dim.fsc[-1] - 0.1 < run.uncertainty.resolution.fsc[-1] - 0.1
+    least, less, most = (
+        each.fsc[len(each.q) // 2 :].mean() for each in (dimmer, dim, run.uncertainty.resolution)
+    )
+    assert least < less - 0.1 < most - 0.1

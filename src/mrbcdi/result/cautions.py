@@ -7,7 +7,7 @@ from ..errors import listed
 from ..model.terms import Detector
 from ..model.terms.refraction import is_between_twins, open_variances
 from ..solve.calibrate import SURE_SIGMA
-from ..solve.verdict import Verdict
+from ..solve.verdict import NOTABLE_STRAYS, Verdict
 from .features import Domain
 from .support import depth, inner_part
 
@@ -65,7 +65,7 @@ def _strays(experiment: Experiment, fit: Fit) -> list[str]:
         if (shares == 1).any():
             frames = listed(scan.frames[shares == 1])
             warnings.append(f"Scan {scan.name}: frame {frames} does not fit its neighbours, and is masked.")
-        if (photons := scan.by_frame(counts * strays) * (shares < 1)).sum() > 1e-3 * counts.sum():
+        if (photons := scan.by_frame(counts * strays) * (shares < 1)).sum() > NOTABLE_STRAYS * counts.sum():
             warnings.append(
                 f"Scan {scan.name}: {photons.sum() / counts.sum():.1%} of the photons, most of all in frame "
                 f"{scan.frames[photons.argmax()]}, look like a second crystal's, and are masked."

@@ -12,6 +12,7 @@ from .grid import TOUCHING, contact
 EXPLAINED = 5e-4  # tuned; excess misfit, in the worst scan, that the voxel model itself may leave
 NOISE_SHARE = 0.15  # tuned; of the noise's misfit, which the priors may add to that
 TOLERATED = 0.01  # the excess up to which error bars have been seen to hold, if the scans check each other
+NOTABLE_STRAYS = 1e-3  # of a scan's photons
 STANDS_OUT = 2  # times the median excess, of a scan
 
 
@@ -64,7 +65,8 @@ def likely_cause(experiment: Experiment, fit: Fit, excess: np.ndarray) -> str:
             f"Much of it lies in frame {listed(frames)} of scan {scan.name}: look for a filter, a jump of "
             "the motor or a spoilt image there, or list them in skip_frames."
         )
-    if fit.strays and fit.strays[worst].any():
+    counts = scan.unmasked()[0]
+    if fit.strays and counts[fit.strays[worst]].sum() > NOTABLE_STRAYS * counts.sum():
         return f"Scan {scan.name} has stray counts: a second crystal may add fainter ones too."
     if len(others) > 1 and excess[worst] > STANDS_OUT * max(np.median(others), 0):
         return (
