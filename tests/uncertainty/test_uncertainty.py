@@ -42,6 +42,8 @@ def test_registration_follows_a_phase_of_nearly_half_a_turn_in_each_voxel():
     result = finish(empty_experiment(SMALL, FCC), GEOMETRY, bent(12.0))
     difference = difference_nm(register(bent(13.0), result), as_registered(result), result)
     assert abs(difference[:, find_interior(result)]).max() < 1e-3
+    errors = estimate_errors(result, *[as_registered(result)] * 2)  # a cube's mean of x^2 is h^2 / 12
+    assert np.median(errors.displacement_sd[0, errors.interior]) == pytest.approx(2.5e-5 * 12, rel=0.1)
 
 
 @pytest.mark.parametrize("reflections", [FCC, FCC[:1]])

@@ -3,7 +3,8 @@
 Noise: half the difference of the fits to the two photon halves.
 Bias: the priors pull both halves alike, so that difference misses it. But with half the photons they pull
 twice as hard on whatever is past their knee, so the halves' mean lies one bias away from the full fit.
-Grid, for the strain: the leading error of its differences, which matters near dislocations.
+Grid: u is a voxel's mean and not the value at its centre, which matters in a bent crystal. For the strain
+it is the leading error of its differences, which matters near dislocations.
 Model: what both halves get wrong alike; see `model_error`.
 """
 
@@ -53,7 +54,7 @@ def estimate_errors(
     full = as_registered(result)
     noise = difference_nm(first, second, result) / 2
     bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2
-    u = noise**2 + bias**2
+    u = noise**2 + bias**2 + _mean_less_centre(result) ** 2
     gradients = gradient_of(noise, result), gradient_of(bias, result), _truncation(result)
     strains = [projected_strain(gradient, result.directions).astype(np.float32) for gradient in gradients]
     variances, wavenumber = model or (np.zeros(len(u)), 0)
@@ -108,6 +109,12 @@ def gradient_of(projected: np.ndarray, result: Reconstruction) -> np.ndarray:
     u, shifts = np.tensordot(result.directions.T, projected, 1), invisible_shifts(result.hkl, result.g)
     gradient = displacement_gradient(u, result.support, shifts, result.voxel_nm)
     return np.tensordot(result.directions, sharpened(gradient, result.support), 1)
+
+
+def _mean_less_centre(result: Reconstruction) -> np.ndarray:
+    """h^2 / 24 times the Laplacian of u."""
+    gradient = extended(result.projected_gradient, result.support)
+    return np.sum([np.gradient(gradient[:, j], axis=1 + j) for j in range(3)], axis=0) * result.voxel_nm / 24
 
 
 def _truncation(result: Reconstruction) -> np.ndarray:
