@@ -24,7 +24,15 @@ def empty_experiment(crystal, reflections=FCC):
         g, none = g_sample(crystal.lattice, crystal.orientation, hkl), np.zeros((1, 1, 1), np.float32)
         scans.append(
             Scan(
-                str(number), np.array(hkl, float), g, g, 1e-4 * np.eye(3), [np.zeros(1)] * 3, none, none, none
+                str(number),
+                np.array(hkl, float),
+                g,
+                g,
+                1e-4 * np.eye(3),
+                [np.zeros(1)] * 3,
+                none,
+                none,
+                none > 0,
             )
         )
     return Experiment(scans, crystal.lattice, crystal.orientation, "simulated")

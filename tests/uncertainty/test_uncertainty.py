@@ -73,8 +73,9 @@ def test_a_cores_error_does_not_spread_into_the_map_of_the_interior():
     result = exact_result(CRYSTAL)
     full = as_registered(result)
     half = replace(full, phasors=full.phasors * np.where(find_interior(result), 1, np.exp(0.5j)))
-    errors = estimate_errors(result, half, full)
-    assert errors.displacement_sd[:, errors.interior].max() < 1e-6 < errors.outer_displacement_sd_pm
+    errors, plain = estimate_errors(result, half, full), estimate_errors(result, full, full)
+    assert abs(errors.displacement_sd - plain.displacement_sd)[:, errors.interior].max() < 1e-6
+    assert errors.outer_displacement_sd_pm > 10 * plain.outer_displacement_sd_pm
 
 
 def test_without_noise_the_strain_error_is_that_of_the_grid():
