@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from mrbcdi.config.sample import Settings
 from mrbcdi.config.simulated import Simulated
-from mrbcdi.pipeline.optimise import keep_freed_memory
+from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.dislocations import find_dislocations
 from mrbcdi.result.finish import finish

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import mrbcdi
 from mrbcdi.config.sample import Sample
-from mrbcdi.pipeline.optimise import keep_freed_memory
+from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.simulate.crystal import make_crystal
 from mrbcdi.validate import compare_result
 

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 import mrbcdi
 from mrbcdi.config.base import merged
 from mrbcdi.config.sample import Sample, Settings
-from mrbcdi.pipeline.optimise import keep_freed_memory
+from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal

@@ -22,7 +22,7 @@ from mrbcdi.data import Experiment, Fit
 from mrbcdi.model.noise import amplitude_misfit
 from mrbcdi.model.predict import predict
 from mrbcdi.model.terms import TERMS
-from mrbcdi.pipeline.optimise import keep_freed_memory
+from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.epoch import run_epochs, solve

@@ -19,7 +19,7 @@ from mrbcdi.config.load import load_config
 from mrbcdi.data import Scan, voxel_axes, voxel_centres
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.view import View
-from mrbcdi.pipeline.optimise import keep_freed_memory
+from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.device import side_by_side
 

@@ -25,7 +25,7 @@ from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.view import View
-from mrbcdi.pipeline.optimise import keep_freed_memory
+from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.simulate.raw import write_raw
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.device import side_by_side

@@ -1,6 +1,7 @@
 """The `mrbcdi` command."""
 
 import argparse
+import gc
 import os
 import sys
 from contextlib import nullcontext
@@ -123,4 +124,6 @@ def _run(arguments: list[str]) -> bool:
     with forked_jobs(start_now=jobs_here) if forking else nullcontext():
         from .pipeline.launch import launch
 
-        return launch(arguments)
+        succeeded = launch(arguments)
+    gc.freeze()  # collecting all that Snakemake has loaded would hold up the exit
+    return succeeded

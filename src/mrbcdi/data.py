@@ -71,7 +71,8 @@ class Scan:
 
     def by_frame(self, array: np.ndarray) -> np.ndarray:
         """The sum of an array of the scan's shape over each frame."""
-        return array.sum(tuple(axis for axis in range(3) if axis != self.rocking_axis), dtype=float)
+        first, second = (axis for axis in range(3) if axis != self.rocking_axis)
+        return array.sum(second).sum(first, dtype=float)  # in double precision, the first would be slow
 
     def unmasked(self) -> tuple[np.ndarray, np.ndarray]:
         """The counts and the gain, zero where masked."""
@@ -84,7 +85,15 @@ class Scan:
 
     def distance(self) -> np.ndarray:
         """`|q - peak|` at every voxel."""
-        return np.sqrt(sum(np.square(self.along(direction)) for direction in np.eye(3)))
+        return np.sqrt(self.squared_distance())
+
+    def squared_distance(self, factor: float = 1) -> np.ndarray:
+        """Of `factor * (q - peak)`."""
+        r, (a, b, c) = np.linalg.qr(factor * self.steps, "r"), np.ix_(*self.axes)
+        squares = (r[0, 0] * a).astype(np.float32) + (r[0, 1] * b + r[0, 2] * c).astype(np.float32)
+        squares *= squares
+        squares += ((r[1, 1] * b + r[1, 2] * c) ** 2 + (r[2, 2] * c) ** 2).astype(np.float32)
+        return squares
 
     def within(self, radius: float) -> Self:
         """The smallest part of the scan that holds all its voxels within `radius` of the peak."""

@@ -15,7 +15,7 @@ from .errors import MrbcdiError
 from .model.misfit import ScanMisfit
 from .model.view import View
 from .pipeline.gpus import count_gpus
-from .pipeline.optimise import keep_freed_memory
+from .pipeline.memory import keep_freed_memory
 from .provenance import versions
 from .simulate.scans import simulate
 from .solve.device import choose_device, device_name, other_build

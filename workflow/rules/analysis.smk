@@ -15,7 +15,7 @@ rule half:
         half="1|2",
     conda:
         ENVIRONMENT
-    threads: ESTIMATES.threads
+    threads: ESTIMATES.refit_threads
     resources:
         mem_mb=ESTIMATES.fit_memory,
         runtime=ESTIMATES.half_minutes,
@@ -69,7 +69,7 @@ rule flattening:
         f"{LOGS}/flattening.log",
     conda:
         ENVIRONMENT
-    threads: ESTIMATES.threads
+    threads: ESTIMATES.refit_threads
     resources:
         mem_mb=ESTIMATES.fit_memory,
         runtime=ESTIMATES.refit_minutes,
@@ -156,7 +156,7 @@ rule uncertainty:
         f"{LOGS}/uncertainty.log",
     conda:
         ENVIRONMENT
-    threads: ESTIMATES.threads
+    threads: ESTIMATES.refit_threads
     resources:
         mem_mb=memory(1500, per_megavoxel=80),
         runtime=minutes(10, per_megavoxel=0.2),

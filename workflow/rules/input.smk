@@ -74,6 +74,7 @@ rule geometry:
         "prepare"
     conda:
         ENVIRONMENT
+    threads: 2
     resources:
         mem_mb=memory(500, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.05),

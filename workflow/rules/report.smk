@@ -18,6 +18,7 @@ rule figures:
         "report"
     conda:
         ENVIRONMENT
+    threads: 2
     resources:
         mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.1),

@@ -1,4 +1,5 @@
 from mrbcdi.config.analysis import Report
+from mrbcdi.pipeline.forks import share_out
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.report.figures import write_figures
 from mrbcdi.report.findings import load_findings
@@ -6,7 +7,8 @@ from mrbcdi.report.findings import load_findings
 
 def main(job: Job) -> None:
     pngs = {name: path for name, path in job.output.items() if name != "pdfs"}
-    write_figures(pngs, load_findings(dict(job.input.items())), Report(**job.settings["report"]))
+    found, settings = load_findings(dict(job.input.items())), Report(**job.settings["report"])
+    share_out(lambda names: write_figures({n: pngs[n] for n in names}, found, settings), list(pngs), job.threads)
 
 
 run(main, globals()["snakemake"])

@@ -3,14 +3,12 @@ import torch
 from mrbcdi import store
 from mrbcdi.data import Experiment, Fit
 from mrbcdi.pipeline.job import Job, run
-from mrbcdi.pipeline.optimise import keep_freed_memory
 from mrbcdi.result.fields import load_reconstruction
 from mrbcdi.uncertainty.halves import measure_uncertainty
 
 
 def main(job: Job) -> None:
     torch.set_num_threads(job.threads)
-    keep_freed_memory()
     uncertainty = measure_uncertainty(
         load_reconstruction(job.input.reconstruction),
         store.load(job.input.experiment, Experiment),

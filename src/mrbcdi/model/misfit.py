@@ -17,7 +17,7 @@ import torch
 from torch import Tensor
 
 from .forward import Terms, as_seen, pattern
-from .parts import intensity_of
+from .parts import intensity_of, with_gradient
 from .view import View
 
 DARK_COUNT = {"poisson": 0.3, "amplitude": 1e-6}  # c: tuned (see `solve`); and just enough to divide by
@@ -41,7 +41,7 @@ class ScanMisfit:
         return _WithGradients.apply(self, list(terms), as_seen(self.view, wave, terms), *terms.values())
 
     def evaluate(self, wave: Tensor, terms: Terms) -> tuple[Tensor, list[Tensor | None]]:
-        """The misfit of the wave as seen, and its gradients: for that, then for each term that acts later."""
+        """The misfit of the wave as seen, and its gradients: for that, and the later terms that require one."""
         values: list[Tensor] = []
         by_terms: list[Tensor | None] = [None] * len(terms)
 
@@ -51,22 +51,21 @@ class ScanMisfit:
         def real(index: int, field: Tensor) -> None:
             order = self.view.operator.order
             parts = field.permute(0, *(1 + np.argsort(order))).requires_grad_()
-            leaves = {term: value.detach().requires_grad_() for term, value in terms.items()}
+            leaves = {term: value.detach().requires_grad_(value.requires_grad) for term, value in terms.items()}
             with torch.enable_grad():
                 intensity = pattern(self.view, parts, leaves).permute(order)
-            slope = self._slope(index, intensity.detach().clone(), values)
-            by_parts, *by_terms[:] = torch.autograd.grad(
-                intensity, [parts, *leaves.values()], slope, allow_unused=True
-            )
-            parts.detach().copy_(by_parts)
+                misfit = with_gradient(intensity, self._slope(index, intensity.detach(), values))
+            misfit.backward()
+            by_terms[:] = (leaf.grad for leaf in leaves.values())
+            parts.detach().copy_(parts.grad)
 
         by_wave = self.view.operator.round_trip(wave, ideal if self.ideal else real)
         return torch.stack(values).sum(), [2 * by_wave if self.ideal else by_wave, *by_terms]
 
     def _slope(self, index: int, intensity: Tensor, values: list[Tensor]) -> Tensor:
-        """The misfit's derivative by a slab's intensity, which is overwritten. Its value joins `values`."""
+        """The misfit's derivative by a slab's intensity. Its value joins `values`."""
         gain, counts, total = self.gain[index], self.counts[index], self.totals[index]
-        expected = torch.addcmul(self.dark, gain, intensity, out=intensity)
+        expected = torch.addcmul(self.dark, gain, intensity)
         ratio = counts / expected
         if self.aliens:  # past what noise can give, the ratio falls back towards 1
             limit = (ALIEN_COUNTS / expected).add_(ALIEN_RATIO)

@@ -14,7 +14,7 @@ matrix product, and the last two run slab by slab, so that a slab's misfit is ta
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import permutations, product
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,11 @@ from torch import Tensor
 
 from ..data import voxel_axes
 from .bandlimited import interpolation, node_count
+from .product import product
 
 SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
+
+ORDERS = list(permutations(range(3)))
 
 Region = tuple[slice, ...]
 
@@ -46,7 +49,7 @@ def _factorise(p: np.ndarray, envelope: np.ndarray, axes: list[np.ndarray], vali
     box, window = envelope.shape, valid.shape
     m, a = _outline(voxel_axes(box, 1), envelope), _outline(axes, valid)
     options = []
-    for box_order, window_order in product(permutations(range(3)), repeat=2):
+    for box_order, window_order in ((b, w) for b in ORDERS for w in ORDERS):
         v, w = np.eye(3), p[np.ix_(box_order, window_order)]
         for row, pivot in ((1, 0), (2, 0), (2, 1)):
             v[row, pivot] = w[row, pivot] / (w[pivot, pivot] or 1e-30)
@@ -107,7 +110,7 @@ class FastOperator:
         self.to_series = tensor(first.coefficients.T)
         self.fold = tensor(np.array([-1, 1])).view(2, 1, 1, 1)
         hartley = phase(w[2, 2] * a3, m3)
-        self.sum_3 = tensor(np.stack([hartley.real - hartley.imag] * 2))
+        self.sum_3 = tensor(hartley.real - hartley.imag)
 
         at_k2 = tensor(second.phasors(w[1, 2] * a3))[:, None] * tensor(second.phasors(w[1, 1] * a2))
         to_k2 = torch.view_as_real(at_k2).flatten(2) @ tensor(second.coefficients)
@@ -143,13 +146,14 @@ class FastOperator:
     def _to_lines(self, wave: Tensor) -> Tensor:
         """To (part, n3, node of k2, term of the series in k1)."""
         x = (wave.permute(self.box_order).contiguous() @ self.sum_1).mul_(self.shear)
-        x = torch.view_as_real(torch.bmm(self.sum_2, x)).permute(3, 0, 1, 2).contiguous() @ self.to_series
+        x = torch.view_as_real(torch.bmm(self.sum_2, x)).permute(3, 0, 1, 2).contiguous()
+        x = product(x, self.to_series)
         x.addcmul_(x.flip(0, 1), self.fold)  # x[m3] + i x[-m3], whose sum over m3 is real (Hartley)
-        return torch.bmm(self.sum_3, x.flatten(2)).view(2, -1, *x.shape[2:])
+        return torch.stack([product(self.sum_3, part.flatten(1)) for part in x]).view(2, -1, *x.shape[2:])
 
     def _from_lines(self, lines: Tensor) -> Tensor:
-        x = torch.bmm(self.sum_3.mT, lines.flatten(2)).view(2, -1, *lines.shape[2:])
-        x = x.addcmul_(x.flip(0, 1), self.fold, value=-1) @ self.to_series.T
+        x = torch.stack([product(self.sum_3.T, part.flatten(1)) for part in lines]).view(2, -1, *lines.shape[2:])
+        x = product(x.addcmul_(x.flip(0, 1), self.fold, value=-1), self.to_series.T)
         x = torch.bmm(self.back_2, torch.complex(x[0], x[1])).mul_(self.unshear) @ self.back_1
         return x.permute(self.box_back)
 
@@ -180,10 +184,10 @@ class _Slab:
         for part, out in zip(lines[:, self.region[0]], x.flatten(3), strict=True):
             torch.bmm(self.to_k2, part, out=out)
         torch.view_as_complex(x).mul_(self.shift)
-        return x.flatten(3) @ self.to_k1.T
+        return product(x.flatten(3), self.to_k1.T)
 
     def adjoint(self, field: Tensor, lines: Tensor) -> None:
-        x = field @ self.to_k1
+        x = product(field, self.to_k1)
         torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.unshift)
         for part, out in zip(x, lines[:, self.region[0]], strict=True):
             torch.bmm(self.from_k2, part, out=out)

@@ -15,6 +15,22 @@ def polar(amplitude: Tensor, phase: Tensor) -> Tensor:
     return _Polar.apply(amplitude, phase)
 
 
+def with_gradient(x: Tensor, gradient: Tensor) -> Tensor:
+    """A zero that has this gradient by `x`. Given to `autograd.grad` itself, that would import sympy."""
+    return _WithGradient.apply(x, gradient)
+
+
+class _WithGradient(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, gradient: Tensor) -> Tensor:
+        ctx.gradient = gradient
+        return gradient.real.new_zeros(())
+
+    @staticmethod
+    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor, None]:
+        return ctx.gradient, None
+
+
 class _Intensity(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, parts: Tensor) -> Tensor:

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ..data import Strengths
+from .product import product
 
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))  # of axes, for the second derivatives
 MIXED = math.sqrt(2) / 4  # two central differences, and each of the last three pairs counts twice
@@ -131,5 +132,7 @@ def _smoothed(field: Tensor) -> Tensor:
         kernels.append(
             torch.exp(-squares.clamp(max=30) / 2) * (squares < 9) / (SMOOTHING * math.sqrt(2 * math.pi))
         )
-    field = kernels[1] @ field @ kernels[2]
-    return (kernels[0] @ field.flatten(-2)).view_as(field)
+    turned = field
+    for kernel in kernels[::-1]:  # each product also brings the last axis to the front, which spares a copy
+        turned = product(kernel, turned.reshape(-1, len(kernel)).T)
+    return turned.view(math.prod(field.shape[-3:]), -1).T.reshape(field.shape)

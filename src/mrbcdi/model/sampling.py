@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from ..data import Scan
+from .product import product
 
 OVERSAMPLING = 2.2  # of the envelope, whose margin makes it 2.5 or more for the crystal
 ROLL_OFF = 0.05  # cycles per node: the kernel's spectrum is then flat to 1e-4 up to 0.31, and its tails end
@@ -45,9 +46,10 @@ class Sampler:
 
     def __call__(self, intensity: Tensor, sampling: Sampling) -> Tensor:
         order = sorted(range(3), key=intensity.stride, reverse=True)  # as the axes lie in memory
-        x = intensity.permute(order)
-        for axis in order[::-1]:  # each product also brings the last axis to the front
-            x = (self._matrix(axis, sampling) @ x.flatten(0, 1).T).unflatten(1, x.shape[:2])
+        x = product(intensity.permute(order), self._matrix(order[2], sampling).T)
+        for axis in (order[1], order[0]):  # only whole rows are moved, on the way back too
+            rows = x.transpose(0, 1)
+            x = product(self._matrix(axis, sampling), rows.flatten(1)).view(-1, *rows.shape[1:])
         return x.relu().permute(np.argsort(order).tolist())
 
     def _matrix(self, axis: int, sampling: Sampling) -> Tensor:

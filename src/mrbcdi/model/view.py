@@ -17,6 +17,11 @@ from .warp import Warp
 BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts beyond this cannot be fitted.
 
 
+def damping(squares: np.ndarray) -> np.ndarray:
+    """Of the intensity at these squared cycles per voxel, since a voxel is the crystal's mean over its cube."""
+    return np.exp(np.float32(-(np.pi**2) / 3) * np.minimum(squares, BAND**2))
+
+
 class View:
     """`window` is the part of `scan` within the band. The wave must vanish outside `envelope`.
 
@@ -38,26 +43,24 @@ class View:
         band: float = BAND,
     ) -> None:
         self.scan, self.voxel_nm, self.envelope, self.device = scan, voxel_nm, envelope, device
-        self.region = scan.region_within(band / voxel_nm)
+        self.reach, self.region = band, scan.region_within(band / voxel_nm)
         self.window = window = scan.take(self.region)
-        if not window.counts[~window.mask].any():
+        if not ((window.counts > 0) & ~window.mask).any():
             raise MrbcdiError(f"scan {scan.name}: no counts lie within reach of a {voxel_nm:.3g} nm voxel")
         self.g = torch.tensor(scan.g, dtype=torch.float32, device=device)
         self.steps = scan.steps if steps is None else steps
-        p, cycles = voxel_nm * self.steps, window.distance() * np.float32(voxel_nm)
+        p, squares = voxel_nm * self.steps, window.squared_distance(voxel_nm)
         self.cell = abs(np.linalg.det(p))  # the volume of one step, in cycles per voxel
         self.mean_cell = self.cell * np.prod([(np.ptp(a) + 1) / len(a) for a in window.axes])  # of one count
-        self.band = self.valid = cycles <= band
+        self.band = self.valid = squares <= band**2
         self.used = self.band & ~window.mask
-        self.photons = float(window.counts.sum(dtype=float, where=self.used))
+        self.photons = float((window.counts * self.used).sum(2).sum(dtype=float))
         self.grid, self.sampler = window.axes, None
         if resampled:
             self.sampler = Sampler(window, self.x[envelope], band / voxel_nm, device)
             self.grid = self.sampler.axes
-            cycles = replace(window, axes=self.grid).distance() * np.float32(voxel_nm)
-            self.valid = cycles <= band + self.sampler.rim * voxel_nm
-        # A voxel holds the mean of the crystal over its cube. That damps the intensity by this factor.
-        self.damping = np.exp(-(np.pi**2) / 3 * np.minimum(cycles, BAND) ** 2)
+            squares = replace(window, axes=self.grid).squared_distance(voxel_nm)
+            self.valid = squares <= float(band + self.sampler.rim * voxel_nm) ** 2
         slab_voxels = None if whole or device.type != "cpu" else SLAB_VOXELS
         self.operator = (
             FastOperator(p, envelope, self.grid, self.valid, device, slab_voxels)
@@ -68,6 +71,11 @@ class View:
     @property
     def gain(self) -> np.ndarray:
         return self.window.gain * self.used
+
+    @property
+    def damping(self) -> np.ndarray:
+        """On the grid."""
+        return damping(replace(self.window, axes=self.grid).squared_distance(self.voxel_nm))
 
     @cached_property
     def x(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 from ..errors import MrbcdiError
 from ..provenance import checksum, digest, stored_provenance, versions
 from .locks import hold
+from .memory import keep_freed_memory
 
 ERROR = "Error: "
 """Starts the last entry in the log of a job that failed."""
@@ -51,6 +52,7 @@ class Job:
 def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     """Run a script's `main`, and end the process."""
     started, status = time.monotonic(), 1
+    keep_freed_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_stop_with_snakemake, daemon=True).start()
     try:

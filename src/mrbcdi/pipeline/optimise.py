@@ -1,8 +1,6 @@
-"""What a job that optimises needs: its threads, its memory, its device and its checkpoint."""
+"""What a job that optimises needs: its threads, its device and its checkpoint."""
 
-import ctypes
 import os
-import platform
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,8 +18,6 @@ from ..solve.device import choose_device, device_name
 from ..solve.fitting import Fitting, Journal
 from .gpus import claim_gpu, may_take_a_gpu
 from .job import Job, log
-
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 @contextmanager
@@ -43,9 +39,8 @@ def optimising(job: Job) -> Iterator[Fitting]:
 
 
 def claim_machine(job: Job) -> str:
-    """Set up threads and memory, and give the job's device, which its log and its provenance then name."""
+    """Set up threads, and give the job's device, which its log and its provenance then name."""
     torch.set_num_threads(job.threads)
-    keep_freed_memory()
     name = job.settings["device"]
     if name == "auto" and not job.gpus and not may_take_a_gpu():
         name = "cpu"
@@ -63,12 +58,3 @@ def _checkpoint_seconds() -> float:
         return float(text)
     except ValueError:
         raise MrbcdiError(f"MRBCDI_CHECKPOINT_SECONDS should be a number, not {text!r}") from None
-
-
-def keep_freed_memory() -> None:
-    """Each iteration frees large arrays. Handed back to the system, their pages would fault in anew."""
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_TRIM_THRESHOLD, 2**30)
-        if not mallopt(M_MMAP_THRESHOLD, 2**30):
-            mallopt(M_MMAP_THRESHOLD, 2**25)  # the most that older versions take

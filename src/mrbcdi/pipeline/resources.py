@@ -51,6 +51,12 @@ class Estimates:
     def threads(self, wildcards: Any) -> int:
         return GPU_THREADS if self.gpus(wildcards) else MOST_THREADS
 
+    def refit_threads(self, wildcards: Any) -> int:
+        """On one machine two refits run side by side, since processes share cores better than threads do."""
+        if self.workflow.remote_exec or not self.workflow.local_exec:
+            return self.threads(wildcards)
+        return min(self.threads(wildcards), max((self.workflow.resource_settings.cores or 1) // 2, 1))
+
     def search_threads(self, wildcards: Any) -> int:
         return self.threads(wildcards) if self.samples[wildcards.sample].plan[0].published else 1
 

@@ -15,6 +15,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing import connection, forkserver
 from typing import Any
 
+from .memory import HUGE_PAGES
+
 _POLLING = threading.Lock()
 
 
@@ -26,6 +28,7 @@ def forked_jobs(start_now: bool) -> Iterator[None]:
     """
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([f"{__package__}.preload"])
+    os.environ.update(HUGE_PAGES | os.environ.copy())
     if start_now:
         with suppress(OSError):
             forkserver.ensure_running()

@@ -1,6 +1,7 @@
 """The geometry stage: each scan's bases, and the box and voxels that the data call for."""
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,18 +26,18 @@ MOST_VOXELS_ACROSS = 96  # for the automatic voxel, in the mean over the axes; i
 MOST_VOXELS = 256**3  # for any voxel
 
 
-def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
+def measure_geometry(experiment: Experiment, grid: Grid, each: Callable = map) -> Geometry:
+    """`each` is the `map` to take the scans with."""
     scans = experiment.scans
-    profiles = [_profile(scan) for scan in scans]
+    profiles = list(each(_profile, scans))
     bands = [profile.radius_holding(COARSE_SHARE) for profile in profiles]
     bands = np.minimum(bands, WIDEST_BAND * np.median(bands)).tolist()
     # A gap across a peak streaks its autocorrelation, so only the least masked scans are asked.
     hidden = [s.within(p.radius_holding(0.9)).mask.mean() for s, p in zip(scans, profiles, strict=True)]
-    witnesses = [
-        (scan, autocorrelation_support(scan, 2 * band, profile.background))
-        for scan, band, profile, share in zip(scans, bands, profiles, hidden, strict=True)
-        if share < min(hidden) + 0.02
-    ]
+    asked = [index for index, share in enumerate(hidden) if share < min(hidden) + 0.02]
+    witnesses = list(
+        each(lambda i: (scans[i], autocorrelation_support(scans[i], 2 * bands[i], profiles[i].background)), asked)
+    )
     doubts = check_sizes(witnesses) if experiment.source == "measured" and not grid.size_nm else []
     # A spoilt frame streaks it too, out to the edge of the scan's field of view.
     supports = [points for scan, points in witnesses if _oversampling(scan, points).min() >= UNDERSAMPLED]
@@ -64,7 +65,7 @@ def measure_geometry(experiment: Experiment, grid: Grid) -> Geometry:
 
     units = experiment.g / np.linalg.norm(experiment.g, axis=1, keepdims=True)
     span = np.pad(np.linalg.svd(units, compute_uv=False), (0, 3))[:3].tolist()
-    sampling = [_sampling(scan, support * size / np.abs(support).max(0)) for scan in scans]
+    sampling = list(each(_sampling, scans, [support * size / np.abs(support).max(0)] * len(scans)))
     warnings = doubts + _warnings(sampling, span, len(spanned_directions(experiment.g)))
     for warning in warnings:
         log.warning(warning)

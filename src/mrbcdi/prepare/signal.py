@@ -40,10 +40,12 @@ def flat_background(counts: np.ndarray, gain: np.ndarray, blocks: int = 6, share
 def radial_profile(scan: Scan) -> Profile:
     radius = scan.distance()
     width = float(radius.max()) / (SHELLS - 0.5)
-    shell = (radius / width).astype(np.intp)[~scan.mask]
-    counts, gain = (np.bincount(shell, array[~scan.mask], SHELLS) for array in (scan.counts, scan.gain))
-    background = flat_background(*scan.unmasked())
-    volume = np.bincount(shell, minlength=SHELLS) * abs(np.linalg.det(scan.steps))
+    shell = (radius / width).astype(np.intp)
+    shell[scan.mask] = SHELLS
+    counts, gain, volume = (
+        np.bincount(shell.ravel(), weights, SHELLS)[:SHELLS] for weights in (scan.counts.ravel(), scan.gain.ravel(), None)
+    )
+    background, volume = flat_background(*scan.unmasked()), volume * abs(np.linalg.det(scan.steps))
     return Profile(
         width * np.arange(1, SHELLS + 1), counts - background * gain, np.sqrt(counts), volume, background
     )

@@ -20,7 +20,7 @@ def crop(experiment: Experiment, window: Window) -> Experiment:
         warnings += [f"Scan {scan.name}: {note}" for note in notes]
         centre = [int(np.abs(axis).argmin()) for axis in scan.axes]
         kept = spans(scan.counts.shape, centre, window.shape, window.bin, f"scan {scan.name}: crop")
-        scans.append(binned(scan.take([np.array(span) for span in kept]), window.bin))
+        scans.append(binned(scan.take([slice(span.start, span.stop) for span in kept]), window.bin))
     return replace(experiment, scans=scans, warnings=warnings)
 
 

@@ -48,7 +48,7 @@ def save_figure(
             figure.text(0.5, 0, doubt, size=9, color="#9a5b00", ha="center", va="top")
         figure.text(0.5, 0.5, stamp, size=28, color="#b3261e", alpha=0.6, ha="center", rotation=12)
         look: dict[str, Any] = {"dpi": dpi, "bbox_inches": "tight" if doubt else None}
-        figure.savefig(png, **look)
+        figure.savefig(png, pil_kwargs={"compress_level": 3}, **look)
         figure.set_layout_engine("none")
         figure.savefig(Path(png).with_suffix(".pdf"), metadata={"CreationDate": None}, **look)
 

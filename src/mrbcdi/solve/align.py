@@ -65,9 +65,9 @@ def same_surface(waves: Tensor, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
     padded, best = edges.new_zeros(2, *(FINER * n for n in shape)), []
     for both in torch.stack([solids, solids.flip(BOX)], 1):
         padded[:, *places] = edges * torch.fft.fftn(both, dim=BOX).conj()
-        best.append(torch.fft.ifftn(padded, dim=BOX).real.argmax())
-    twins, *shifts = torch.unravel_index(torch.stack(best), padded.shape)
-    return _moved(*_turned(waves, magnitudes, twins > 0), torch.stack(shifts, 1) / FINER)
+        best.append(int(torch.fft.ifftn(padded, dim=BOX).real.argmax()))
+    found = solids.new_tensor(np.transpose(np.unravel_index(best, padded.shape)))  # torch's imports sympy
+    return _moved(*_turned(waves, magnitudes, found[:, 0] > 0), found[:, 1:] / FINER)
 
 
 def _turned(waves: Tensor, magnitudes: Tensor, chosen: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,6 +1,7 @@
 """The default optimiser: Adam with a step for each kind of unknown, and priors set from the counts."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import torch
 from torch import Tensor
@@ -8,29 +9,36 @@ from torch import Tensor
 from ..body import level
 from ..config.solver import Epoch, Solver
 from ..data import OUTSIDE, Fit
+from ..model.parts import with_gradient
 from ..model.priors import Bending, roughness, total_variation
 from .fitting import Fitting
 from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
 
+STRETCH = 9  # tuned
 ADAM = Adam(momentum=0.8, squares_momentum=0.98, epsilon=1e-10)  # tuned, for epochs of some 30 steps
-NEWTON = 0.5  # of a full step, since other unknowns answer the same residual at the same time
-NEWTON_MOMENTUM = 0.75  # tuned; on a peak's flank, a frame's flux and its angle are hard to tell apart
+NEWTON = 0.6  # of a full step, since other unknowns answer the same residual at the same time
+NEWTON_MOMENTUM = 0.6  # tuned; on a peak's flank, a frame's flux and its angle are hard to tell apart
 # The priors' strengths and knees, in units of a voxel's standard error; tuned.
 VARIATION, VARIATION_KNEE = 0.4, 0.3
 ROUGHNESS, ROUGHNESS_KNEE = 2.0, 1.0
 VOXEL_ERROR = 0.009  # tuned; what the voxel model itself gets wrong, which more photons do not mend
 
 
-def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting) -> State:
-    """The unknowns after the epoch's iterations, with `losses`."""
+def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting, longest: int = STRETCH) -> State:
+    """The unknowns after the epoch's iterations, with `losses`.
+
+    One exact gradient serves for a stretch of iterations, which grows to the `longest` as the descent settles.
+    """
     steps, total = step_sizes(problem, epoch), epoch.minibatches * epoch.iterations
 
+
+
     def step(state: State, batch: list[int], each: Callable) -> None:
-        number = int(state["done"]) + 1
-        waiting = {key for key, term in problem.all_terms.items() if number <= term.waits * total}
-        paced = {key: pace(number, total) * step for key, step in steps.items() if key not in waiting}
-        iterate(problem, state, batch, paced, fitting.solver, each)
+        done = int(state["done"])
+        count = min(longest, 3 + done // 2, epoch.iterations - done % epoch.iterations)
+        paces = [pace(done + 1 + number, total) for number in range(count)]
+        iterate(problem, state, batch, steps, paces, fitting.solver, each)
 
     return run_loop(problem, first_state(problem, start, list(steps), total), step, epoch, key, fitting)
 
@@ -42,12 +50,9 @@ def pace(number: int, total: int) -> float:
 
 def step_sizes(problem: Problem, epoch: Epoch) -> dict[str, float]:
     """Adam's step for each unknown."""
-    free = {
-        key: term
-        for key, term in problem.all_terms.items()
-        if problem.calibrating or not term.only_calibrated
-    }
-    steps = {key: term.step() for key, term in free.items() if term.step()}
+    early = problem.stage == "calibrate"
+    steps = {key: term.step() * (1 if early else term.refined) for key, term in problem.all_terms.items()}
+    steps = {key: step for key, step in steps.items() if step}
     return {"alpha": epoch.step_density, "phase": epoch.step_phase} | steps
 
 
@@ -57,49 +62,67 @@ def first_state(problem: Problem, fit: Fit, names: list[str], iterations: int) -
 
 
 def iterate(
-    problem: Problem, state: State, batch: list[int], steps: dict, solver: Solver, each: Callable = map
+    problem: Problem, state: State, batch: list[int], steps: dict, paces: list[float], solver: Solver, each: Callable = map
 ) -> None:
-    """One step, in place. Nothing here waits for the device."""
-    photons = float(problem.photons[batch].sum())
-    precision, error = standard_error(problem, state, photons)
+    """An iteration for each of the `paces`, the factors on the steps. In place. Nothing here waits for the device.
+
+    Only the first takes the exact gradient. The rest take a stand-in's, and keep that of the terms past the wave.
+    """
+    photons, near, gradients = float(problem.photons[batch].sum()), {}, {}
 
     def share(scan: int | None) -> tuple[Tensor, State]:
         """One scan's misfit, or the crystal's priors, and the gradients."""
-        names = ["alpha", "phase"] + (
-            [] if scan is None else ["scale", *(steps.keys() & problem.terms[scan])]
-        )
+        own = {} if scan is None else problem.terms[scan]
+        moving = [key for key, term in own.items() if key in steps and (exact or term.acts("on_wave"))]
+        names = ["alpha", "phase", "scale", *moving]
         unknowns = state | {name: state[name].detach().requires_grad_() for name in names}
+        leaves = [unknowns[name] for name in names]
         if scan is None:
-            value = total = precision * error * _priors(problem, unknowns, solver, error)
+            value = precision * error * _priors(problem, unknowns, solver, error)
         else:
-            terms = problem.values(unknowns, scan)
-            value = problem.misfits[scan](problem.wave(unknowns, scan), terms)
-            total = value + sum(term.prior(unknown) for term, unknown in terms.items())
-        gradients = torch.autograd.grad(total, [unknowns[name] for name in names], materialize_grads=True)
-        return value.detach(), dict(zip(names, gradients, strict=True))
+            leaves.append(wave := problem.wave(unknowns, scan))
+            if exact:
+                value = problem.misfits[scan](wave, problem.values(unknowns, scan))
+            else:
+                value = with_gradient(wave, near[scan](wave.detach()))
+        total = value + sum(own[key].prior(unknowns[key]) for key in moving)
+        found = torch.autograd.grad(total, leaves, materialize_grads=True)
+        if exact and scan is not None and stand_ins:
+            near[scan] = stand_ins[scan].near(wave.detach(), found[-1])
+        return value.detach(), dict(zip(names, found, strict=False))
 
-    def gradient(name: str) -> Tensor:
-        return sum((part[name] for part in parts if name in part), torch.zeros_like(state[name]))
+    stand_ins = problem.stand_ins if len(paces) > 1 else []
+    for number, factor in enumerate(paces):
+        exact, (precision, error) = number == 0, standard_error(problem, state, photons)
+        values, parts = zip(*each(share, [None, *batch]), strict=True)
+        for name in set().union(*parts):
+            gradients[name] = reduce(torch.add, (part[name] for part in parts if name in part))
+        if exact:
+            done, misfit = int(state["done"]), torch.stack(values[1:]).sum()  # the counter stays on the host
+            state["losses"][done : done + len(paces)] = misfit / (2 * photons)
+            state["dispersion"] = (misfit / sum(problem.misfits[scan].lit for scan in batch)).clamp(min=1)
+        paced = {name: factor * step for name, step in steps.items()}
+        _move(problem, state, gradients, paced, precision, len(paces) * exact)
 
-    values, parts = zip(*each(share, [None, *batch]), strict=True)
-    done, misfit = int(state["done"].add_(1)), torch.stack(values[1:]).sum()  # the counter stays on the host
-    state["losses"][done - 1] = misfit / (2 * photons)
-    state["dispersion"] = (misfit / sum(problem.misfits[scan].lit for scan in batch)).clamp(min=1)
+
+def _move(problem: Problem, state: State, gradients: State, steps: dict, precision: Tensor, lasts: int) -> None:
+    """Newton's steps are taken only on exact gradients, each of which `lasts` for so many iterations."""
+    state["done"] += 1
     # One Newton step settles each scale: the misfit's curvature in log(scale) is the scan's photons.
-    state["scale"].mul_((1 - gradient("scale") * state["scale"] / problem.photons_on_device).clamp(0.5, 2))
+    state["scale"].mul_((1 - gradients["scale"] * state["scale"] / problem.photons_on_device).clamp(0.5, 2))
     for name, step in steps.items():
-        if (term := problem.all_terms.get(name)) and (stiffness := term.stiffness()) is not None:
-            move = (
-                state[f"mean {name}"]
-                .mul_(NEWTON_MOMENTUM)
-                .add_(NEWTON * gradient(name) / stiffness / term.step())
-            )
-            state[name] -= move.clamp_(-1, 1) * step
+        gradient, term = gradients.get(name, 0 * state[name]), problem.all_terms.get(name)
+        if not term or (stiffness := term.stiffness()) is None:
+            ADAM.step(state, name, gradient / precision, step)
+        elif lasts:
+            move = state[f"mean {name}"].mul_(NEWTON_MOMENTUM)
+            move += NEWTON * gradient / stiffness / term.step()
+            state[name] -= move.clamp_(-lasts, lasts) * step
         else:
-            ADAM.step(state, name, gradient(name) / precision, step)
+            continue
+        if term:
+            term.constrain(state[name])
     state["alpha"].clamp_(OUTSIDE / 2, -OUTSIDE / 2)
-    for key, term in problem.all_terms.items():
-        term.constrain(state[key])
 
 
 def standard_error(problem: Problem, state: State, photons: float) -> tuple[Tensor, Tensor]:
@@ -116,7 +139,7 @@ def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) ->
     # Measured against the body's own level, the variation cannot be lowered by dimming the crystal.
     solid = density / level(density)
     on_density = VARIATION * total_variation(solid, VARIATION_KNEE * error)
-    if problem.searching:
+    if problem.stage == "search":
         weight = (density.detach() + 0.02) * problem.envelope
         phases = torch.tensordot(problem.to_phases, phase, 1)
         on_u = ROUGHNESS * roughness(phases, weight, ROUGHNESS_KNEE * error)

@@ -22,7 +22,7 @@ CHECK_EVERY = 10  # iterations between looks at the loss, each of which waits fo
 LOG_SECONDS = 10
 
 Step = Callable[[State, list[int], Callable], None]
-"""One iteration in place, given the state, the minibatch and the `map` to take its scans with."""
+"""One or more iterations in place, given the state, the minibatch and the `map` to take its scans with."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,11 @@ def run_loop(
 
     logged_at = time.monotonic()
     with side_by_side(problem.device, len(problem.misfits)) as each:
-        for number in range(int(state["done"]) + 1, total + 1):
-            seed = [fitting.seed, *key, (number - 1) // epoch.iterations]
+        while (before := int(state["done"])) < total:
+            seed = [fitting.seed, *key, before // epoch.iterations]
             step(state, minibatch(len(problem.misfits), epoch, seed), each)
-            if number % CHECK_EVERY == 0 or number == total:
+            number = int(state["done"])
+            if number // CHECK_EVERY > before // CHECK_EVERY or number == total:
                 loss = _checked_loss(state, number)
                 if time.monotonic() - logged_at > LOG_SECONDS:
                     log.info("iteration %d of %d, loss %.4g", number, total, loss)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -14,6 +15,7 @@ from ..lattice import spanned_directions
 from ..model import forward
 from ..model.misfit import ScanMisfit
 from ..model.predict import set_up
+from ..model.stand_in import StandIn
 from ..model.terms import TERMS, Term
 from ..model.terms.base import switched
 from ..model.view import BAND, View
@@ -40,8 +42,8 @@ class Problem:
         self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, stage: str = "fit"
     ) -> None:
         self.device, envelope, self.strengths = device, fit.envelope, fit.strengths or Strengths()
-        self.searching = searching = stage == "search"
-        self.calibrating, band = stage == "calibrate", BAND * (INNER if stage == "calibrate" else 1)
+        self.stage, searching = stage, stage == "search"
+        band = BAND * (INNER if stage == "calibrate" else 1)
         self.aliens = stage in ("fit", "calibrate") and switched(solver.fit_beam, experiment)
         known = [kind for kind in TERMS if kind.shape == (0,) or (kind.on_box and stage != "hold")]
         added = [kind for kind in TERMS if kind.in_search] if searching else known
@@ -75,13 +77,18 @@ class Problem:
         self.to_u, self.from_u = self.tensor(to_u), self.tensor(np.linalg.pinv(to_u))
         self.to_phases = self.tensor(to_phases * norm)
 
+    @cached_property
+    def stand_ins(self) -> list[StandIn]:
+        with side_by_side(self.device, len(self.views)) as each:
+            return list(each(StandIn, self.misfits))
+
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.tensor(np.array(array, np.float32, order="C"), device=self.device)
 
     def unknowns(self, fit: Fit) -> State:
         """`scale` is chi^2 sum A^2. By Parseval's theorem it hardly depends on the crystal."""
         cells = [view.mean_cell for view in self.views]
-        gains = [view.window.gain[view.used].mean() for view in self.views]
+        gains = [view.window.by_frame(view.gain).sum() / np.count_nonzero(view.used) for view in self.views]
         return {
             "alpha": self.tensor(fit.alpha),
             "phase": torch.tensordot(self.from_u, self.tensor(fit.u), 1),
@@ -109,7 +116,7 @@ class Problem:
 
         def score(scan: int, view: View) -> Residual:
             expected = forward.expected_counts(view, self.wave(state, scan), self.values(state, scan))
-            return residual(view, expected.cpu().numpy(), self.aliens)
+            return residual(view, expected.contiguous().cpu().numpy(), self.aliens)
 
         with side_by_side(self.device, len(self.views)) as each:
             scores = list(each(score, range(len(self.views)), self.views))

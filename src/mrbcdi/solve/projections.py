@@ -44,13 +44,12 @@ def phased_start(
 
     With `domains`, each reflection first has a density of its own. That run counts only if domains show.
     """
-    free_ramps = has_free_ramps(problem)
     if domains:
         densities, phasors = (part.cpu().numpy() for part in project(problem, blank, g, LOOSE, rng))
         if found := find_domains(blank, densities):
-            return as_fit(found, g, densities.max(0), phasors, free_ramps)
+            return as_fit(problem, found, g, densities.max(0), phasors)
     densities, phasors = (part.cpu().numpy() for part in project(problem, blank, g, [0] * rounds, rng))
-    return as_fit(blank, g, densities[0], phasors, free_ramps)
+    return as_fit(problem, blank, g, densities[0], phasors)
 
 
 def project(
@@ -70,9 +69,8 @@ class Run:
 
     def __init__(self, problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> None:
         self.problem, self.g, self.rng = problem, g, rng
-        self.guides = np.ones(
-            (1, len(g))
-        )  # the weights of the magnitudes in the shared one, or in each one's
+        # The weights of the magnitudes in the shared one, or in each one's own.
+        self.guides = np.ones((1, len(g)))
         self.magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
         self.waves = torch.polar(self.magnitudes, self.random_phases())
         self.steps = [_Projection(misfit) for misfit in problem.misfits]
@@ -142,27 +140,19 @@ class _Projection:
 
     def misfit(self, wave: Tensor) -> float:
         """One less the squared cosine between its amplitudes and the measured ones."""
-        sums: list[Tensor] = []
-
-        def compare(_: int, field: Tensor) -> None:
-            found = _modulus(field)
-            sums.extend((found * other * self.weight).sum() for other in (self.amplitude, found))
-
-        self.operator.round_trip(wave, compare)
+        found = _modulus(self.operator(wave)).permute(self.operator.order)
+        sums = [(found * other * self.weight).sum() for other in (self.amplitude, found)]
         return float(1 - sums[0] ** 2 / sums[1])
-
-
-def has_free_ramps(problem: Problem) -> bool:
-    return any(isinstance(term, Offset) for term in problem.terms[0].values())
 
 
 def _modulus(parts: Tensor) -> Tensor:
     return intensity_of(parts).add_(1e-12).sqrt_()
 
 
-def as_fit(blank: Fit, g: np.ndarray, density: np.ndarray, phasors: np.ndarray, free_ramps: bool) -> Fit:
+def as_fit(problem: Problem, blank: Fit, g: np.ndarray, density: np.ndarray, phasors: np.ndarray) -> Fit:
     seen = density * blank.shares.min(0)
-    if free_ramps:  # what is left comes from one u only if all are taken over the same part
+    if any(isinstance(term, Offset) for term in problem.terms[0].values()):
+        # What the ramps leave comes from one u only if all are taken over the same part.
         waves = seen * phasors
         slopes = [np.angle((np.roll(waves, -1, axis) * waves.conj()).sum(BOX)) for axis in BOX]
         blank = blank.with_term(Offset.name, np.transpose(slopes) / (2 * np.pi * blank.voxel_nm))

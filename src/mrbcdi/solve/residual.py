@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..model.noise import amplitude_misfit, excess_squares
+from ..model.noise import noise_squares, squared_errors
 from ..model.view import View
 
 STRAY, FRINGE = 3.0, 1.3  # counts over the model's, in a stray's core and in the blocks that join it
@@ -24,19 +24,21 @@ class Residual(NamedTuple):
 
 def residual(view: View, expected: np.ndarray, find_strays: bool) -> Residual:
     window, counts, axis = view.window, view.window.counts * view.used, view.scan.rocking_axis
-    squares, strays = excess_squares(counts, expected), np.zeros(view.scan.counts.shape, bool)
+    strays, by_frame = np.zeros(view.scan.counts.shape, bool), np.zeros(len(view.scan.frames))
+    n, mu = counts, expected
+    if find_strays and (found := _second_crystals(counts, expected, _speckle(view))).any():
+        strays[view.region], n, mu = found, counts * ~found, expected * ~found
+    squares, noise = window.by_frame(squared_errors(n, mu)), window.by_frame(noise_squares(mu))
+    photons, kept = window.by_frame(n), np.ones(len(noise), bool)
     if find_strays:
-        strays[view.region] = _second_crystals(counts, expected, _speckle(view))
-        kept = ~strays[view.region]
-        spoilt = _spoilt(window.by_frame(squares * kept), window.by_frame((counts + expected) * kept) / 2)
         area = window.by_frame(view.band)
-        spoilt &= area > area.max() / 2  # near the band's edge, a frame's angle is not yet fitted
-        np.moveaxis(strays, axis, 0)[view.region[axis]][spoilt] = True
-    used, by_frame = view.used & ~strays[view.region], np.zeros(len(view.scan.frames))
-    if not counts[used].any():  # then it is the fit that is astray
+        kept = ~_spoilt(squares - noise, (photons + window.by_frame(mu)) / 2)
+        kept |= area <= area.max() / 2  # near the band's edge, a frame's angle is not yet fitted
+        np.moveaxis(strays, axis, 0)[view.region[axis]][~kept] = True
+    if not (total := photons @ kept):  # then it is the fit that is astray
         return residual(view, expected, False)
-    by_frame[view.region[axis]] = window.by_frame(squares * used) / counts[used].sum(dtype=float)
-    return Residual(*amplitude_misfit(counts[used], expected[used]), by_frame, strays)
+    by_frame[view.region[axis]] = (squares - noise) * kept / total
+    return Residual(float(squares @ kept / total), float(noise @ kept / total), by_frame, strays)
 
 
 def _speckle(view: View) -> np.ndarray:
@@ -46,10 +48,10 @@ def _speckle(view: View) -> np.ndarray:
 
 def _second_crystals(counts: np.ndarray, expected: np.ndarray, block: np.ndarray) -> np.ndarray:
     """Whole speckles far above the model, with the lesser surplus around them and their skirt."""
-    starts = [np.arange(0, n, side) for n, side in zip(counts.shape, block, strict=True)]
     n, mu = counts, expected
-    for axis, start in enumerate(starts):
-        n, mu = np.add.reduceat(n, start, axis), np.add.reduceat(mu, start, axis)
+    for side in block:  # each product sums one axis, and sends it to the back
+        members = np.equal.outer(np.arange(len(n)) // side, np.arange(-(-len(n) // side)))
+        n, mu = (np.tensordot(part, members.astype(np.float32), (0, 0)) for part in (n, mu))
     cores, touching = n > STRAY * mu + STRAY_PHOTONS, np.ones((3, 3, 3))
     if not cores.any():
         return np.zeros(counts.shape, bool)

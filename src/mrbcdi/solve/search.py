@@ -1,6 +1,7 @@
 """The first epoch, attempted from random starts until the result can be trusted."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +10,7 @@ import numpy as np
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
 from ..model.terms import Domain
-from .choose import keep_best
+from .choose import SAME, keep_best, likeness
 from .descent import descend
 from .device import choose_device, using_threads
 from .domains import without_filled
@@ -27,13 +28,19 @@ ROOM, MORE_ROOM, MOST_ROOM = 1.2, 1.25, 3.0  # tuned; the envelope over the auto
 ROUNDS, MOST_ROUNDS = 4, 10  # tuned; of projections, in the first attempt and in the longest
 EXPLAINED = 1e-3  # tuned; the excess misfit below which a coarse fit needs no second opinion
 NEAR, LOST = 0.02, 0.03  # tuned; the excess of an attempt that has found the crystal, and of one that has not
+ALIKE = 1.25  # the factor within which the excesses of two good searches lie
 # With one scan, attempts often end with part of the pattern phased as the other twin. Such a mixture fits
 # nearly as well as the crystal, and two attempts can agree on it, so only more attempts show it up.
 SINGLE_SCAN_ATTEMPTS = 8  # with these, 24 of 24 nearly symmetric crystals came out right
 
 
-def search(experiment: Experiment, epoch: Epoch, attempts: int, start: int, fitting: Fitting) -> Fit:
-    """The first epoch of start number `start`. A published one makes one attempt, from the cube."""
+def search(
+    experiment: Experiment, epoch: Epoch, attempts: int, start: int, fitting: Fitting, like: Fit | None = None
+) -> Fit:
+    """The first epoch of start number `start`. A published one makes one attempt, from the cube.
+
+    `like` is another search of this crystal. It says whether to look for domains at once, and confirms an attempt.
+    """
     geometry, scans, voxel_nm = fitting.geometry, len(experiment.scans), voxel_for(epoch, fitting.geometry)
     if epoch.published:
         return published_epoch(experiment, cube(geometry, scans, voxel_nm), epoch, fitting)
@@ -42,36 +49,55 @@ def search(experiment: Experiment, epoch: Epoch, attempts: int, start: int, fitt
     )
     room, problem = ROOM, None
     splits = experiment.reflections > 1 and Domain.name not in fitting.solver.without
-    fewest = SINGLE_SCAN_ATTEMPTS if scans == 1 else 1
+    skipped = bool(like and like.groups)
     fits: list[Fit] = []
     with using_threads(1):  # the arrays are too small to share
-        for attempt in range(attempts):  # each searches longer than the last
+        for attempt in range(skipped, skipped + attempts):
             if problem is None:
                 empty = blank(geometry, scans, voxel_nm, room)
                 problem = set_up(empty)
-            key, rounds = [0, start, attempt], min(ROUNDS + attempt, MOST_ROUNDS)
-            first, rng = empty, np.random.default_rng([fitting.seed, *key])
-            lost = scans > 1 and attempt > 1 and min(fit.excess for fit in fits[:2]) > LOST
+            key, lost = [0, start, attempt], scans > 1 and _is_lost(fits)
             loose = splits and attempt % 2 == 1 and not (lost and _near(fits))
-            if loose and attempt > 1:
-                first = patient_domains(problem, empty, experiment.g, rng)
-            elif lost and not fitting.journal.resumes():
-                first = patient_start(problem, empty, experiment.g, rng)
-            elif loose or not fitting.journal.resumes():
-                first = phased_start(problem, empty, experiment.g, rounds, rng, loose)
+            first = empty
+            if loose or not fitting.journal.resumes():  # the domains are part of the problem
+                method = _method(attempt, lost, loose)
+                first = method(problem, empty, experiment.g, rng=np.random.default_rng([fitting.seed, *key]))
             own = set_up(first) if first.groups else problem
-            fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting))))
-            log.info("attempt %d: misfit %.2g above noise", attempt + 1, fits[-1].excess)
+            fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting, 1))))
+            log.info("attempt %d: misfit %.2g above noise", len(fits), fits[-1].excess)
             best = keep_best(experiment, fits)
-            # Two attempts can agree on a crystal without its twin, until a patient one has looked for that.
-            agreed = best.confirmed and (best.excess < NEAR or attempt > 2 or not splits)
-            trusted = is_explained(best, EXPLAINED) or agreed or (lost and _near(fits) > 1)
+            if like and scans > 1 and _is_as_good(best, like, experiment.g):
+                break
             if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
                 log.info("the crystal touches its box, which is enlarged")
                 room, problem = room * MORE_ROOM, None
-            elif trusted and len(fits) >= fewest:
+            elif scans == 1 and len(fits) < SINGLE_SCAN_ATTEMPTS:
+                continue
+            elif is_explained(best, EXPLAINED) or _is_agreed(best, splits) or (lost and _near(fits) > 1):
                 break
     return replace(best, frame_excess=[])  # it is by the frames of thinned scans
+
+
+def _is_as_good(fit: Fit, other: Fit, g: np.ndarray) -> bool:
+    return fit.excess < EXPLAINED + ALIKE * max(other.excess, 0) and likeness(fit, other, g) > SAME
+
+
+def _method(attempt: int, lost: bool, loose: bool) -> Callable[..., Fit]:
+    """Of making a start. Each attempt searches longer than the last, and `loose` ones look for domains."""
+    if loose and attempt > 1:
+        return patient_domains
+    if lost:
+        return patient_start
+    return partial(phased_start, rounds=min(ROUNDS + attempt, MOST_ROUNDS), domains=loose)
+
+
+def _is_lost(fits: list[Fit]) -> bool:
+    return len(fits) > 1 and min(fit.excess for fit in fits[:2]) > LOST
+
+
+def _is_agreed(best: Fit, splits: bool) -> bool:
+    """Two attempts can agree on a crystal without its twin, until a patient one has looked for that."""
+    return best.confirmed and (best.excess < NEAR or len(best.attempts) > 3 or not splits)
 
 
 def _near(fits: list[Fit]) -> int:

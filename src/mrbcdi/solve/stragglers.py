@@ -15,14 +15,12 @@ from ..data import Fit, voxel_centres
 from .align import solid
 from .domains import find_domains
 from .problem import Problem
-from .projections import ITERATIONS_PER_ROUND, LOOSE, Run, as_fit, has_free_ramps
+from .projections import ITERATIONS_PER_ROUND, LOOSE, Run, as_fit
 
 # All tuned.
 LONG_ROUNDS, LONG_ITERATIONS = 14, 100
-STUCK, ROUGH = (
-    0.9,
-    8,
-)  # of a straggler's misfit a round ago; the factor on the phases that it then starts from
+STUCK = 0.9  # of a straggler's misfit a round ago
+ROUGH = 8  # the factor on the phases that it then starts from
 TRIALS, ALONE_BEHIND = 8, 1.5  # of other shapes, by reflections with over so many times the best misfit
 PHASED, BEHIND = 0.045, 8  # the misfit of a phased reflection, and how many times the best it may have
 SLAB = (0.2, 0.5)  # of the volume
@@ -45,7 +43,7 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
             run.guides, again = phased[None], stuck & ~phased
             run.waves[again] = torch.polar(density.expand_as(phases), phases)[again]
             before = np.where(again, 1, before)
-    return as_fit(blank, g, density[0].cpu().numpy(), phasors.cpu().numpy(), has_free_ramps(problem))
+    return as_fit(problem, blank, g, density[0].cpu().numpy(), phasors.cpu().numpy())
 
 
 def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
@@ -74,7 +72,7 @@ def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.
     run.guides = np.eye(len(g))
     densities, phasors = (part.cpu().numpy() for part in run.round(own, ITERATIONS_PER_ROUND))
     found = find_domains(blank, densities) or blank
-    return as_fit(found, g, densities.max(0), phasors, has_free_ramps(problem))
+    return as_fit(problem, found, g, densities.max(0), phasors)
 
 
 def are_phased(misfits: np.ndarray, rounds: int = 0) -> np.ndarray:

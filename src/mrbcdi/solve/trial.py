@@ -11,7 +11,7 @@ from ..data import Experiment, Fit
 from ..model import forward
 from ..model.misfit import DARK_COUNT
 from ..model.terms.frames import without_common_drift
-from .descent import descend
+from .descent import STRETCH, descend
 from .device import choose_device, side_by_side
 from .fitting import Fitting
 from .grid import SLACK_VOXELS, regrid, voxel_for
@@ -22,6 +22,7 @@ log = logging.getLogger("mrbcdi")
 # Tuned; long enough for all terms to settle.
 EPOCH = Epoch(resolution="medium", iterations=36, step_phase=0.06)
 WITHHELD = 0.1
+SHORT = 3  # tuned; the stretch, where the instrument's terms are still far off, and move only on exact gradients
 
 
 def withhold(experiment: Experiment, seed: int, share: float = WITHHELD) -> list[np.ndarray]:
@@ -49,14 +50,17 @@ class Trial:
         epoch: Epoch = EPOCH,
         stage: str = "calibrate",
     ) -> None:
-        self.withheld, self.epoch, voxel_nm = withheld, epoch, voxel_for(epoch, fitting.geometry)
+        self.epoch, voxel_nm = epoch, voxel_for(epoch, fitting.geometry)
         if stage == "calibrate":
             voxel_nm = max(INNER * voxel_nm, fitting.geometry.fine_voxel_nm)
         start = regrid(fit, experiment.g, voxel_nm, SLACK_VOXELS * max(voxel_nm, fit.voxel_nm))
         self.problem = Problem(
             experiment.masked(withheld), start, fitting.solver, choose_device(fitting.device), stage
         )
-        self.state: State = descend(self.problem, start, epoch, [0], fitting)
+        pairs = zip(withheld, self.problem.views, strict=True)
+        self.held = [np.array(np.nonzero(mask[view.region] & view.band), np.int16) for mask, view in pairs]
+        moving = any(term.step() and not term.acts("on_wave") for term in self.problem.all_terms.values())
+        self.state: State = descend(self.problem, start, epoch, [0], fitting, SHORT if moving else STRETCH)
         self.fit = without_common_drift(self.problem.result(start, self.state), experiment.scans)
         log.info("trial: misfit %.2g above noise", self.fit.excess)
 
@@ -74,16 +78,15 @@ class Trial:
         state = self.state | (changes or {})
 
         def by_frame(scan: int) -> np.ndarray:
-            view, terms = problem.views[scan], problem.values(state, scan)
+            view, terms, held = problem.views[scan], problem.values(state, scan), self.held[scan]
             field = forward.far_field(view, forward.as_seen(view, problem.wave(state, scan), terms))
-            expected = view.window.gain * forward.pattern(view, field, terms).cpu().numpy()
-            expected *= view.photons / expected.sum(dtype=float, where=view.used)
-            held = self.withheld[scan][view.region] & view.band
+            intensity = forward.pattern(view, field, terms).cpu().numpy()
+            scale = view.photons / view.window.by_frame(intensity * view.gain).sum()
             for fit in (self.fit, *rivals):
-                held &= ~fit.strays[scan][view.region] if fit.strays else True
-            n, mu = view.window.counts[held] + dark, expected[held] + dark
-            frames = np.nonzero(held)[view.scan.rocking_axis]
-            return np.bincount(frames, mu - n + n * np.log(n / mu), held.shape[view.scan.rocking_axis])
+                held = held[:, ~fit.strays[scan][view.region][*held]] if fit.strays else held
+            n, mu = view.window.counts[*held] + dark, scale * (view.window.gain[*held] * intensity[*held]) + dark
+            axis = view.scan.rocking_axis
+            return np.bincount(held[axis], mu - n + n * np.log(n / mu), intensity.shape[axis])
 
         with side_by_side(problem.device, len(problem.views)) as each:
             return np.concatenate(list(each(by_frame, range(len(problem.views)))))

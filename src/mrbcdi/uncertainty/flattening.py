@@ -1,7 +1,7 @@
 """How much of a small feature's strain these counts and these priors return.
 
 Misfitting spheres are put into the fitted crystal. The measured counts gain and lose photons as that
-crystal's would, so they keep their own noise and flaws. The later epochs are then run again.
+crystal's would, so they keep their own noise and flaws. The last epoch is then run again.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..data import Experiment, Fit, voxel_centres
-from ..model.predict import predict
-from ..model.view import BAND
+from ..model.forward import expected_counts
+from ..model.predict import scaled_counts, set_up, wave_of
 from ..result.reconstruction import Reconstruction
 from ..result.support import depth
 from ..simulate.defects import Ball
@@ -88,13 +88,13 @@ def _placed(result: Reconstruction, rng: np.random.Generator) -> list[Ball]:
 def _counts_of(experiment: Experiment, fit: Fit, changed: Fit, rng: np.random.Generator) -> Experiment:
     """Poisson counts of the changed crystal that share as many photons as they can with the measured ones."""
     scans = []
-    for scan, (window, before), (_, after) in zip(
-        experiment.scans, predict(experiment, fit), predict(experiment, changed), strict=True
-    ):
-        counts, used = scan.counts.copy(), ~window.mask
-        kept = thinned(window.counts[used], (after[used] / before[used].clip(1e-12)).clip(0, 1), rng)
-        counts[scan.region_within(BAND / fit.voxel_nm)][used] = kept + rng.poisson(
-            (after - before)[used].clip(0)
-        )
+    for scan, sound, values in zip(experiment.scans, experiment.masked(fit.strays).scans, fit.terms, strict=True):
+        view, terms = set_up(sound, fit, values)
+        signal, dark, scale = scaled_counts(view, wave_of(view, fit, terms), terms)
+        after = expected_counts(view, wave_of(view, changed, terms) * scale**0.5, terms).numpy()
+        counts, before = scan.counts.copy(), signal + dark
+        window, lose, gain = counts[view.region], (after < before) & (view.window.counts > 0), after > before
+        window[lose] = thinned(window[lose], after[lose] / before[lose], rng)
+        window[gain] += rng.poisson((after - before)[gain])
         scans.append(replace(scan, counts=counts))
     return replace(experiment, scans=scans)

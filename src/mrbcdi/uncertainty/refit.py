@@ -16,7 +16,8 @@ from ..solve import trial
 from ..solve.choose import is_inverted
 from ..solve.epoch import run_epochs
 from ..solve.fitting import Fitting
-from ..solve.search import search
+from ..solve.search import EXPLAINED, search
+from ..solve.verdict import is_explained
 
 HALF_STARTS = 1000  # beyond the numbers of the full fit's starts
 MOST_SEARCHES = 3
@@ -68,10 +69,11 @@ def fit_half(
     stall. Neither is a sample of the noise, so it is tried again, and its own counts choose among the tries.
     """
     photons, (first, *later) = photon_half(experiment, half, fitting.seed), settings.plan
-    calibrated = bool(full.effects) or "refraction" in full.terms[0]  # the full fit then had more iterations
+    # What the search missed of the instrument, the full fit had its calibration's iterations to shed.
+    calibrated = (bool(full.effects) or "refraction" in full.terms[0]) and not is_explained(start, EXPLAINED)
     epochs, tries = [trial.EPOCH] * calibrated + later, []
     for number in range(HALF_STARTS + half, HALF_STARTS + half + 2 * MOST_SEARCHES, 2):
-        found = search(photons.masked(full.strays), first, settings.search.attempts, number, fitting)
+        found = search(photons.masked(full.strays), first, settings.search.attempts, number, fitting, start)
         found = found.twin() if is_inverted(start, found, experiment.g) else found
         for twin in (found, found.twin()):
             fit = run_epochs(photons, with_instrument(twin, full), epochs, fitting)

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from torch import Tensor
 
-from ...data import Scan
+from ...data import Fit, Scan
 from ...prepare.signal import flat_background
+from ..view import View
 from .base import Term
 
 
@@ -16,11 +17,19 @@ class Background(Term):
     title = "A flat background"
     headings: ClassVar = {"background": "Background (photons per voxel)"}
 
+    def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
+        gain, counts = view.gain, view.window.counts
+        self.curvature = view.constant(np.sum(gain**2 / (counts + 0.3)))[0]
+        self.limit = 0.1 * (0.01 + flat_background(counts * view.used, gain))
+
     def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
         return intensity + value
 
     def step(self) -> float:
-        return 0.1 * (0.01 + flat_background(*self.view.scan.unmasked()))  # an epoch reaches twice that
+        return self.limit
+
+    def stiffness(self) -> Tensor:
+        return self.curvature
 
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from .base import Term
 
 class Coherence(Term):
     name, shape, limits = "blur", (3,), (0, 4)  # variances in steps squared; any wider, and no fringe is left
+    refined = 0.1  # one gradient then serves for many steps
     title = "Partial coherence and the pixel's area"
     headings: ClassVar = {"blur_steps": "Blur from coherence and the pixel's area (sigma, steps)"}
 

@@ -27,10 +27,7 @@ SLOW_FRINGES = (
 
 
 class _ByFrame(Term):
-    shape, waits = (
-        (-1,),
-        0.3,
-    )  # a crystal just regridded has wrong outer fringes, onto which a frame would lock
+    shape = (-1,)
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         self.axis = view.scan.rocking_axis

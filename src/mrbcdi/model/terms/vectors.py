@@ -40,7 +40,7 @@ class Detector(Term):
     """The view is built exactly for the start. Within a descent, the change from there is taken as small."""
 
     name, shape, limits, shared = "detector", (2,), (-0.15, 0.15), True  # log(true / given distance); radians
-    only_calibrated = True
+    refined = 0
     title = "The detector's distance and roll"
     headings: ClassVar = {
         "distance_error_percent": "Detector's distance, against the given one (%)",

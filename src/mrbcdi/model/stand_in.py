@@ -1,0 +1,57 @@
+"""A cheap gradient of one scan's misfit, for waves near an anchor whose exact gradient is known.
+
+It is that exact gradient, plus the gradient of a Poisson misfit between the DFTs of the wave and of the anchor.
+The second part vanishes at the anchor, so a descent that keeps renewing the anchor ends at the exact minimum.
+It need only curve about as the true misfit does. For that the box's own DFT will do, without any instrument.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from scipy.fft import next_fast_len
+from torch import Tensor
+
+from .misfit import DARK_COUNT, ScanMisfit
+from .view import damping
+
+# So coarse a DFT misses some changes that the counts see, so its phases are held too, by this share of the
+# amplitudes' mean stiffness. Below 0.3, descents swing ever wider from one anchor to the next.
+HELD = 0.5
+HELD_IN_DARK = {"poisson": 0, "amplitude": 1.25}  # the second pulls any field to zero where no photon fell
+
+
+class StandIn:
+    def __init__(self, misfit: ScanMisfit) -> None:
+        view, self.held_in_dark = misfit.view, HELD_IN_DARK[misfit.loss]
+        self.shape = [next_fast_len(n, real=True) for n in view.envelope.shape]
+        cycles = np.ix_(*(np.fft.fftfreq(n).astype(np.float32) for n in self.shape))
+        squares = sum(part**2 for part in cycles)
+        seen, nearest = squares <= view.reach**2, []
+        rows = np.linalg.inv(view.voxel_nm * view.steps).astype(np.float32)
+        for row, axis in zip(rows, view.window.axes, strict=True):
+            place = sum(factor * part for factor, part in zip(row, cycles, strict=True))
+            seen &= (place > axis[0] - 0.5) & (place < axis[-1] + 0.5)
+            nearest.append(np.searchsorted((axis[1:] + axis[:-1]) / 2, place))
+        gain = view.window.gain[*nearest] / damping(squares)
+        self.gain = view.constant(seen * gain)
+        self.dark = view.constant(np.array(DARK_COUNT["poisson"]))
+        unmasked = np.count_nonzero(view.used) / np.count_nonzero(view.band)
+        self.weight = view.constant(gain) * float(2 * unmasked / (gain.size * view.mean_cell))
+
+    def near(self, anchor: Tensor, exact: Tensor) -> Callable[[Tensor], Tensor]:
+        """The gradient as a function of the wave."""
+        first = torch.fft.fftn(anchor, self.shape)
+        expected = self._expected(first)
+        held = self.weight * (HELD + (self.held_in_dark - HELD) * self.dark / expected)
+        counts, weight, first = expected * self.weight, self.weight + held, first * held
+
+        def gradient(wave: Tensor) -> Tensor:
+            field = torch.fft.fftn(wave, self.shape)
+            field.mul_(torch.addcdiv(weight, counts, self._expected(field), value=-1)).sub_(first)
+            return exact + torch.fft.ifftn(field, norm="forward")[*map(slice, wave.shape)]
+
+        return gradient
+
+    def _expected(self, field: Tensor) -> Tensor:
+        return torch.addcmul(self.dark, self.gain, (field * field.conj()).real)
