@@ -13,10 +13,11 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from speed import run_all, seconds, unit
+from speed import run_all, unit
 
 from mrbcdi.config.load import load_config
 from mrbcdi.data import Scan, voxel_axes, voxel_centres
+from mrbcdi.installation import median_seconds
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.view import View
 from mrbcdi.pipeline.memory import keep_freed_memory
@@ -66,8 +67,8 @@ def main() -> None:
         field, amplitude = np.transpose([errors(*pair) for pair in zip(misfits, waves, strict=True)])
         before = unit()
         with side_by_side(CPU, len(misfits)) as each:
-            together = seconds(partial(run_all, each, evaluate, misfits), repeats)
-        alone = seconds(partial(run_all, map, evaluate, misfits), repeats)
+            together = median_seconds(partial(run_all, each, evaluate, misfits), repeats)
+        alone = median_seconds(partial(run_all, map, evaluate, misfits), repeats)
         taken, pair = min(together, alone) / len(misfits), (before + unit()) / 2
         print(
             f"{name}: {taken / pair:.1f} units ({1e3 * taken:.0f} ms) a scan; error against the direct sum "

@@ -23,6 +23,7 @@ import yaml
 from mrbcdi import open_result
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
+from mrbcdi.installation import median_seconds
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.view import View
 from mrbcdi.pipeline.memory import keep_freed_memory
@@ -46,18 +47,9 @@ SIC = Simulated(
 )
 
 
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return float(np.median(times))
-
-
 def unit() -> float:
     cube = torch.randn(128, 128, 128, dtype=torch.complex64)
-    return seconds(lambda: torch.fft.ifftn(torch.fft.fftn(cube)), 30)
+    return median_seconds(lambda: torch.fft.ifftn(torch.fft.fftn(cube)), 30)
 
 
 def gradient() -> None:
@@ -71,8 +63,8 @@ def gradient() -> None:
         rounds = []
         for _ in range(7):
             with side_by_side(cpu, len(scans)) as each:
-                together = seconds(partial(run_all, each, evaluate, misfits), 3)
-            alone = seconds(partial(run_all, map, evaluate, misfits), 3)
+                together = median_seconds(partial(run_all, each, evaluate, misfits), 3)
+            alone = median_seconds(partial(run_all, map, evaluate, misfits), 3)
             rounds.append(np.array([together, alone]) / len(scans) / unit())
         together, alone = np.median(rounds, axis=0)
         print(

@@ -12,6 +12,7 @@ import numpy as np
 
 from .lattice import spanned_directions
 
+BOX = (-3, -2, -1)  # the axes of a box, in any array on it
 MIN_SIDE = 4  # voxels along each axis of a scan
 OUTSIDE = -12.0  # the alpha that marks a voxel as outside a fit's envelope; its density is 4e-11
 

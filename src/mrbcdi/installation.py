@@ -51,7 +51,7 @@ def check(name: str, say: Callable[[str], None]) -> str:
         judge(f"far field on {label}", f"{error:.1e} from the direct sum", error < FIELD_ERROR)
         evaluate = partial(_gradient, ScanMisfit(view, "poisson"), wave.to(each))
         gradients[each] = evaluate()
-        say(f"      gradient on {label}: {1e3 * _seconds(evaluate):.1f} ms for a scan of 128^3")
+        say(f"      gradient on {label}: {1e3 * median_seconds(evaluate):.1f} ms for a scan of 128^3")
     if device != cpu:
         error = float((gradients[device] - gradients[cpu]).norm() / gradients[cpu].norm())
         judge(f"gradient on {label}", f"{error:.1e} from the CPU's", error < GRADIENT_ERROR)
@@ -84,9 +84,9 @@ def _gradient(misfit: ScanMisfit, wave: torch.Tensor) -> torch.Tensor:
     return gradient.cpu()
 
 
-def _seconds(work: Callable[[], object]) -> float:
+def median_seconds(work: Callable[[], object], repeats: int = 9) -> float:
     times = []
-    for _ in range(9):
+    for _ in range(repeats):
         started = time.perf_counter()
         work()
         times.append(time.perf_counter() - started)

@@ -16,12 +16,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 import zarr
+import zarr.codecs
 
 from .errors import MrbcdiError
 from .provenance import versions
 
 FORMAT_VERSION = 2
 ATTRIBUTE_LIMIT = 64  # arrays up to this size are kept as JSON: each Zarr array costs milliseconds
+
+COMPRESSOR = zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle")  # seven times as fast as the default
 
 T = TypeVar("T")
 
@@ -117,7 +120,7 @@ def _write_array(group: zarr.Group, name: str, value: np.ndarray) -> None:
             name, shape=value.shape, dtype=value.dtype, chunks=chunks, fill_value=value.flat[0]
         )
     else:  # Zarr's own search for empty chunks takes longer than writing them
-        group.create_array(name, data=value, chunks=chunks, config={"write_empty_chunks": True})
+        group.create_array(name, data=value, chunks=chunks, compressors=COMPRESSOR, config={"write_empty_chunks": True})
 
 
 def _read(group: Any, hint: Any, **given: Any) -> Any:
@@ -136,4 +139,7 @@ def _member(group: Any, name: str, hint: Any) -> Any:
     if name in group.attrs:
         value = group.attrs[name]
         return np.array(value, float) if hint is np.ndarray and value is not None else value
-    return group[name][...] if hint is np.ndarray else _read(group[name], hint)
+    member = group[name]
+    if name == "gain" and member.fill_value and not member.nchunks_initialized:  # even, so it needs no memory
+        return np.broadcast_to(member.fill_value, member.shape)
+    return member[...] if hint is np.ndarray else _read(member, hint)

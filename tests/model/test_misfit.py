@@ -14,6 +14,7 @@ from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.noise import amplitude_misfit
 from mrbcdi.model.predict import set_up
 from mrbcdi.model.priors import roughness, total_variation
+from mrbcdi.model.product import product
 
 BOX, WINDOW = (6, 7, 5), (15, 16, 17)
 X = voxel_centres(BOX, 10.0).reshape(-1, 3)
@@ -114,6 +115,18 @@ def test_the_noise_floor_is_what_poisson_counts_give(mean):
     expected = np.full(200_000, mean, np.float32)
     misfit, noise = amplitude_misfit(np.random.default_rng(0).poisson(expected).astype(np.float32), expected)
     assert misfit == pytest.approx(noise, rel=0.04)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_large_product_and_its_gradients_are_those_of_double_precision(turned):
+    generator = torch.Generator().manual_seed(0)
+    a, b, weights = (torch.randn(s, generator=generator) for s in ((3, 700, 50), (120, 120), (3, 700, 60)))
+    a, b = a.requires_grad_(), (b.T if turned else b)[:50, ::2].requires_grad_()
+    results = [
+        (value, *torch.autograd.grad((value * weights).sum(), [a, b]))
+        for value in (product(a, b), (a.double() @ b.double()).float())
+    ]
+    torch.testing.assert_close(*results, rtol=1e-4, atol=1e-3)
 
 
 def test_total_variation_of_a_slab_is_its_surface():

@@ -10,7 +10,7 @@ from reference import OneDevice
 from mrbcdi import store
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
-from mrbcdi.config.solver import Epoch, Solver
+from mrbcdi.config.solver import DEFAULT_PLAN, Epoch, Solver
 from mrbcdi.data import Fit
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import GOLD, g_sample
@@ -22,7 +22,8 @@ from mrbcdi.solve import descent, projections
 from mrbcdi.solve.choose import keep_best, likeness
 from mrbcdi.solve.device import choose_device
 from mrbcdi.solve.epoch import solve
-from mrbcdi.solve.grid import blank
+from mrbcdi.solve.fitting import Fitting
+from mrbcdi.solve.grid import blank, regrid
 from mrbcdi.solve.lift import displacement_for
 from mrbcdi.solve.problem import Problem, with_terms
 from mrbcdi.validate import compare
@@ -54,6 +55,27 @@ def test_a_strained_and_dislocated_crystal_is_recovered(dislocated, loss):
     assert error.overlap > 0.96
     assert error.u_pm < 1.6
     assert result.converged
+
+
+@pytest.mark.parametrize("loss", ["poisson", "amplitude"])
+def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated, loss):
+    experiment, solver = dislocated[1], Solver(loss=loss)
+    fit, geometry = solved(experiment, plan=DEFAULT_PLAN[:2])[0], measure_geometry(experiment, Grid())
+    start = regrid(fit, experiment.g, geometry.fine_voxel_nm, 2 * fit.voxel_nm)
+    problem = Problem(experiment, start, solver, torch.device("cpu"))
+    exact, cheap = (
+        problem.result(
+            start, descent.descend(problem, start, Epoch(iterations=60), [0], Fitting(geometry, solver), n)
+        )
+        for n in (1, descent.STRETCH)
+    )
+    assert len(np.unique(cheap.losses[-1])) == 9
+    assert np.mean(cheap.misfit) == pytest.approx(np.mean(exact.misfit), rel=0.03)
+    inside = exact.density > 0.8 * exact.density.max()
+    assert (
+        np.std((cheap.u - exact.u)[:, inside], 1).max()
+        < 0.5 * np.std((start.u - exact.u)[:, inside], 1).min()
+    )
 
 
 def test_an_expanded_lattice_comes_back_as_tensile_strain():
@@ -180,9 +202,9 @@ def test_iterations_stay_on_the_device_and_never_wait_for_it(dislocated, monkeyp
         empty = empty if stage == "search" else with_terms(empty, TERMS, experiment, Solver())
         problem = Problem(experiment, empty, Solver(), torch.device("meta"), stage)
         steps = descent.step_sizes(problem, Epoch())
-        state = descent.first_state(problem, empty, list(steps), 2)
+        state = descent.first_state(problem, empty, list(steps), 4)
         for batch in ([0, 2], [0, 1, 2, 3]):
-            descent.iterate(problem, state, batch, steps, Solver())
+            descent.iterate(problem, state, batch, steps, [1, 1], Solver())
         made = (
             projections.project(problem, empty, experiment.g, [0, 0, 0.5], np.random.default_rng(0))
             if stage == "search"

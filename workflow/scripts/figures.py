@@ -3,12 +3,16 @@ from mrbcdi.pipeline.forks import share_out
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.report.figures import write_figures
 from mrbcdi.report.findings import load_findings
+from mrbcdi.report.font import light_font
 
 
 def main(job: Job) -> None:
     pngs = {name: path for name, path in job.output.items() if name != "pdfs"}
     found, settings = load_findings(dict(job.input.items())), Report(**job.settings["report"])
-    share_out(lambda names: write_figures({n: pngs[n] for n in names}, found, settings), list(pngs), job.threads)
+    with light_font():
+        share_out(
+            lambda names: write_figures({n: pngs[n] for n in names}, found, settings), list(pngs), job.threads
+        )
 
 
 run(main, globals()["snakemake"])

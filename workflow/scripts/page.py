@@ -16,22 +16,15 @@ from mrbcdi.uncertainty.halves import Uncertainty
 def main(job: Job) -> None:
     experiment: Any = store.open_group(job.input.experiment, "experiment").attrs
     stored: Any = store.open_group(job.input.reconstruction, "reconstruction").attrs
-    result, summary = (
-        load_reconstruction(job.input.reconstruction),
-        json.loads(Path(job.input.summary).read_bytes()),
+    result = load_reconstruction(job.input.reconstruction)
+    summary = json.loads(Path(job.input.summary).read_bytes())
+    errors = store.load(job.input.uncertainty, Uncertainty).errors
+    config, details = job.settings["sample"], experiment["details"]
+    versions = stored["provenance"]["versions"]
+    fields = all_fields(
+        result, errors, store.load(job.input.stress, Stress), config["analysis"].get("spacings")
     )
-    errors, stress = (
-        store.load(job.input.uncertainty, Uncertainty).errors,
-        store.load(job.input.stress, Stress),
-    )
-    config, details, versions = (
-        job.settings["sample"],
-        experiment["details"],
-        stored["provenance"]["versions"],
-    )
-    view = viewer(
-        result, all_fields(result, errors, stress, config["analysis"].get("spacings")), summary["facets"]
-    )
+    view = viewer(result, fields, summary["facets"])
     methods = methods_text(summary, details, config, versions["mrbcdi"])
     figures = {Path(path).stem: path for path in job.input.figures}
     page = render_page(job.wildcards.sample, summary, figures, details, config, versions, view, methods)

@@ -51,7 +51,9 @@ class ScanMisfit:
         def real(index: int, field: Tensor) -> None:
             order = self.view.operator.order
             parts = field.permute(0, *(1 + np.argsort(order))).requires_grad_()
-            leaves = {term: value.detach().requires_grad_(value.requires_grad) for term, value in terms.items()}
+            leaves = {
+                term: value.detach().requires_grad_(value.requires_grad) for term, value in terms.items()
+            }
             with torch.enable_grad():
                 intensity = pattern(self.view, parts, leaves).permute(order)
                 misfit = with_gradient(intensity, self._slope(index, intensity.detach(), values))

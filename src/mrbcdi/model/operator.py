@@ -152,7 +152,9 @@ class FastOperator:
         return torch.stack([product(self.sum_3, part.flatten(1)) for part in x]).view(2, -1, *x.shape[2:])
 
     def _from_lines(self, lines: Tensor) -> Tensor:
-        x = torch.stack([product(self.sum_3.T, part.flatten(1)) for part in lines]).view(2, -1, *lines.shape[2:])
+        x = torch.stack([product(self.sum_3.T, part.flatten(1)) for part in lines]).view(
+            2, -1, *lines.shape[2:]
+        )
         x = product(x.addcmul_(x.flip(0, 1), self.fold, value=-1), self.to_series.T)
         x = torch.bmm(self.back_2, torch.complex(x[0], x[1])).mul_(self.unshear) @ self.back_1
         return x.permute(self.box_back)

@@ -18,13 +18,17 @@ from .view import damping
 # So coarse a DFT misses some changes that the counts see, so its phases are held too, by this share of the
 # amplitudes' mean stiffness. Below 0.3, descents swing ever wider from one anchor to the next.
 HELD = 0.5
-HELD_IN_DARK = {"poisson": 0, "amplitude": 1.25}  # the second pulls any field to zero where no photon fell
+# That slows the changes which the counts hardly see. A small box is padded, and is then held less.
+POINTS, MOST_PADDING = 120_000, 2
+HELD_IN_DARK = {"poisson": 0, "amplitude": 2}  # the second pulls any field to zero where no photon fell
 
 
 class StandIn:
     def __init__(self, misfit: ScanMisfit) -> None:
         view, self.held_in_dark = misfit.view, HELD_IN_DARK[misfit.loss]
-        self.shape = [next_fast_len(n, real=True) for n in view.envelope.shape]
+        padding = np.clip(np.cbrt(POINTS / view.envelope.size), 1, MOST_PADDING)
+        self.held = HELD / float(padding) ** 2
+        self.shape = [next_fast_len(int(padding * n), real=True) for n in view.envelope.shape]
         cycles = np.ix_(*(np.fft.fftfreq(n).astype(np.float32) for n in self.shape))
         squares = sum(part**2 for part in cycles)
         seen, nearest = squares <= view.reach**2, []
@@ -43,7 +47,7 @@ class StandIn:
         """The gradient as a function of the wave."""
         first = torch.fft.fftn(anchor, self.shape)
         expected = self._expected(first)
-        held = self.weight * (HELD + (self.held_in_dark - HELD) * self.dark / expected)
+        held = self.weight * (self.held + (self.held_in_dark - self.held) * self.dark / expected)
         counts, weight, first = expected * self.weight, self.weight + held, first * held
 
         def gradient(wave: Tensor) -> Tensor:

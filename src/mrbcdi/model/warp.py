@@ -12,11 +12,10 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from ..data import voxel_centres
+from ..data import BOX, voxel_centres
 
 TOLERANCE = 0.05  # of the series, for the crystal's furthest voxel at the band's edge; the rms is far below
 MOST_ORDERS = 8  # enough for 2.5 radians there
-BOX = (-3, -2, -1)
 
 
 class Warp:

@@ -7,6 +7,7 @@ runs the jobs and changes no result, so it does not count.
 """
 
 import ast
+import os
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -30,14 +31,19 @@ def code_used(script: Path) -> dict[Use, str]:
     pending: list[Use] = [(script, None)]
     while pending:
         path, name = pending.pop()
-        if path.parent != PACKAGE / "config":
+        if (subpackage := _subpackage(path)) != "config":
             name = None
-        if (path, name) not in found and path.parent != PACKAGE / "pipeline":
+        if (path, name) not in found and subpackage != "pipeline":
             found[path, name], uses = _definitions(path).get(name, ("", [])) if name else _module(path)
             pending += uses
-    for folder in {path.parent for path, _ in found if PACKAGE in path.parent.parents}:
-        found |= {(file, None): checksum(file) for file in _data_files(folder)}
+    for folder in {_subpackage(path) for path, _ in found} - {""}:
+        found |= _data_files(PACKAGE / folder)
     return found
+
+
+@cache
+def _subpackage(path: Path) -> str:
+    return str(path.parent.relative_to(PACKAGE)) if PACKAGE in path.parent.parents else ""
 
 
 @cache
@@ -47,13 +53,15 @@ def _parse(path: Path) -> ast.Module:
 
 def _syntax(node: object) -> str:
     """Unlike `ast.dump`, this is the same under every Python: new ones add fields that are empty."""
-    if isinstance(node, list):
-        return "".join(f"{_syntax(item)}," for item in node if not _is_docstring(item))
-    if isinstance(node, ast.Constant):
-        return ascii(node.value)
+    if type(node) is ast.Name:  # the commonest by far
+        return node.id
+    if type(node) is list:
+        return "".join([f"{_syntax(item)}," for item in node if not _is_docstring(item)])
+    if type(node) is ast.Constant:
+        return f"<{node.value!a}>"
     if not isinstance(node, ast.AST):
-        return "" if node is None else repr(node)
-    fields = [f"{name}={text};" for name in node._fields if (text := _syntax(getattr(node, name)))]
+        return repr(node)
+    fields = [f"{name}={_syntax(value)};" for name in node._fields if (value := getattr(node, name))]
     return f"{type(node).__name__}({''.join(fields)})"
 
 
@@ -112,10 +120,10 @@ def _imports(path: Path, node: ast.AST) -> Iterator[tuple[str, Use]]:
 def _module_file(stem: Path) -> Path | None:
     files = (stem / "__init__.py", stem.with_suffix(".py")) if stem.is_relative_to(PACKAGE) else ()
     # Listing the folder keeps `Scan` apart from scan.py on file systems that ignore case.
-    return next((f for f in files if f.is_file() and f in f.parent.iterdir()), None)
+    return next((f for f in files if f.is_file() and f.name in os.listdir(f.parent)), None)
 
 
 @cache
-def _data_files(folder: Path) -> list[Path]:
+def _data_files(folder: Path) -> dict[Use, str]:
     files = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
-    return [path for path in files if path.suffix != ".py" and "__pycache__" not in path.parts]
+    return {(f, None): checksum(f) for f in files if f.suffix != ".py" and "__pycache__" not in f.parts}

@@ -9,7 +9,9 @@ def share_out(work: Callable[[list[str]], None], items: Sequence[str], processes
     """Call `work` on shares of the items. One that fails is done again here, where its error is reported."""
     count = min(processes, len(items)) if sys.platform == "linux" else 1  # elsewhere a fork is not safe
     own, *others = (list(items[first::count]) for first in range(count))
-    children = [multiprocessing.get_context("fork").Process(target=work, args=(s,), daemon=True) for s in others]
+    children = [
+        multiprocessing.get_context("fork").Process(target=work, args=(s,), daemon=True) for s in others
+    ]
     for child in children:
         child.start()
     try:

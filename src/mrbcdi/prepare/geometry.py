@@ -36,7 +36,10 @@ def measure_geometry(experiment: Experiment, grid: Grid, each: Callable = map) -
     hidden = [s.within(p.radius_holding(0.9)).mask.mean() for s, p in zip(scans, profiles, strict=True)]
     asked = [index for index, share in enumerate(hidden) if share < min(hidden) + 0.02]
     witnesses = list(
-        each(lambda i: (scans[i], autocorrelation_support(scans[i], 2 * bands[i], profiles[i].background)), asked)
+        each(
+            lambda i: (scans[i], autocorrelation_support(scans[i], 2 * bands[i], profiles[i].background)),
+            asked,
+        )
     )
     doubts = check_sizes(witnesses) if experiment.source == "measured" and not grid.size_nm else []
     # A spoilt frame streaks it too, out to the edge of the scan's field of view.

@@ -17,7 +17,9 @@ def measure_noise(scan: Scan) -> list[float]:
 
     Fringes add to it in the bright ones.
     """
-    near = scan.take([slice(np.searchsorted(a, -REACH, "right"), np.searchsorted(a, REACH)) for a in scan.axes])
+    near = scan.take(
+        [slice(np.searchsorted(a, -REACH, "right"), np.searchsorted(a, REACH)) for a in scan.axes]
+    )
     return noise_in(*near.unmasked())
 
 

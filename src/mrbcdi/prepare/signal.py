@@ -43,7 +43,8 @@ def radial_profile(scan: Scan) -> Profile:
     shell = (radius / width).astype(np.intp)
     shell[scan.mask] = SHELLS
     counts, gain, volume = (
-        np.bincount(shell.ravel(), weights, SHELLS)[:SHELLS] for weights in (scan.counts.ravel(), scan.gain.ravel(), None)
+        np.bincount(shell.ravel(), weights, SHELLS)[:SHELLS]
+        for weights in (scan.counts.ravel(), scan.gain.ravel(), None)
     )
     background, volume = flat_background(*scan.unmasked()), volume * abs(np.linalg.det(scan.steps))
     return Profile(

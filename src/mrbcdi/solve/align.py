@@ -65,8 +65,9 @@ def same_surface(waves: Tensor, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
     padded, best = edges.new_zeros(2, *(FINER * n for n in shape)), []
     for both in torch.stack([solids, solids.flip(BOX)], 1):
         padded[:, *places] = edges * torch.fft.fftn(both, dim=BOX).conj()
-        best.append(int(torch.fft.ifftn(padded, dim=BOX).real.argmax()))
-    found = solids.new_tensor(np.transpose(np.unravel_index(best, padded.shape)))  # torch's imports sympy
+        best.append(torch.fft.ifftn(padded, dim=BOX).real.argmax())
+    strides, sizes = torch.tensor([padded.stride(), padded.shape], device=padded.device)
+    found = torch.stack(best)[:, None] // strides % sizes  # torch's own `unravel_index` imports sympy
     return _moved(*_turned(waves, magnitudes, found[:, 0] > 0), found[:, 1:] / FINER)
 
 

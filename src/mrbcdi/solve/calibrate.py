@@ -3,6 +3,9 @@
 Every term that is on is fitted with the crystal, from both twins if it refracts. The better twin goes on.
 A term is then dropped unless the withheld counts are explained clearly worse without it. One that
 `matters` even where the counts hardly show it needs only to be significant.
+
+The terms past the wave make a descent several times slower. So where the search explained the counts without
+them, one descent comes first, to drop those that show no sign of being needed.
 """
 
 import logging
@@ -15,13 +18,14 @@ import numpy as np
 from ..body import normalised
 from ..config.solver import DEFAULT_PLAN, Search
 from ..data import Experiment, Fit
-from ..model.terms import TERMS, Domain, Refraction
+from ..model.terms import TERMS, Domain, Refraction, Term
 from .choose import is_inverted
 from .fitting import Fitting
 from .problem import with_terms
+from .search import EXPLAINED as FOUND
 from .search import search
 from .trial import EPOCH, Trial, lead_sigma, withhold
-from .verdict import EXPLAINED
+from .verdict import EXPLAINED, is_explained
 
 log = logging.getLogger("mrbcdi")
 
@@ -43,10 +47,11 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     if not optional and Refraction not in on:
         return replace(fit, effects={})
     trial = partial(Trial, experiment, withhold(experiment, fitting.seed), fitting)
+    idle = _idle(trial(fit), on) if optional and Refraction in on and is_explained(fit, FOUND) else {}
+    fit, optional = fit.without(idle), [name for name in optional if name not in idle]
 
-    best, sigma = _better(
-        [trial(twin) for twin in (fit, replace(fit.twin(), inverted=True))[: 1 + (Refraction in on)]]
-    )
+    twins = [fit, replace(fit.twin(), inverted=True)] if Refraction in on else [fit]
+    best, sigma = _better([trial(twin) for twin in twins])
     if not fit.strays and _stray_share(experiment, best.fit) > SWAYING:
         return calibrate(experiment, _searched_again(experiment, fit, best.fit.strays, fitting), fitting)
     full = trial(best.fit)
@@ -58,12 +63,23 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     misfits, without = full.misfits(), {name: full.misfits_without(name) for name in optional}
     effects = {name: float(without[name].sum() / misfits.sum() - 1) for name in optional}
     log.info("withheld misfit without each term: %s", ", ".join(f"{k} {v:+.1%}" for k, v in effects.items()))
-    telling = [kind.name for kind in on if kind.matters(full.fit.terms[0][kind.name])]
+    telling = [
+        kind.name for kind in on if kind.name in optional and kind.matters(full.fit.terms[0][kind.name])
+    ]
     needed = [name for name in telling if lead_sigma(without[name], misfits) > SURE_SIGMA]
     kept = _pruned(full, {name: effect for name, effect in effects.items() if name not in needed}, trial)
     log.info("terms kept: %s", ", ".join(kept.terms[0]) or "none")
     told = Refraction.name in kept.terms[0] and experiment.spare > 0
-    return replace(kept, effects=effects, hand_sigma=sigma if told else None, losses=fit.losses)
+    return replace(kept, effects=idle | effects, hand_sigma=sigma if told else None, losses=fit.losses)
+
+
+def _idle(trial: Trial, on: list[type[Term]]) -> dict[str, float]:
+    """The effects of those terms past the wave that show no sign of being needed."""
+    late = [kind for kind in on if not kind.acts("on_wave") and kind.is_optional(trial.problem.views[0].scan)]
+    misfit = trial.misfits().sum()
+    names = [kind.name for kind in late if not kind.matters(trial.fit.terms[0][kind.name])]
+    effects = {name: float(trial.misfits_without(name).sum() / misfit - 1) for name in names}
+    return {name: effect for name, effect in effects.items() if effect < NEEDED}
 
 
 def _stray_share(experiment: Experiment, fit: Fit) -> float:

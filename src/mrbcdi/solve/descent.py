@@ -11,6 +11,7 @@ from ..config.solver import Epoch, Solver
 from ..data import OUTSIDE, Fit
 from ..model.parts import with_gradient
 from ..model.priors import Bending, roughness, total_variation
+from ..model.terms import Term
 from .fitting import Fitting
 from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
@@ -25,14 +26,14 @@ ROUGHNESS, ROUGHNESS_KNEE = 2.0, 1.0
 VOXEL_ERROR = 0.009  # tuned; what the voxel model itself gets wrong, which more photons do not mend
 
 
-def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting, longest: int = STRETCH) -> State:
+def descend(
+    problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting, longest: int = STRETCH
+) -> State:
     """The unknowns after the epoch's iterations, with `losses`.
 
     One exact gradient serves for a stretch of iterations, which grows to the `longest` as the descent settles.
     """
     steps, total = step_sizes(problem, epoch), epoch.minibatches * epoch.iterations
-
-
 
     def step(state: State, batch: list[int], each: Callable) -> None:
         done = int(state["done"])
@@ -50,8 +51,13 @@ def pace(number: int, total: int) -> float:
 
 def step_sizes(problem: Problem, epoch: Epoch) -> dict[str, float]:
     """Adam's step for each unknown."""
-    early = problem.stage == "calibrate"
-    steps = {key: term.step() * (1 if early else term.refined) for key, term in problem.all_terms.items()}
+
+    def share(term: Term) -> float:
+        if problem.stage == "refit":
+            return term.acts("on_wave")
+        return 1 if problem.stage == "calibrate" else term.refined
+
+    steps = {key: term.step() * share(term) for key, term in problem.all_terms.items()}
     steps = {key: step for key, step in steps.items() if step}
     return {"alpha": epoch.step_density, "phase": epoch.step_phase} | steps
 
@@ -62,7 +68,13 @@ def first_state(problem: Problem, fit: Fit, names: list[str], iterations: int) -
 
 
 def iterate(
-    problem: Problem, state: State, batch: list[int], steps: dict, paces: list[float], solver: Solver, each: Callable = map
+    problem: Problem,
+    state: State,
+    batch: list[int],
+    steps: dict,
+    paces: list[float],
+    solver: Solver,
+    each: Callable = map,
 ) -> None:
     """An iteration for each of the `paces`, the factors on the steps. In place. Nothing here waits for the device.
 
@@ -105,7 +117,9 @@ def iterate(
         _move(problem, state, gradients, paced, precision, len(paces) * exact)
 
 
-def _move(problem: Problem, state: State, gradients: State, steps: dict, precision: Tensor, lasts: int) -> None:
+def _move(
+    problem: Problem, state: State, gradients: State, steps: dict, precision: Tensor, lasts: int
+) -> None:
     """Newton's steps are taken only on exact gradients, each of which `lasts` for so many iterations."""
     state["done"] += 1
     # One Newton step settles each scale: the misfit's curvature in log(scale) is the scan's photons.

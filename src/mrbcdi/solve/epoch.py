@@ -54,11 +54,12 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         fit = calibrate(experiment, fit, fitting)
     if fit.strengths is None and voxel_nm <= fitting.geometry.fine_voxel_nm:
         fit = set_strengths(experiment, fit, epoch, fitting)
+    stage = "refit" if fit.strengths and voxel_nm > fitting.geometry.fine_voxel_nm else "fit"
 
     def descended(fit: Fit, margins: int) -> Fit:
         margin_nm = margins * SLACK_VOXELS * max(voxel_nm, fit.voxel_nm)
         start = regrid(replace(fit, losses=earlier), experiment.g, voxel_nm, margin_nm)
-        problem = Problem(experiment, start, fitting.solver, choose_device(fitting.device))
+        problem = Problem(experiment, start, fitting.solver, choose_device(fitting.device), stage)
         fit = without_filled(problem.result(start, descend(problem, start, epoch, [len(earlier)], fitting)))
         log.info(
             "%d x %d x %d voxels of %.1f nm: misfit %.2g above noise", *fit.u.shape[1:], voxel_nm, fit.excess

@@ -34,7 +34,8 @@ class Problem:
 
     fit:        aliens are discounted, if the beam is fitted
     calibrate:  the same, on the inner part of the band
-    hold:       they are not discounted
+    refit:      the same, with the terms past the wave held, since a finer fit has set them
+    hold:       aliens are not discounted
     search:     only the terms that it needs, and only as many counts as the grid needs
     """
 
@@ -44,7 +45,7 @@ class Problem:
         self.device, envelope, self.strengths = device, fit.envelope, fit.strengths or Strengths()
         self.stage, searching = stage, stage == "search"
         band = BAND * (INNER if stage == "calibrate" else 1)
-        self.aliens = stage in ("fit", "calibrate") and switched(solver.fit_beam, experiment)
+        self.aliens = stage not in ("hold", "search") and switched(solver.fit_beam, experiment)
         known = [kind for kind in TERMS if kind.shape == (0,) or (kind.on_box and stage != "hold")]
         added = [kind for kind in TERMS if kind.in_search] if searching else known
 

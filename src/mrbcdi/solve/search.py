@@ -66,8 +66,10 @@ def search(
             fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting, 1))))
             log.info("attempt %d: misfit %.2g above noise", len(fits), fits[-1].excess)
             best = keep_best(experiment, fits)
-            if like and scans > 1 and _is_as_good(best, like, experiment.g):
-                break
+            if scans > 1 and (
+                is_explained(best, EXPLAINED) or (like and _is_as_good(best, like, experiment.g))
+            ):
+                break  # should it touch its box, the later epochs give it room
             if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
                 log.info("the crystal touches its box, which is enlarged")
                 room, problem = room * MORE_ROOM, None

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..body import kinks
+from ..data import BOX
 
-BOX = (-3, -2, -1)
 # All tuned.
 REACH = 2  # voxels over which a slope is averaged
 STEEP, STEADY = 1.2, 0.5  # radians per voxel; and the mean step's modulus, which is lower around a core
@@ -35,7 +35,8 @@ def steep_kinks(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
     kinked = np.any([kinks(np.angle(wave) / (2 * np.pi), solid) for wave in waves], axis=0)
     if not kinked.any():
         return kinked
-    steps = np.array([_mean_step(_unit(waves), solid, axis) for axis in BOX])
+    phasors = _unit(waves)
+    steps = np.array([_mean_step(phasors, solid, axis) for axis in BOX])
     steep = (np.linalg.norm(np.angle(steps), axis=0) > STEEP) & (np.abs(steps).min(0) > STEADY)
     return kinked & ndimage.binary_dilation(steep.any(0) & solid, iterations=REACH)
 

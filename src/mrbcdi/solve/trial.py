@@ -22,7 +22,9 @@ log = logging.getLogger("mrbcdi")
 # Tuned; long enough for all terms to settle.
 EPOCH = Epoch(resolution="medium", iterations=36, step_phase=0.06)
 WITHHELD = 0.1
-SHORT = 3  # tuned; the stretch, where the instrument's terms are still far off, and move only on exact gradients
+SHORT = (
+    3  # tuned; the stretch, where the instrument's terms are still far off, and move only on exact gradients
+)
 
 
 def withhold(experiment: Experiment, seed: int, share: float = WITHHELD) -> list[np.ndarray]:
@@ -84,7 +86,10 @@ class Trial:
             scale = view.photons / view.window.by_frame(intensity * view.gain).sum()
             for fit in (self.fit, *rivals):
                 held = held[:, ~fit.strays[scan][view.region][*held]] if fit.strays else held
-            n, mu = view.window.counts[*held] + dark, scale * (view.window.gain[*held] * intensity[*held]) + dark
+            n, mu = (
+                view.window.counts[*held] + dark,
+                scale * (view.window.gain[*held] * intensity[*held]) + dark,
+            )
             axis = view.scan.rocking_axis
             return np.bincount(held[axis], mu - n + n * np.log(n / mu), intensity.shape[axis])
 

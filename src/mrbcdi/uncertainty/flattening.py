@@ -1,7 +1,7 @@
 """How much of a small feature's strain these counts and these priors return.
 
 Misfitting spheres are put into the fitted crystal. The measured counts gain and lose photons as that
-crystal's would, so they keep their own noise and flaws. The last epoch is then run again.
+crystal's would, so they keep their own noise and flaws. The later epochs are then run again.
 """
 
 from collections.abc import Callable
@@ -50,9 +50,7 @@ def measure_flattening(
         return np.sum([ball.u(x) for ball in balls], axis=0)
 
     x, u = voxel_centres(fit.alpha.shape, fit.voxel_nm)[fit.envelope], fit.u.copy()
-    u[:, fit.envelope] += np.mean(
-        [added(x + at) for at in voxel_centres((3,) * 3, fit.voxel_nm / 3).reshape(-1, 3)], 0
-    ).T
+    u[:, fit.envelope] += np.sum([_voxel_means(ball, x, fit.voxel_nm) for ball in balls], axis=0).T
     again = refit(_counts_of(experiment, fit, replace(fit, u=u), rng), fit)
     change = gradient_of(difference_nm(register(again, result), as_registered(result), result), result)
     dilatation, probes = np.tensordot(result.directions, change, 2), []
@@ -68,6 +66,15 @@ def measure_flattening(
         )
         probes.append(Probe(2 * ball.radius_nm, ball.strain, float(1 + miss / ball.strain)))
     return Flattening(sorted(probes, key=lambda probe: (probe.strain, probe.diameter_nm)))
+
+
+def _voxel_means(ball: Ball, x: np.ndarray, voxel_nm: float) -> np.ndarray:
+    """Of its u. Outside it that is harmonic, so a voxel's centre has the mean."""
+    u, near = ball.u(x), np.linalg.norm(x - ball.centre, axis=1) < ball.radius_nm + 2 * voxel_nm
+    u[near] = np.mean(
+        [ball.u(x[near] + at) for at in voxel_centres((3,) * 3, voxel_nm / 3).reshape(-1, 3)], 0
+    )
+    return u
 
 
 def _placed(result: Reconstruction, rng: np.random.Generator) -> list[Ball]:
@@ -88,7 +95,9 @@ def _placed(result: Reconstruction, rng: np.random.Generator) -> list[Ball]:
 def _counts_of(experiment: Experiment, fit: Fit, changed: Fit, rng: np.random.Generator) -> Experiment:
     """Poisson counts of the changed crystal that share as many photons as they can with the measured ones."""
     scans = []
-    for scan, sound, values in zip(experiment.scans, experiment.masked(fit.strays).scans, fit.terms, strict=True):
+    for scan, sound, values in zip(
+        experiment.scans, experiment.masked(fit.strays).scans, fit.terms, strict=True
+    ):
         view, terms = set_up(sound, fit, values)
         signal, dark, scale = scaled_counts(view, wave_of(view, fit, terms), terms)
         after = expected_counts(view, wave_of(view, changed, terms) * scale**0.5, terms).numpy()

@@ -58,10 +58,8 @@ def mover(density: np.ndarray, voxel_nm: float, result: Reconstruction) -> Calla
 def _carried_on(u: np.ndarray, support: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Past the surface with its slope, since a spline would ring at a bend."""
     index = np.indices(support.shape)
-    beyond = (index - extended(index, support)).clip(-3, 3)
-    return extended(u, support) + (
-        extended(displacement_gradient(u, support, shifts, 1), support) * beyond
-    ).sum(1)
+    nearest, gradient = extended(index, support), displacement_gradient(u, support, shifts, 1)
+    return u[:, *nearest] + (gradient[:, :, *nearest] * (index - nearest).clip(-3, 3)).sum(1)
 
 
 def _splines(density: np.ndarray, voxel_nm: float, result: Reconstruction) -> list[np.ndarray]:
