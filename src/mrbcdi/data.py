@@ -90,7 +90,7 @@ class Scan:
 
     def squared_distance(self, factor: float = 1) -> np.ndarray:
         """Of `factor * (q - peak)`."""
-        r, (a, b, c) = np.linalg.qr(factor * self.steps, "r"), np.ix_(*self.axes)
+        r, (a, b, c) = np.linalg.qr(factor * self.steps).R, np.ix_(*self.axes)
         squares = (r[0, 0] * a).astype(np.float32) + (r[0, 1] * b + r[0, 2] * c).astype(np.float32)
         squares *= squares
         squares += ((r[1, 1] * b + r[1, 2] * c) ** 2 + (r[2, 2] * c) ** 2).astype(np.float32)

@@ -120,7 +120,9 @@ def _write_array(group: zarr.Group, name: str, value: np.ndarray) -> None:
             name, shape=value.shape, dtype=value.dtype, chunks=chunks, fill_value=value.flat[0]
         )
     else:  # Zarr's own search for empty chunks takes longer than writing them
-        group.create_array(name, data=value, chunks=chunks, compressors=COMPRESSOR, config={"write_empty_chunks": True})
+        group.create_array(
+            name, data=value, chunks=chunks, compressors=COMPRESSOR, config={"write_empty_chunks": True}
+        )
 
 
 def _read(group: Any, hint: Any, **given: Any) -> Any:

@@ -22,6 +22,7 @@ from .view import View
 
 DARK_COUNT = {"poisson": 0.3, "amplitude": 1e-6}  # c: tuned (see `solve`); and just enough to divide by
 ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 1 voxel in 10,000
+MOST_KEPT = 2**23  # voxels of a window; a larger one's slabs are cut anew for each gradient, to spare memory
 
 
 class ScanMisfit:
@@ -29,19 +30,17 @@ class ScanMisfit:
 
     def __init__(self, view: View, loss: str, ideal: bool = True, aliens: bool = False) -> None:
         self.view, self.loss, self.ideal, self.aliens = view, loss, ideal, aliens
-        counts = view.window.counts * view.used
-        self.lit = int(np.count_nonzero(counts))  # about the misfit that noise alone gives
+        self.lit = int(np.count_nonzero(view.used & (view.window.counts > 0)))  # about the misfit of noise
         self.dark = torch.tensor(DARK_COUNT[loss], device=view.device)
-        self.counts = [slab + self.dark for slab in self.slabs(counts)]
-        self.totals = [slab.sum() for slab in self.counts]
-        self.gain = self.slabs(view.gain / view.damping if ideal else view.gain)
+        is_large = len(view.regions) > 1 and view.used.size > MOST_KEPT
+        self.kept = [] if is_large else [self._slab(index) for index in range(len(view.regions))]
 
     def __call__(self, wave: Tensor, terms: Terms) -> Tensor:
         """Differentiable in the wave and in the terms' values."""
         return _WithGradients.apply(self, list(terms), as_seen(self.view, wave, terms), *terms.values())
 
     def evaluate(self, wave: Tensor, terms: Terms) -> tuple[Tensor, list[Tensor | None]]:
-        """The misfit of the wave as seen, and its gradients: for that, and the later terms that require one."""
+        """The misfit of the wave as seen, and its gradients: for that, then for the later terms that ask."""
         values: list[Tensor] = []
         by_terms: list[Tensor | None] = [None] * len(terms)
 
@@ -58,6 +57,7 @@ class ScanMisfit:
                 intensity = pattern(self.view, parts, leaves).permute(order)
                 misfit = with_gradient(intensity, self._slope(index, intensity.detach(), values))
             misfit.backward()
+            assert parts.grad is not None
             by_terms[:] = (leaf.grad for leaf in leaves.values())
             parts.detach().copy_(parts.grad)
 
@@ -66,7 +66,7 @@ class ScanMisfit:
 
     def _slope(self, index: int, intensity: Tensor, values: list[Tensor]) -> Tensor:
         """The misfit's derivative by a slab's intensity. Its value joins `values`."""
-        gain, counts, total = self.gain[index], self.counts[index], self.totals[index]
+        gain, counts, total = self.kept[index] if self.kept else self._slab(index)
         expected = torch.addcmul(self.dark, gain, intensity)
         ratio = counts / expected
         if self.aliens:  # past what noise can give, the ratio falls back towards 1
@@ -82,10 +82,12 @@ class ScanMisfit:
         values.append(torch.log(ratio, out=expected).ravel() @ counts.ravel() + surplus)
         return torch.addcmul(gain, gain, ratio, value=-1, out=ratio)
 
-    def slabs(self, array: np.ndarray) -> list[Tensor]:
-        """An array on the window, cut as the operator cuts it."""
-        whole = torch.from_numpy(array.astype(np.float32, copy=False)).permute(self.view.operator.order)
-        return [whole[region].contiguous().to(self.view.device) for region in self.view.operator.regions]
+    def _slab(self, index: int) -> tuple[Tensor, Tensor, Tensor]:
+        """Its gain, its counts with the dark one, and their sum."""
+        view, region = self.view, self.view.regions[index]
+        gain, counts = (array[region] * view.used[region] for array in (view.window.gain, view.window.counts))
+        with_dark = view.slab(counts) + self.dark
+        return view.slab(gain / view.damping(region) if self.ideal else gain), with_dark, with_dark.sum()
 
 
 class _WithGradients(torch.autograd.Function):

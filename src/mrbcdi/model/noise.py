@@ -19,7 +19,7 @@ def amplitude_misfit(counts: np.ndarray, expected: np.ndarray) -> tuple[float, f
 
 
 def squared_errors(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """(sqrt(mu + 1) - sqrt(n + 1))^2. Without the ones, lone photons in the dark would outweigh the fringes."""
+    """(sqrt(mu + 1) - sqrt(n + 1))^2. Without the ones, lone photons would outweigh the fringes."""
     return np.square(np.sqrt(expected + 1) - np.sqrt(counts + 1))
 
 

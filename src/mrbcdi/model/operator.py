@@ -12,7 +12,7 @@ k3. Band-limited interpolation then takes k2 and k1 to the scan's values. Every 
 matrix product, and the last two run slab by slab, so that a slab's misfit is taken while it is in cache.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
@@ -27,9 +27,11 @@ from .product import product
 
 SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
 
+GRAINS = 17  # across a window, to which slabs are trimmed; each new shape costs oneDNN time and memory
 ORDERS = list(permutations(range(3)))
 
 Region = tuple[slice, ...]
+WHOLE = (slice(None),) * 3
 
 
 @dataclass(frozen=True)
@@ -104,9 +106,6 @@ class FastOperator:
         self.sum_1 = tensor(phase(m1, first.nodes) * (1 - 1j) / 2)  # the factor belongs to the fold
         self.shear = tensor(phase(v[2, 0] * m3[:, None] + v[1, 0] * m2, first.nodes))
         self.sum_2 = tensor(phase(v[2, 1] * m3, second.nodes))[..., None] * tensor(phase(second.nodes, m2))
-        self.back_1, self.unshear, self.back_2 = (
-            x.resolve_conj().contiguous() for x in (self.sum_1.mH, self.shear.conj(), self.sum_2.mH)
-        )
         self.to_series = tensor(first.coefficients.T)
         self.fold = tensor(np.array([-1, 1])).view(2, 1, 1, 1)
         hartley = phase(w[2, 2] * a3, m3)
@@ -123,10 +122,14 @@ class FastOperator:
         return _Linear.apply(self, wave).permute(0, *(1 + np.argsort(self.order)))
 
     def forward(self, wave: Tensor) -> Tensor:
-        lines, field = self._to_lines(wave), self.sum_3.new_zeros(2, *self.shape)
-        for slab in self.slabs:
-            field[:, *slab.region] = slab.forward(lines)
+        field = self.sum_3.new_zeros(2, *self.shape)
+        for region, part in zip(self.regions, self.by_slab(wave), strict=True):
+            field[:, *region] = part
         return field
+
+    def by_slab(self, wave: Tensor) -> Iterator[Tensor]:
+        lines = self._to_lines(wave)
+        return (slab.forward(lines) for slab in self.slabs)
 
     def adjoint(self, field: Tensor) -> Tensor:
         lines = field.new_empty(2, self.shape[0], self.sum_2.shape[1], len(self.to_series))
@@ -156,8 +159,8 @@ class FastOperator:
             2, -1, *lines.shape[2:]
         )
         x = product(x.addcmul_(x.flip(0, 1), self.fold, value=-1), self.to_series.T)
-        x = torch.bmm(self.back_2, torch.complex(x[0], x[1])).mul_(self.unshear) @ self.back_1
-        return x.permute(self.box_back)
+        x = torch.bmm(self.sum_2.mT, torch.complex(x[0], -x[1])).mul_(self.shear) @ self.sum_1.T
+        return x.conj_physical_().permute(self.box_back)
 
 
 class _Linear(torch.autograd.Function):
@@ -179,7 +182,6 @@ class _Slab:
         self.to_k2, self.to_k1 = to_k2[region[:2]].contiguous(), to_k1[region[2]]
         self.from_k2 = self.to_k2.mT
         self.shift = shift[region[:2]].contiguous()
-        self.unshift = self.shift.conj().resolve_conj()
 
     def forward(self, lines: Tensor) -> Tensor:
         x = lines.new_empty(2, *self.shift.shape, 2)
@@ -190,7 +192,7 @@ class _Slab:
 
     def adjoint(self, field: Tensor, lines: Tensor) -> None:
         x = product(field, self.to_k1)
-        torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.unshift)
+        torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.shift.conj())
         for part, out in zip(x, lines[:, self.region[0]], strict=True):
             torch.bmm(self.from_k2, part, out=out)
 
@@ -205,11 +207,15 @@ def _outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
 def _regions(valid: np.ndarray, slab_voxels: int | None) -> list[Region]:
     """Slabs that cover every plane, each trimmed to its valid part."""
     if slab_voxels is None:
-        return [(slice(None), slice(None), slice(None))]
+        return [WHOLE]
     count = int(np.clip(round(valid.size / slab_voxels), 1, len(valid)))
     regions = []
     for planes in np.array_split(np.arange(len(valid)), count):
         used = np.asarray(valid[planes].any(0))
         rows, columns = (np.flatnonzero(used.any(axis)) if used.any() else [0] for axis in (1, 0))
-        regions.append(tuple(slice(index[0], index[-1] + 1) for index in (planes, rows, columns)))
+        grain = len(valid) // GRAINS + 1
+        sides = (
+            slice(index[0] // grain * grain, (index[-1] // grain + 1) * grain) for index in (rows, columns)
+        )
+        regions.append((slice(planes[0], planes[-1] + 1), *sides))
     return regions

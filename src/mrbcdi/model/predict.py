@@ -8,6 +8,8 @@ from torch import Tensor
 
 from ..data import Experiment, Fit, Scan
 from . import forward
+from .operator import FastOperator
+from .parts import intensity_of
 from .terms import TERMS
 from .view import BAND, View
 
@@ -37,6 +39,18 @@ def wave_of(view: View, fit: Fit, terms: forward.Terms) -> Tensor:
     """With a scale of 1."""
     density, u = view.constant(fit.density * fit.envelope), view.constant(fit.u)
     return forward.wave(view, density, u, view.g.new_ones(()), terms)
+
+
+def intensity(view: View, wave: Tensor, terms: forward.Terms) -> np.ndarray:
+    """`forward.pattern` of a wave. A view in slabs never holds its whole field."""
+    seen = forward.as_seen(view, wave, terms)
+    if len(view.regions) == 1:
+        return forward.pattern(view, forward.far_field(view, seen), terms).contiguous().cpu().numpy()
+    assert isinstance(view.operator, FastOperator)
+    whole = np.zeros(view.used.shape, np.float32)
+    for region, field in zip(view.regions, view.operator.by_slab(seen), strict=True):
+        whole[region] = intensity_of(field).permute(view.back).contiguous().numpy() / view.damping(region)
+    return whole
 
 
 def scaled_counts(view: View, wave: Tensor, terms: forward.Terms) -> tuple[np.ndarray, np.ndarray, float]:

@@ -1,6 +1,6 @@
 """A cheap gradient of one scan's misfit, for waves near an anchor whose exact gradient is known.
 
-It is that exact gradient, plus the gradient of a Poisson misfit between the DFTs of the wave and of the anchor.
+It is that exact gradient, plus the gradient of a Poisson misfit between the DFTs of the wave and the anchor.
 The second part vanishes at the anchor, so a descent that keeps renewing the anchor ends at the exact minimum.
 It need only curve about as the true misfit does. For that the box's own DFT will do, without any instrument.
 """
@@ -30,7 +30,7 @@ class StandIn:
         self.held = HELD / float(padding) ** 2
         self.shape = [next_fast_len(int(padding * n), real=True) for n in view.envelope.shape]
         cycles = np.ix_(*(np.fft.fftfreq(n).astype(np.float32) for n in self.shape))
-        squares = sum(part**2 for part in cycles)
+        squares = cycles[0] ** 2 + cycles[1] ** 2 + cycles[2] ** 2
         seen, nearest = squares <= view.reach**2, []
         rows = np.linalg.inv(view.voxel_nm * view.steps).astype(np.float32)
         for row, axis in zip(rows, view.window.axes, strict=True):

@@ -10,7 +10,7 @@ from torch import Tensor
 from ..data import Scan, voxel_centres
 from ..errors import MrbcdiError
 from .fourier import FourierOperator
-from .operator import SLAB_VOXELS, FastOperator
+from .operator import SLAB_VOXELS, WHOLE, FastOperator, Region
 from .sampling import Sampler
 from .warp import Warp
 
@@ -18,7 +18,7 @@ BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts 
 
 
 def damping(squares: np.ndarray) -> np.ndarray:
-    """Of the intensity at these squared cycles per voxel, since a voxel is the crystal's mean over its cube."""
+    """Of the intensity at these squared cycles per voxel, since a voxel is a mean over its cube."""
     return np.exp(np.float32(-(np.pi**2) / 3) * np.minimum(squares, BAND**2))
 
 
@@ -67,17 +67,21 @@ class View:
             if operator == "fast"
             else FourierOperator(p, envelope.shape, self.grid, device)
         )
+        self.back = np.argsort(
+            self.operator.order
+        ).tolist()  # from the operator's order of axes to the scan's
+        self.regions = [tuple(region[axis] for axis in self.back) for region in self.operator.regions]
 
     @property
     def gain(self) -> np.ndarray:
         return self.window.gain * self.used
 
-    @property
-    def damping(self) -> np.ndarray:
-        """On the grid."""
-        return damping(replace(self.window, axes=self.grid).squared_distance(self.voxel_nm))
+    def damping(self, region: Region = WHOLE) -> np.ndarray:
+        """On this part of the grid."""
+        axes = [axis[part] for axis, part in zip(self.grid, region, strict=True)]
+        return damping(replace(self.window, axes=axes).squared_distance(self.voxel_nm))
 
-    @cached_property
+    @property
     def x(self) -> np.ndarray:
         """The voxels' centres."""
         return voxel_centres(self.envelope.shape, self.voxel_nm)
@@ -89,12 +93,16 @@ class View:
     @cached_property
     def sharpening(self) -> Tensor:
         """Undoes the damping, so that densities between 0 and 1 can stand for a sharp facet."""
-        return self.tensor(self.valid / self.damping)
+        return self.tensor(self.valid / self.damping())
 
     def tensor(self, array: np.ndarray) -> Tensor:
         """An array on the window or the grid, laid out in memory as the operator's field is."""
-        laid_out = np.ascontiguousarray(array.transpose(self.operator.order), np.float32)
-        return torch.from_numpy(laid_out).to(self.device).permute(*np.argsort(self.operator.order))
+        return self.slab(array).permute(*self.back)
+
+    def slab(self, array: np.ndarray) -> Tensor:
+        """The same, with its axes in the operator's order too."""
+        plain = torch.from_numpy(array.astype(np.float32, copy=False))
+        return plain.permute(self.operator.order).contiguous().to(self.device)
 
     def constant(self, array: np.ndarray) -> Tensor:
         """Any other array, on the device."""

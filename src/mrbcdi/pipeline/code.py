@@ -7,7 +7,6 @@ runs the jobs and changes no result, so it does not count.
 """
 
 import ast
-import os
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -120,7 +119,7 @@ def _imports(path: Path, node: ast.AST) -> Iterator[tuple[str, Use]]:
 def _module_file(stem: Path) -> Path | None:
     files = (stem / "__init__.py", stem.with_suffix(".py")) if stem.is_relative_to(PACKAGE) else ()
     # Listing the folder keeps `Scan` apart from scan.py on file systems that ignore case.
-    return next((f for f in files if f.is_file() and f.name in os.listdir(f.parent)), None)
+    return next((f for f in files if f.is_file() and f in f.parent.iterdir()), None)
 
 
 @cache

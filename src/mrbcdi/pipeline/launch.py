@@ -5,9 +5,10 @@ import os
 import re
 import sys
 from argparse import Namespace
+from functools import cache
 from pathlib import Path
 
-from snakemake import cli
+from snakemake import cli, common
 from snakemake.exceptions import print_exception
 from snakemake.logging import logger
 from snakemake.settings.enums import Quietness
@@ -36,6 +37,7 @@ def launch(arguments: list[str]) -> bool:
         parser, options = cli.parse_args(["--snakefile", str(snakefile()), *rest])
         options.targets = config + (options.targets or [])
         _take_configs(options)
+        _remember_signatures()
         _set_defaults(options)
         return bool(cli.args_to_api(options, parser))
     except MrbcdiError:
@@ -43,6 +45,13 @@ def launch(arguments: list[str]) -> bool:
     except Exception as error:
         print_exception(error)
         return False
+
+
+@cache
+def _remember_signatures() -> None:
+    """Snakemake inspects a rule's functions anew for each job, which is a tenth of its planning."""
+    if inspected := getattr(common, "get_function_params", None):
+        common.get_function_params = cache(inspected)
 
 
 def _shipped(arguments: list[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Matplotlib's own font without its layout tables. Each PDF would parse them anew, for a third of its time."""
+"""Matplotlib's font without its layout tables, which each PDF would parse anew for a third of its time."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -31,7 +31,7 @@ def descend(
 ) -> State:
     """The unknowns after the epoch's iterations, with `losses`.
 
-    One exact gradient serves for a stretch of iterations, which grows to the `longest` as the descent settles.
+    One exact gradient serves for a stretch of iterations, which grows to the `longest`.
     """
     steps, total = step_sizes(problem, epoch), epoch.minibatches * epoch.iterations
 
@@ -76,11 +76,14 @@ def iterate(
     solver: Solver,
     each: Callable = map,
 ) -> None:
-    """An iteration for each of the `paces`, the factors on the steps. In place. Nothing here waits for the device.
+    """An iteration for each of the `paces`, the factors on the steps, in place. Nothing waits for the device.
 
-    Only the first takes the exact gradient. The rest take a stand-in's, and keep that of the terms past the wave.
+    Only the first takes the exact gradient. The rest take a stand-in's, and keep the first's for the terms
+    past the wave.
     """
-    photons, near, gradients = float(problem.photons[batch].sum()), {}, {}
+    photons = float(problem.photons[batch].sum())
+    near: dict[int, Callable[[Tensor], Tensor]] = {}
+    gradients: State = {}
 
     def share(scan: int | None) -> tuple[Tensor, State]:
         """One scan's misfit, or the crystal's priors, and the gradients."""

@@ -14,7 +14,7 @@ from ..data import OUTSIDE, Experiment, Fit, Scan, Strengths, voxel_centres
 from ..lattice import spanned_directions
 from ..model import forward
 from ..model.misfit import ScanMisfit
-from ..model.predict import set_up
+from ..model.predict import intensity, set_up
 from ..model.stand_in import StandIn
 from ..model.terms import TERMS, Term
 from ..model.terms.base import switched
@@ -111,13 +111,15 @@ class Problem:
         chi = (state["scale"][scan] / density.square().sum()).sqrt()
         return forward.wave(self.views[scan], density, u, chi, self.values(state, scan))
 
+    def intensity(self, state: State, scan: int) -> np.ndarray:
+        return intensity(self.views[scan], self.wave(state, scan), self.values(state, scan))
+
     def result(self, fit: Fit, state: State) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
         values = {name: value.cpu().numpy() for name, value in state.items()}
 
         def score(scan: int, view: View) -> Residual:
-            expected = forward.expected_counts(view, self.wave(state, scan), self.values(state, scan))
-            return residual(view, expected.contiguous().cpu().numpy(), self.aliens)
+            return residual(view, self.intensity(state, scan) * view.gain, self.aliens)
 
         with side_by_side(self.device, len(self.views)) as each:
             scores = list(each(score, range(len(self.views)), self.views))

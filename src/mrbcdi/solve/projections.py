@@ -115,14 +115,14 @@ class _Projection:
 
     def __init__(self, misfit: ScanMisfit) -> None:
         view, scan = misfit.view, misfit.view.window
-        intensity = scan.counts * view.used * view.damping / np.where(view.used, scan.gain, 1)
+        intensity = scan.counts * view.used * view.damping() / np.where(view.used, scan.gain, 1)
         # With each voxel weighted by its share of the band, the adjoint inverts the operator.
         widths = [np.gradient(axis) if len(axis) > 1 else np.ones(1) for axis in scan.axes]
         weight = view.cell * np.einsum("i,j,k->ijk", *(np.minimum(w, 1.5 * w.mean()) for w in widths))
         self.operator = view.operator
         self.beta = max(1 - FORGETTING * np.sqrt(misfit.lit / (4 * view.photons)), 0.5)
-        (self.band,), (self.weight,) = (misfit.slabs(weight * part) for part in (view.band, view.used))
-        (self.amplitude,) = misfit.slabs(np.sqrt(intensity / (intensity * weight).sum()))
+        self.band, self.weight = (view.slab(weight * part) for part in (view.band, view.used))
+        self.amplitude = view.slab(np.sqrt(intensity / (intensity * weight).sum()))
         self.lag = torch.zeros(2, *self.weight.shape, device=view.device)
 
     def __call__(self, wave: Tensor, restart: bool) -> Tensor:

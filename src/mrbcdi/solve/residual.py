@@ -28,7 +28,8 @@ def residual(view: View, expected: np.ndarray, find_strays: bool) -> Residual:
     n, mu = counts, expected
     if find_strays and (found := _second_crystals(counts, expected, _speckle(view))).any():
         strays[view.region], n, mu = found, counts * ~found, expected * ~found
-    squares, noise = window.by_frame(squared_errors(n, mu)), window.by_frame(noise_squares(mu))
+    squares = window.by_frame(np.array(list(map(squared_errors, n, mu))))  # plane by plane, to stay in cache
+    noise = window.by_frame(np.array(list(map(noise_squares, mu))))
     photons, kept = window.by_frame(n), np.ones(len(noise), bool)
     if find_strays:
         area = window.by_frame(view.band)

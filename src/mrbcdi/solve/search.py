@@ -39,7 +39,7 @@ def search(
 ) -> Fit:
     """The first epoch of start number `start`. A published one makes one attempt, from the cube.
 
-    `like` is another search of this crystal. It says whether to look for domains at once, and confirms an attempt.
+    `like` is another search of this crystal. It says whether to expect domains, and confirms an attempt.
     """
     geometry, scans, voxel_nm = fitting.geometry, len(experiment.scans), voxel_for(epoch, fitting.geometry)
     if epoch.published:

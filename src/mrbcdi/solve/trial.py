@@ -8,7 +8,6 @@ import torch
 
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
-from ..model import forward
 from ..model.misfit import DARK_COUNT
 from ..model.terms.frames import without_common_drift
 from .descent import STRETCH, descend
@@ -80,9 +79,7 @@ class Trial:
         state = self.state | (changes or {})
 
         def by_frame(scan: int) -> np.ndarray:
-            view, terms, held = problem.views[scan], problem.values(state, scan), self.held[scan]
-            field = forward.far_field(view, forward.as_seen(view, problem.wave(state, scan), terms))
-            intensity = forward.pattern(view, field, terms).cpu().numpy()
+            view, held, intensity = problem.views[scan], self.held[scan], problem.intensity(state, scan)
             scale = view.photons / view.window.by_frame(intensity * view.gain).sum()
             for fit in (self.fit, *rivals):
                 held = held[:, ~fit.strays[scan][view.region][*held]] if fit.strays else held

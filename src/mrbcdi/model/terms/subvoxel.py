@@ -23,9 +23,14 @@ class Subvoxel(Term):
     title = "Phase that changes within a voxel"
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
-        slopes, cut = _slopes_and_cuts(view.scan, fit)
-        self.usual, self.cut = view.constant(_dimming(slopes)), view.constant(cut)
+        turns, solid = _turns_and_solid(view.scan, fit)
+        cut = kinks(turns, solid)
         self.free = bool(cut.any())
+        if self.free:
+            self.usual, self.cut = (
+                view.constant(_dimming(turns, solid)),
+                view.constant(ndimage.binary_dilation(cut)),
+            )
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
@@ -33,7 +38,7 @@ class Subvoxel(Term):
 
     @classmethod
     def first(cls, scan: Scan, fit: Fit) -> np.ndarray:
-        return _dimming(_slopes_and_cuts(scan, fit)[0])
+        return _dimming(*_turns_and_solid(scan, fit))
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
         return amplitude * (1 + value[0]), phase + value[1]
@@ -50,13 +55,13 @@ class Subvoxel(Term):
             value[0].clamp_(-1, 0.2)
 
 
-def _dimming(slopes: np.ndarray) -> np.ndarray:
+def _dimming(turns: np.ndarray, solid: np.ndarray) -> np.ndarray:
+    steps = (phase_steps(turns, solid, axis) for axis in range(3))
+    slopes = np.sum(
+        [(ahead**2 + behind**2) / np.add(1, both, dtype=np.float32) for ahead, behind, both in steps], axis=0
+    )
     return np.array([np.expm1(-slopes / 24), 0 * slopes])
 
 
-def _slopes_and_cuts(scan: Scan, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """The squared slope of this reflection's phase, and the voxels at or beside a kink in it."""
-    turns, solid = np.tensordot(scan.g.astype(np.float32), fit.u, 1), closed(normalised(fit.density) > 0.5, 2)
-    steps = (phase_steps(turns, solid, axis) for axis in range(3))
-    slopes = np.sum([(ahead**2 + behind**2) / (1 + both) for ahead, behind, both in steps], axis=0)
-    return slopes, ndimage.binary_dilation(kinks(turns, solid))
+def _turns_and_solid(scan: Scan, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    return np.tensordot(scan.g.astype(np.float32), fit.u, 1), closed(normalised(fit.density) > 0.5, 2)
