@@ -113,7 +113,7 @@ def test_the_claimed_errors_are_within_a_factor_of_two_of_the_true_ones(run):
 
 def test_a_refit_interrupted_in_its_second_epoch_resumes_to_the_same_bits(run, tmp_path):
     class Interrupted(Checkpoint):
-        left = 7
+        left = 3
 
         def due(self):
             self.left -= 1
@@ -127,7 +127,7 @@ def test_a_refit_interrupted_in_its_second_epoch_resumes_to_the_same_bits(run, t
     with pytest.raises(KeyboardInterrupt):
         refitted(Interrupted(tmp_path / "c.npz", "key"))
     resumed = Interrupted(tmp_path / "c.npz", "key")
-    resumed.left = 10  # starting afresh would take all ten iterations, and be interrupted again
+    resumed.left = 4  # starting afresh would take all four stretches, and be interrupted again
     np.testing.assert_array_equal(refitted(resumed).u, refitted(None).u)
 
 

@@ -63,6 +63,7 @@ rule flattening:
         experiment=f"{STAGES}/experiment.zarr",
         geometry=f"{STAGES}/geometry.zarr",
         fit=last_epoch,
+        reconstruction=RECONSTRUCTION,
     output:
         flattening=directory(f"{STAGES}/flattening.zarr"),
     log:

@@ -5,6 +5,7 @@ from mrbcdi.config.sample import Settings
 from mrbcdi.data import Experiment, Fit
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.pipeline.optimise import optimising
+from mrbcdi.result.fields import load_reconstruction
 from mrbcdi.result.finish import finish
 from mrbcdi.uncertainty.flattening import measure_flattening
 from mrbcdi.uncertainty.refit import refit
@@ -14,7 +15,8 @@ def main(job: Job) -> None:
     with optimising(job) as fitting:
         experiment, fit = store.load(job.input.experiment, Experiment), store.load(job.input.fit, Fit)
         again = partial(refit, plan=Settings(plan=job.settings["plan"]).plan, fitting=fitting)
-        result = finish(experiment, fitting.geometry, fit)
+        result = load_reconstruction(job.input.reconstruction)
+        result = finish(experiment, fitting.geometry, fit) if result.twin else result
         store.save(
             job.output.flattening,
             measure_flattening(experiment, fit, result, again, fitting.seed),

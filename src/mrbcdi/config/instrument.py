@@ -130,7 +130,8 @@ class Instrument(Section):
 @cache
 def shipped() -> dict[str, dict[str, Any]]:
     """The beamlines that come with the package, by name."""
-    return {path.stem: yaml.safe_load(path.read_bytes()) for path in sorted(SHIPPED.glob("*.yaml"))}
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return {path.stem: yaml.load(path.read_bytes(), loader) for path in sorted(SHIPPED.glob("*.yaml"))}
 
 
 def shipped_name(text: str) -> str | None:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
+from scipy import ndimage
 from scipy.fft import next_fast_len
 from torch import Tensor
 
@@ -20,6 +21,7 @@ from .view import damping
 HELD = 0.5
 # That slows the changes which the counts hardly see. A small box is padded, and is then held less.
 POINTS, MOST_PADDING = 120_000, 2
+LEAST_UNMASKED = 0.3  # the DFT is too coarse to tell just where a mask ends
 HELD_IN_DARK = {"poisson": 0, "amplitude": 2}  # the second pulls any field to zero where no photon fell
 
 
@@ -40,8 +42,10 @@ class StandIn:
         gain = view.window.gain[*nearest] / damping(squares)
         self.gain = view.constant(seen * gain)
         self.dark = view.constant(np.array(DARK_COUNT["poisson"]))
-        unmasked = np.count_nonzero(view.used) / np.count_nonzero(view.band)
-        self.weight = view.constant(gain) * float(2 * unmasked / (gain.size * view.mean_cell))
+        unmasked = ndimage.uniform_filter(np.float32(1) - view.window.mask[*nearest], 3, mode="wrap")
+        self.weight = view.constant(gain * unmasked.clip(LEAST_UNMASKED)) * float(
+            2 / (gain.size * view.mean_cell)
+        )
 
     def near(self, anchor: Tensor, exact: Tensor) -> Callable[[Tensor], Tensor]:
         """The gradient as a function of the wave."""

@@ -26,6 +26,12 @@ LEFT = 0.4  # the share of the squared u that a sphere may leave unexplained
 RADII = (0.8, 4.0)  # a smaller one's size cannot be told from its strain, and the voxels hold a larger one
 DIFFUSE = 0.05  # of what the sharp sphere leaves; a diffuse one must leave this much less to be preferred
 INTERFACE = 0.08  # the error of its position
+
+# On the patch's spectrum: the wavevectors, their sizes, and the factor from a dilatation to the voxels' u.
+_AXES = [2 * np.pi * k for k in (fft.fftfreq(PATCH), fft.fftfreq(PATCH), fft.rfftfreq(PATCH))]
+_K = np.array(np.meshgrid(*_AXES, indexing="ij"))
+_SIZES = np.linalg.norm(_K, axis=0).clip(1e-3)
+_TO_U = -1j * _K / _SIZES**2 * np.exp(-(_SIZES**2) / 24) * (np.pi > _SIZES)
 ZONE = 3  # around it, where the gradient is replaced
 
 
@@ -116,12 +122,12 @@ def _best_sphere(u: np.ndarray, places: np.ndarray, directions: np.ndarray, shar
 
 def _band_limited_u(centre: np.ndarray, radius: float, sharp: bool = True) -> np.ndarray:
     """As a fit's voxels hold it, for a strain of 1. The diffuse sphere's dilatation is a Gaussian."""
-    k = 2 * np.pi * np.array(np.meshgrid(*[fft.fftfreq(PATCH)] * 2, fft.rfftfreq(PATCH), indexing="ij"))
-    size = np.linalg.norm(k, axis=0).clip(1e-3)
-    z = size * radius
+    z = _SIZES * radius
     form = 3 * (np.sin(z) - z * np.cos(z)) / z**3 if sharp else np.exp(-(z**2) / 10)
-    dilatation = 4 * np.pi * radius**3 * form * np.exp(-(size**2) / 24 - 1j * np.tensordot(centre, k, 1))
-    return fft.irfftn(-1j * k / size**2 * dilatation * (size < np.pi), (PATCH,) * 3)
+    shifts = [np.exp(-1j * x * k) for x, k in zip(centre, np.ix_(*_AXES), strict=True)]
+    return fft.irfftn(
+        _TO_U * (4 * np.pi * radius**3 * form * shifts[0] * shifts[1] * shifts[2]), (PATCH,) * 3
+    )
 
 
 def _exact(offsets: np.ndarray, radius: float) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The default optimiser: Adam with a step for each kind of unknown, and priors set from the counts."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -9,10 +9,10 @@ from torch import Tensor
 from ..body import level
 from ..config.solver import Epoch, Solver
 from ..data import OUTSIDE, Fit
-from ..model.parts import with_gradient
 from ..model.priors import Bending, roughness, total_variation
 from ..model.terms import Term
 from .fitting import Fitting
+from .gradients import Stretch
 from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
 
@@ -76,48 +76,18 @@ def iterate(
     solver: Solver,
     each: Callable = map,
 ) -> None:
-    """An iteration for each of the `paces`, the factors on the steps, in place. Nothing waits for the device.
-
-    Only the first takes the exact gradient. The rest take a stand-in's, and keep the first's for the terms
-    past the wave.
-    """
-    photons = float(problem.photons[batch].sum())
-    near: dict[int, Callable[[Tensor], Tensor]] = {}
-    gradients: State = {}
-
-    def share(scan: int | None) -> tuple[Tensor, State]:
-        """One scan's misfit, or the crystal's priors, and the gradients."""
-        own = {} if scan is None else problem.terms[scan]
-        moving = [key for key, term in own.items() if key in steps and (exact or term.acts("on_wave"))]
-        names = ["alpha", "phase", "scale", *moving]
-        unknowns = state | {name: state[name].detach().requires_grad_() for name in names}
-        leaves = [unknowns[name] for name in names]
-        if scan is None:
-            value = precision * error * _priors(problem, unknowns, solver, error)
-        else:
-            leaves.append(wave := problem.wave(unknowns, scan))
-            if exact:
-                value = problem.misfits[scan](wave, problem.values(unknowns, scan))
-            else:
-                value = with_gradient(wave, near[scan](wave.detach()))
-        total = value + sum(own[key].prior(unknowns[key]) for key in moving)
-        found = torch.autograd.grad(total, leaves, materialize_grads=True)
-        if exact and scan is not None and stand_ins:
-            near[scan] = stand_ins[scan].near(wave.detach(), found[-1])
-        return value.detach(), dict(zip(names, found, strict=False))
-
-    stand_ins = problem.stand_ins if len(paces) > 1 else []
+    """An iteration for each of the `paces`, the factors on the steps. In place, and never waiting."""
+    photons, done = float(problem.photons[batch].sum()), int(state["done"])  # the counter stays on the host
+    stretch = Stretch(problem, batch, set(steps), len(paces) > 1, each)
     for number, factor in enumerate(paces):
-        exact, (precision, error) = number == 0, standard_error(problem, state, photons)
-        values, parts = zip(*each(share, [None, *batch]), strict=True)
-        for name in set().union(*parts):
-            gradients[name] = reduce(torch.add, (part[name] for part in parts if name in part))
-        if exact:
-            done, misfit = int(state["done"]), torch.stack(values[1:]).sum()  # the counter stays on the host
+        precision, error = standard_error(problem, state, photons)
+        gradients = stretch(state, partial(_priors, problem, solver, precision, error))
+        if number == 0:
+            misfit = torch.stack([stretch.misfits[scan] for scan in batch]).sum()
             state["losses"][done : done + len(paces)] = misfit / (2 * photons)
             state["dispersion"] = (misfit / sum(problem.misfits[scan].lit for scan in batch)).clamp(min=1)
         paced = {name: factor * step for name, step in steps.items()}
-        _move(problem, state, gradients, paced, precision, len(paces) * exact)
+        _move(problem, state, gradients, paced, precision, len(paces) * (number == 0))
 
 
 def _move(
@@ -125,10 +95,15 @@ def _move(
 ) -> None:
     """Newton's steps are taken only on exact gradients, each of which `lasts` for so many iterations."""
     state["done"] += 1
-    # One Newton step settles each scale: the misfit's curvature in log(scale) is the scan's photons.
-    state["scale"].mul_((1 - gradients["scale"] * state["scale"] / problem.photons_on_device).clamp(0.5, 2))
+    if lasts:  # one step settles each scale: the gradient in its log is the surplus of expected photons
+        state["scale"].div_(
+            (1 + gradients["scale"] * state["scale"] / problem.photons_on_device).clamp(0.2, 5)
+        )
     for name, step in steps.items():
-        gradient, term = gradients.get(name, 0 * state[name]), problem.all_terms.get(name)
+        gradient, term = (
+            gradients[name] if name in gradients else 0 * state[name],
+            problem.all_terms.get(name),
+        )
         if not term or (stiffness := term.stiffness()) is None:
             ADAM.step(state, name, gradient / precision, step)
         elif lasts:
@@ -151,7 +126,7 @@ def standard_error(problem: Problem, state: State, photons: float) -> tuple[Tens
     return precision, (state["dispersion"] / precision + VOXEL_ERROR**2).sqrt()
 
 
-def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) -> Tensor:
+def _priors(problem: Problem, solver: Solver, precision: Tensor, error: Tensor, unknowns: State) -> Tensor:
     density, phase = problem.density(unknowns), unknowns["phase"]
     # Measured against the body's own level, the variation cannot be lowered by dimming the crystal.
     solid = density / level(density)
@@ -162,4 +137,4 @@ def _priors(problem: Problem, unknowns: State, solver: Solver, error: Tensor) ->
         on_u = ROUGHNESS * roughness(phases, weight, ROUGHNESS_KNEE * error)
     else:
         on_u = Bending(solid.detach(), problem.to_phases, problem.to_u, error)(phase, problem.strengths)
-    return solver.total_variation * on_density + solver.smoothness * on_u
+    return precision * error * (solver.total_variation * on_density + solver.smoothness * on_u)

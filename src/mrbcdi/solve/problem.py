@@ -106,13 +106,14 @@ class Problem:
     def values(self, state: State, scan: int) -> forward.Terms:
         return {term: state[key] for key, term in self.terms[scan].items()}
 
-    def wave(self, state: State, scan: int) -> Tensor:
+    def crystal(self, state: State) -> tuple[Tensor, Tensor, Tensor]:
+        """The density, u, and each scan's chi."""
         density, u = self.density(state), torch.tensordot(self.to_u, state["phase"], 1)
-        chi = (state["scale"][scan] / density.square().sum()).sqrt()
-        return forward.wave(self.views[scan], density, u, chi, self.values(state, scan))
+        return density, u, (state["scale"] / density.square().sum()).sqrt()
 
     def intensity(self, state: State, scan: int) -> np.ndarray:
-        return intensity(self.views[scan], self.wave(state, scan), self.values(state, scan))
+        (density, u, chi), view, terms = self.crystal(state), self.views[scan], self.values(state, scan)
+        return intensity(view, forward.wave(view, density, u, chi[scan], terms), terms)
 
     def result(self, fit: Fit, state: State) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""

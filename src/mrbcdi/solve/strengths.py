@@ -26,7 +26,8 @@ WITHHELD = 0.25  # more than for a term, since a prior's effect is small
 ITERATIONS, STEP = 20, 0.3  # tuned; the step is in standard errors
 EQUILIBRIUM = 5.0  # tuned
 SIGMA = 1.5  # standard errors by which the withheld counts must favour a change
-WEAKEST_SIGMA = 3  # for the weakest smoothness, which can double the error where it is not needed
+# A weaker smoothness can double the error, and gains up to 3 just by catching up with a descent so brief.
+WEAKER_SIGMA = 4
 
 
 def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
@@ -44,11 +45,9 @@ def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitti
 
     # What the model misses, the withheld counts share. A weaker prior would gain by putting it into u.
     if is_explained(trial.fit):
-        for factor in (2, 1 / 2):
-            if gains(replace(best, smoothness=factor * best.smoothness)):
-                gains(
-                    replace(best, smoothness=factor * best.smoothness), SIGMA if factor > 1 else WEAKEST_SIGMA
-                )
+        for factor, sigma in ((2, SIGMA), (1 / 2, WEAKER_SIGMA)):
+            if gains(replace(best, smoothness=factor * best.smoothness), sigma):
+                gains(replace(best, smoothness=factor * best.smoothness), sigma)
                 break
     if len(spanned_directions(experiment.g)) == 3:
         gains(replace(best, equilibrium=EQUILIBRIUM))
