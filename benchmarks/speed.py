@@ -1,6 +1,6 @@
-"""Time and memory: of one scan's gradient, of whole runs, and of a large run.
+"""Time and memory: of one scan's gradient, of whole runs, of a large run, and of planning 200 samples.
 
-    python benchmarks/speed.py [gradient] [runs] [large]
+    python benchmarks/speed.py [gradient] [terms] [runs] [large] [planning]
 
 The unit of time is one 128^3 complex64 FFT and its inverse in torch on two threads, timed beside each
 measurement. Nothing else should be running.
@@ -20,17 +20,22 @@ import psutil
 import torch
 import yaml
 
-from mrbcdi import open_result
+from mrbcdi import load_scans, open_result
 from mrbcdi.config.simulated import Simulated
-from mrbcdi.data import voxel_centres
+from mrbcdi.config.solver import Solver
+from mrbcdi.data import OUTSIDE, Fit, voxel_centres
 from mrbcdi.installation import median_seconds
 from mrbcdi.model.misfit import ScanMisfit
+from mrbcdi.model.terms import TERMS
 from mrbcdi.model.view import View
 from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.simulate.raw import write_raw
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.device import side_by_side
+from mrbcdi.solve.gradients import Stretch
+from mrbcdi.solve.problem import Problem, with_terms
 
+COMMAND = [Path(sys.executable).with_name("mrbcdi"), "run", "config.yaml", "--cores", "2"]
 SMOOTH = {"seed": 1, "size_nm": 500, "oversampling": 3.07}
 SCREWS = SMOOTH | {
     "reflections": 4,
@@ -74,6 +79,25 @@ def gradient() -> None:
     print(f"the unit: {1e3 * unit():.0f} ms")
 
 
+def terms() -> None:
+    """With every term of the model on, and the gradients of them all; then the stand-in's."""
+    scans = load_scans({"simulated": SMOOTH | {"reflections": 4, "raw": {}}, "material": "Au"})
+    radius, cpu = np.linalg.norm(voxel_centres((46, 46, 46), 1), axis=-1), torch.device("cpu")
+    alpha = np.where(radius <= 23, (21 - radius).clip(-2, 2), OUTSIDE).astype(np.float32)
+    fit = Fit(alpha, np.zeros((3, *alpha.shape), np.float32), 12.0, [{} for _ in scans.scans])
+    fit = with_terms(fit, TERMS, scans, Solver())
+    problem, batch, rounds = Problem(scans, fit, Solver(), cpu), list(range(len(scans.scans))), []
+    state = problem.unknowns(fit)
+    for _ in range(9):
+        with side_by_side(cpu, len(batch)) as each:
+            stretch = Stretch(problem, batch, set(problem.all_terms), True, each)
+            work = partial(stretch, state, lambda unknowns: 0 * unknowns["alpha"].sum())
+            exact, cheap = median_seconds(work, 1), median_seconds(work, 3)
+        rounds.append(np.array([exact, cheap]) / len(batch) / unit())
+    exact, cheap = np.median(rounds, axis=0)
+    print(f"with {', '.join(fit.terms[0])}: {exact:.2f} units a scan side by side; the stand-in {cheap:.2f}")
+
+
 def run_all(each: Callable, function: Callable, items: list) -> list:
     return list(each(function, items))
 
@@ -82,12 +106,11 @@ def run(name: str, sample: dict, folder: Path) -> None:
     """The whole command, and the memory of its largest process."""
     folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(yaml.safe_dump({"samples": {"crystal": sample}}))
-    command = [Path(sys.executable).with_name("mrbcdi"), "run", "config.yaml", "--cores", "2"]
     quiet = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     if "simulated" in sample:  # making the data is not part of reconstructing it
-        subprocess.run([*command, "results/crystal/stages/loaded.zarr"], check=True, **quiet)
+        subprocess.run([*COMMAND, "results/crystal/stages/loaded.zarr"], check=True, **quiet)
     before, started, memory = unit(), time.perf_counter(), 0
-    process = psutil.Popen([*command, "reconstruct"], **quiet)
+    process = psutil.Popen([*COMMAND, "reconstruct"], **quiet)
     while process.poll() is None:
         try:
             memory = max([memory, *(child.memory_info().rss for child in process.children(recursive=True))])
@@ -116,9 +139,24 @@ def large() -> None:
         run("large, 8 x 256^3", {"simulated": LARGE, "grid": {"voxel_nm": 5.2}}, Path(scratch))
 
 
+def planning() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        samples = {f"s{seed}": {"simulated": {"seed": seed}} for seed in range(200)}
+        Path(scratch, "config.yaml").write_text(yaml.safe_dump({"samples": samples}))
+        for target in ("reconstruct", "all"):
+            plan = partial(
+                subprocess.run,
+                [*COMMAND, "--dry-run", "--", target],
+                cwd=scratch,
+                check=True,
+                capture_output=True,
+            )
+            print(f"planning `{target}` for 200 samples: {median_seconds(plan, 3):.1f} s")
+
+
 if __name__ == "__main__":
     torch.set_num_threads(2)
-    keep_freed_memory()  # as the jobs do; page faults would also double the unit
-    parts = {"gradient": gradient, "runs": runs, "large": large}
+    keep_freed_memory()  # as the jobs do. That spares the unit its page faults too, and makes it shorter
+    parts = {"gradient": gradient, "terms": terms, "runs": runs, "large": large, "planning": planning}
     for part in sys.argv[1:] or parts:
         parts[part]()

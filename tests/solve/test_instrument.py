@@ -56,6 +56,7 @@ def test_every_flaw_at_once_is_found_and_so_is_the_twin():
     np.testing.assert_allclose(run.fit.blur.mean(0), [0, 1 / 12, 1 / 12], atol=0.02)
     jitter, flicker = np.random.default_rng([SMALL["seed"], 3, 1]).normal(0, [[0.3], [0.1]], (2, 40))
     assert np.std((terms["angle"] - jitter)[8:-8]) < 0.1 and np.std((terms["flux"] - flicker)[8:-8]) < 0.04
+    assert abs(np.mean((terms["flux"] - flicker)[[*range(8), *range(-8, 0)]])) < 0.04
     assert not any("undersampled" in warning for warning in run.result.warnings)
     assert "speaks against" in " ".join(finish(run.experiment, run.geometry, run.fit, twin=True).warnings)
 

@@ -39,7 +39,9 @@ def descend(
         done = int(state["done"])
         count = min(longest, 3 + done // 2, epoch.iterations - done % epoch.iterations)
         paces = [pace(done + 1 + number, total) for number in range(count)]
-        iterate(problem, state, batch, steps, paces, fitting.solver, each)
+        waiting = {key for key, term in problem.all_terms.items() if done < term.waits * total}
+        moving = {name: size for name, size in steps.items() if name not in waiting}
+        iterate(problem, state, batch, moving, paces, fitting.solver, each)
 
     return run_loop(problem, first_state(problem, start, list(steps), total), step, epoch, key, fitting)
 

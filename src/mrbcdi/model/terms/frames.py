@@ -59,6 +59,7 @@ class _ByFrame(Term):
 
 class Flux(_ByFrame):
     name, title, limits = "flux", "Each frame's flux", (-1, 1)  # the log of the factor on the known gain
+    waits = 0.3  # the outer frames would take up the blurred surface of a crystal just regridded
     headings: ClassVar = {"flux_sd": "Spread of the frames' flux"}
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
