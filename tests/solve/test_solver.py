@@ -78,6 +78,17 @@ def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated,
     )
 
 
+def test_peaks_that_are_masked_as_saturated_leave_the_rest_explained():
+    crystal, experiment = simulate(Simulated(**SMALL, seed=2))
+    fit = solved(
+        experiment.masked(
+            [scan.counts > 0.03 * scan.counts.max() for scan in experiment.scans[:2]] + [False] * 2
+        )
+    )[0]
+    assert error_of(crystal, experiment, fit).u_pm < 0.35
+    assert max(np.subtract(fit.misfit, fit.noise)) < 5e-4
+
+
 def test_an_expanded_lattice_comes_back_as_tensile_strain():
     result = solved(simulate(Simulated(**SMALL | {"reflections": 3}, phase_turns=0, strain=4e-4))[1])[1]
     np.testing.assert_allclose(

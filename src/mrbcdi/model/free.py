@@ -38,7 +38,7 @@ def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "ampl
     for iterations in STRETCHES:
         exact = misfit.evaluate(wave, terms)[1][0]
         assert exact is not None
-        gradient = stand_in.near(wave, exact)
+        gradient = stand_in.near(wave, exact)[0]
         for _ in range(iterations):
             move = MOMENTUM * move - step * gradient(wave)
             wave = wave + move

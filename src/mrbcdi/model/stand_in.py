@@ -47,10 +47,10 @@ class StandIn:
             2 / (gain.size * view.mean_cell)
         )
 
-    def near(self, anchor: Tensor, exact: Tensor) -> Callable[[Tensor], Tensor]:
-        """The gradient as a function of the wave."""
+    def near(self, anchor: Tensor, exact: Tensor) -> tuple[Callable[[Tensor], Tensor], Tensor]:
+        """The gradient as a function of the wave, and the photons that the stand-in sees."""
         first = torch.fft.fftn(anchor, self.shape)
-        expected = self._expected(first)
+        expected, photons = self._expected(first), (self.weight * (first * first.conj()).real).sum() / 2
         held = self.weight * (self.held + (self.held_in_dark - self.held) * self.dark / expected)
         counts, weight, first = expected * self.weight, self.weight + held, first * held
 
@@ -59,7 +59,7 @@ class StandIn:
             field.mul_(torch.addcdiv(weight, counts, self._expected(field), value=-1)).sub_(first)
             return exact + torch.fft.ifftn(field, norm="forward")[*map(slice, wave.shape)]
 
-        return gradient
+        return gradient, photons
 
     def _expected(self, field: Tensor) -> Tensor:
         return torch.addcmul(self.dark, self.gain, (field * field.conj()).real)

@@ -43,7 +43,10 @@ def descend(
         moving = {name: size for name, size in steps.items() if name not in waiting}
         iterate(problem, state, batch, moving, paces, fitting.solver, each)
 
-    return run_loop(problem, first_state(problem, start, list(steps), total), step, epoch, key, fitting)
+    state = first_state(problem, start, list(steps), total)
+    if longest > 1:  # an anchor at the wrong scale would mislead a whole stretch
+        state["scale"] = problem.rescaled(state)
+    return run_loop(problem, state, step, epoch, key, fitting)
 
 
 def pace(number: int, total: int) -> float:
@@ -89,18 +92,22 @@ def iterate(
             state["losses"][done : done + len(paces)] = misfit / (2 * photons)
             state["dispersion"] = (misfit / sum(problem.misfits[scan].lit for scan in batch)).clamp(min=1)
         paced = {name: factor * step for name, step in steps.items()}
-        _move(problem, state, gradients, paced, precision, len(paces) * (number == 0))
+        _move(problem, state, gradients, paced, (precision, stretch.photons), len(paces) * (number == 0))
 
 
 def _move(
-    problem: Problem, state: State, gradients: State, steps: dict, precision: Tensor, lasts: int
+    problem: Problem,
+    state: State,
+    gradients: State,
+    steps: dict,
+    curvatures: tuple[Tensor, Tensor],
+    lasts: int,
 ) -> None:
     """Newton's steps are taken only on exact gradients, each of which `lasts` for so many iterations."""
+    precision, photons = curvatures  # in a voxel's unknowns, and in the log of each scale
     state["done"] += 1
-    if lasts:  # one step settles each scale: the gradient in its log is the surplus of expected photons
-        state["scale"].div_(
-            (1 + gradients["scale"] * state["scale"] / problem.photons_on_device).clamp(0.2, 5)
-        )
+    # One step settles each scale, since the gradient in its log is the surplus of expected photons.
+    state["scale"] /= (1 + gradients["scale"] * state["scale"] / photons).clamp(0.5, 2)
     for name, step in steps.items():
         gradient, term = (
             gradients[name] if name in gradients else 0 * state[name],

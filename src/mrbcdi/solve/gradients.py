@@ -26,6 +26,7 @@ class Stretch:
         self.near: dict[int, Callable[[Tensor], Tensor]] = {}
         self.misfits: dict[int, Tensor] = {}
         self.gradients: State = {}
+        self.photons = problem.photons_on_device.clone()  # or the stand-in's, if a masked peak gives it more
 
     def __call__(self, state: State, priors: Callable[[State], Tensor]) -> State:
         leaves = _leaves(state, ["alpha", "phase", "scale"])
@@ -58,7 +59,8 @@ class Stretch:
         if exact:
             self.misfits[scan] = misfit.detach()
             if self.stand_ins:
-                self.near[scan] = self.stand_ins[scan].near(wave.detach(), by_wave)
+                self.near[scan], photons = self.stand_ins[scan].near(wave.detach(), by_wave)
+                self.photons[scan].clamp_(min=photons)
         return found
 
 

@@ -115,6 +115,17 @@ class Problem:
         (density, u, chi), view, terms = self.crystal(state), self.views[scan], self.values(state, scan)
         return intensity(view, forward.wave(view, density, u, chi[scan], terms), terms)
 
+    def rescaled(self, state: State) -> Tensor:
+        """The scales at which the totals agree. Parseval's theorem knows of no masks and no domains."""
+
+        def total(scan: int, view: View) -> float:
+            return view.window.by_frame(self.intensity(state, scan) * view.gain).sum()
+
+        with side_by_side(self.device, len(self.views)) as each:
+            return state["scale"] * self.tensor(
+                self.photons / list(each(total, range(len(self.views)), self.views))
+            )
+
     def result(self, fit: Fit, state: State) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
         values = {name: value.cpu().numpy() for name, value in state.items()}
