@@ -57,9 +57,8 @@ def test_a_strained_and_dislocated_crystal_is_recovered(dislocated, loss):
     assert result.converged
 
 
-@pytest.mark.parametrize("loss", ["poisson", "amplitude"])
-def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated, loss):
-    experiment, solver = dislocated[1], Solver(loss=loss)
+def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated):
+    experiment, solver = dislocated[1], Solver()
     fit, geometry = solved(experiment, plan=DEFAULT_PLAN[:2])[0], measure_geometry(experiment, Grid())
     start = regrid(fit, experiment.g, geometry.fine_voxel_nm, 2 * fit.voxel_nm)
     problem = Problem(experiment, start, solver, torch.device("cpu"))

@@ -11,13 +11,11 @@ import torch
 
 from ..data import Fit, Scan
 from . import forward
-from .misfit import ScanMisfit
+from .misfit import ScanMisfit, is_ideal
 from .predict import scaled_counts, set_up, wave_of
-from .stand_in import StandIn
 from .terms import Domain
 
-STRETCHES = (4, 4, 4, 4)  # iterations of error reduction, for each exact gradient
-MOMENTUM = 0.75  # it brings in the slow, smooth changes
+ITERATIONS, MOMENTUM = 16, 0.75  # of error reduction; the momentum brings in the slow, smooth changes
 
 
 @dataclass(frozen=True)
@@ -28,18 +26,16 @@ class Freed:
 
 def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "amplitude") -> Freed:
     """The amplitude loss is the conventional one. It dims what has less than a count in each voxel."""
-    view, terms = set_up(scan, fit, values)
+    view, terms = set_up(scan, fit, values, slabs=True)
     wave = wave_of(view, fit, terms)
     first = wave = forward.as_seen(view, wave * scaled_counts(view, wave, terms)[2] ** 0.5, terms)
-    misfit = ScanMisfit(view, loss, ideal=not terms, aliens=bool(fit.effects))
+    misfit = ScanMisfit(view, loss, is_ideal(view, terms), aliens=bool(fit.effects))
     # Half the step that would project onto the counts, since the sharpening doubles the stiffness in places.
     step = view.constant(fit.envelope * view.mean_cell / (8 * np.quantile(view.window.gain[view.used], 0.9)))
-    move, stand_in = torch.zeros_like(wave), StandIn(misfit)
-    for iterations in STRETCHES:
-        exact = misfit.evaluate(wave, terms)[1][0]
-        assert exact is not None
-        gradient = stand_in.near(wave, exact)[0]
-        for _ in range(iterations):
-            move = MOMENTUM * move - step * gradient(wave)
-            wave = wave + move
+    move = torch.zeros_like(wave)
+    for _ in range(ITERATIONS):
+        gradient = misfit.evaluate(wave, terms)[1][0]
+        assert gradient is not None
+        move = MOMENTUM * move - step * gradient
+        wave = wave + move
     return Freed(wave.numpy(), (wave * first.conj()).angle().numpy() * values.get(Domain.name, 1))

@@ -25,8 +25,13 @@ ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 
 MOST_KEPT = 2**23  # voxels of a window; a larger one's slabs are cut anew for each gradient, to spare memory
 
 
+def is_ideal(view: View, terms: Terms) -> bool:
+    """Whether no term acts past the far field."""
+    return not view.sampler and not any(term.acts("on_pattern") for term in terms)
+
+
 class ScanMisfit:
-    """`ideal` says that no term acts past the far field. `aliens` discounts counts far above the model."""
+    """`ideal` is as `is_ideal` says. `aliens` discounts counts far above the model."""
 
     def __init__(self, view: View, loss: str, ideal: bool = True, aliens: bool = False) -> None:
         self.view, self.loss, self.ideal, self.aliens = view, loss, ideal, aliens

@@ -1,4 +1,4 @@
-"""A cheap gradient of one scan's misfit, for waves near an anchor whose exact gradient is known.
+"""A cheap gradient of one scan's Poisson misfit, for waves near an anchor whose exact gradient is known.
 
 It is that exact gradient, plus the gradient of a Poisson misfit between the DFTs of the wave and the anchor.
 The second part vanishes at the anchor, so a descent that keeps renewing the anchor ends at the exact minimum.
@@ -13,8 +13,8 @@ from scipy import ndimage
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from .misfit import DARK_COUNT, ScanMisfit
-from .view import damping
+from .misfit import DARK_COUNT
+from .view import View, damping
 
 # So coarse a DFT misses some changes that the counts see, so its phases are held too, by this share of the
 # amplitudes' mean stiffness. Below 0.3, descents swing ever wider from one anchor to the next.
@@ -22,12 +22,10 @@ HELD = 0.5
 # That slows the changes which the counts hardly see. A small box is padded, and is then held less.
 POINTS, MOST_PADDING = 120_000, 2
 LEAST_UNMASKED = 0.3  # the DFT is too coarse to tell just where a mask ends
-HELD_IN_DARK = {"poisson": 0, "amplitude": 2}  # the second pulls any field to zero where no photon fell
 
 
 class StandIn:
-    def __init__(self, misfit: ScanMisfit) -> None:
-        view, self.held_in_dark = misfit.view, HELD_IN_DARK[misfit.loss]
+    def __init__(self, view: View) -> None:
         padding = np.clip(np.cbrt(POINTS / view.envelope.size), 1, MOST_PADDING)
         self.held = HELD / float(padding) ** 2
         self.shape = [next_fast_len(int(padding * n), real=True) for n in view.envelope.shape]
@@ -51,7 +49,7 @@ class StandIn:
         """The gradient as a function of the wave, and the photons that the stand-in sees."""
         first = torch.fft.fftn(anchor, self.shape)
         expected, photons = self._expected(first), (self.weight * (first * first.conj()).real).sum() / 2
-        held = self.weight * (self.held + (self.held_in_dark - self.held) * self.dark / expected)
+        held = self.weight * self.held * (1 - self.dark / expected)
         counts, weight, first = expected * self.weight, self.weight + held, first * held
 
         def gradient(wave: Tensor) -> Tensor:

@@ -34,6 +34,10 @@ def descend(
     One exact gradient serves for a stretch of iterations, which grows to the `longest`.
     """
     steps, total = step_sizes(problem, epoch), epoch.minibatches * epoch.iterations
+    if (
+        fitting.solver.loss != "poisson"
+    ):  # where it is dark, no stand-in curves as the amplitudes' misfit does
+        longest = 1
 
     def step(state: State, batch: list[int], each: Callable) -> None:
         done = int(state["done"])

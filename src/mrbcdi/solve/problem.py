@@ -13,7 +13,7 @@ from ..config.solver import Solver
 from ..data import OUTSIDE, Experiment, Fit, Scan, Strengths, voxel_centres
 from ..lattice import spanned_directions
 from ..model import forward
-from ..model.misfit import ScanMisfit
+from ..model.misfit import ScanMisfit, is_ideal
 from ..model.predict import intensity, set_up
 from ..model.stand_in import StandIn
 from ..model.terms import TERMS, Term
@@ -54,8 +54,7 @@ class Problem:
                 x = voxel_centres(envelope.shape, fit.voxel_nm)[envelope]
                 scan = _thinned(scan.within(BAND / fit.voxel_nm), x)
             view, terms = set_up(scan, fit, values, device, solver.operator, not searching, band)
-            ideal = not view.sampler and not any(term.acts("on_pattern") for term in terms)
-            return ScanMisfit(view, solver.loss, ideal, self.aliens), terms
+            return ScanMisfit(view, solver.loss, is_ideal(view, terms), self.aliens), terms
 
         scans = experiment.masked(fit.strays).scans
         self.starts = with_terms(fit, added, experiment, solver).terms
@@ -81,7 +80,7 @@ class Problem:
     @cached_property
     def stand_ins(self) -> list[StandIn]:
         with side_by_side(self.device, len(self.views)) as each:
-            return list(each(StandIn, self.misfits))
+            return list(each(StandIn, self.views))
 
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.tensor(np.array(array, np.float32, order="C"), device=self.device)
