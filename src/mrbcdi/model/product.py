@@ -8,11 +8,9 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.torch_version import TorchVersion
 
 SMALLEST = 3e6  # multiplications; below that, oneDNN's overhead outweighs its gain
-IS_TRIED = platform.machine() == "x86_64" and TorchVersion(torch.__version__) >= "2.13"  # 2.10 crashed in it
-HAS_ONEDNN = IS_TRIED and hasattr(torch.ops.mkldnn, "_linear_pointwise")
+HAS_ONEDNN = platform.machine() == "x86_64" and hasattr(torch.ops.mkldnn, "_linear_pointwise")
 
 
 def product(a: Tensor, b: Tensor) -> Tensor:
