@@ -154,9 +154,7 @@ class Sampling:
     mutual_orthogonality: float
     oversampling: list[float]  # field of view over the crystal's size, by axis
     photons: float
-    noise: list[float] = field(
-        default_factory=list
-    )  # the counts' variance over Poisson's, from dim to bright
+    noise: list[float] = field(default_factory=list)  # the variance over Poisson's, from dim to bright
 
 
 @dataclass(frozen=True)
@@ -200,11 +198,10 @@ class Fit:
     effects: dict[str, float] | None = None  # of each term tried, on withheld counts; see `solve.calibrate`
     inverted: bool = False  # whether the calibration turned the search's crystal into its twin
     hand_sigma: float | None = None  # by how much refraction favours this twin; None where it cannot tell
-    strays: list[np.ndarray] = field(
-        default_factory=list
-    )  # by scan: True where the residual calls for a mask
+    strays: list[np.ndarray] = field(default_factory=list)  # by scan: True where the residual needs a mask
     frame_excess: list[np.ndarray] = field(default_factory=list)  # by scan and frame: misfit less noise
     groups: list[int] = field(default_factory=list)  # by scan: those of one number share a "domain" term
+    scales: list[float] = field(default_factory=list)  # by scan: chi^2 sum A^2 / voxel^3, for any voxel
     strengths: Strengths | None = None  # once withheld counts have set them; see `solve.strengths`
 
     @property

@@ -66,7 +66,7 @@ EVERY_TERM = (
 
 def evaluated(scan, wave, beam):
     view, terms = set_up(scan, FIT, BEAM if beam else {})
-    return ScanMisfit(view, "poisson", not beam, aliens=beam).evaluate(wave.to(torch.complex64), terms)
+    return ScanMisfit(view, "poisson", terms, aliens=beam).evaluate(wave.to(torch.complex64), terms)
 
 
 @pytest.mark.parametrize("values", [OFFSET, EVERY_TERM])
@@ -83,7 +83,7 @@ def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(case, loss
     mu, n = forward.expected_counts(view, wave, terms)[view.used], torch.tensor(view.window.counts)[view.used]
     poisson = mu - n + (n + 0.3) * ((n + 0.3) / (mu + 0.3)).log()
     plain = (poisson if loss == "poisson" else 2 * (mu.sqrt() - n.sqrt()) ** 2).sum()
-    fast = ScanMisfit(view, loss, ideal=values is OFFSET)(wave, terms)
+    fast = ScanMisfit(view, loss, terms)(wave, terms)
     assert fast.item() == pytest.approx(plain.item(), rel=1e-3)
     gradients = (torch.autograd.grad(value, unknowns, retain_graph=True) for value in (fast, plain))
     for found, expected in zip(*gradients, strict=True):

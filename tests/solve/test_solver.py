@@ -57,17 +57,19 @@ def test_a_strained_and_dislocated_crystal_is_recovered(dislocated, loss):
     assert result.converged
 
 
-def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated):
+def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated, monkeypatch):
     experiment, solver = dislocated[1], Solver()
     fit, geometry = solved(experiment, plan=DEFAULT_PLAN[:2])[0], measure_geometry(experiment, Grid())
     start = regrid(fit, experiment.g, geometry.fine_voxel_nm, 2 * fit.voxel_nm)
     problem = Problem(experiment, start, solver, torch.device("cpu"))
-    exact, cheap = (
-        problem.result(
-            start, descent.descend(problem, start, Epoch(iterations=60), [0], Fitting(geometry, solver), n)
-        )
-        for n in (1, descent.STRETCH)
-    )
+
+    def descended():
+        state = descent.descend(problem, start, Epoch(iterations=60), [0], Fitting(geometry, solver))
+        return problem.result(start, state)
+
+    cheap = descended()
+    monkeypatch.setattr(descent, "LONG", 1)
+    exact = descended()
     assert len(np.unique(cheap.losses[-1])) == 9
     assert np.mean(cheap.misfit) == pytest.approx(np.mean(exact.misfit), rel=0.03)
     inside = exact.density > 0.8 * exact.density.max()

@@ -49,7 +49,11 @@ def far_field(view: View, wave: Tensor) -> Tensor:
 
 def pattern(view: View, field: Tensor, terms: Terms) -> Tensor:
     """The intensity |F|^2, as a detector of even efficiency records it in each voxel of the scan."""
-    intensity = intensity_of(field) * view.sharpening
+    return recorded(view, intensity_of(field) * view.sharpening, terms)
+
+
+def recorded(view: View, intensity: Tensor, terms: Terms) -> Tensor:
+    """From the view's grid to the scan's voxels."""
     if view.sampler:
         sampling = view.sampler.ideal
         for term, value in terms.items():

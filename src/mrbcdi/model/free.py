@@ -11,11 +11,11 @@ import torch
 
 from ..data import Fit, Scan
 from . import forward
-from .misfit import ScanMisfit, is_ideal
+from .misfit import ScanMisfit
 from .predict import scaled_counts, set_up, wave_of
 from .terms import Domain
 
-ITERATIONS, MOMENTUM = 16, 0.75  # of error reduction; the momentum brings in the slow, smooth changes
+ITERATIONS, MOMENTUM = 11, 0.65  # of error reduction; the momentum brings in the slow, smooth changes
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,16 @@ def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "ampl
     """The amplitude loss is the conventional one. It dims what has less than a count in each voxel."""
     view, terms = set_up(scan, fit, values, slabs=True)
     wave = wave_of(view, fit, terms)
-    first = wave = forward.as_seen(view, wave * scaled_counts(view, wave, terms)[2] ** 0.5, terms)
-    misfit = ScanMisfit(view, loss, is_ideal(view, terms), aliens=bool(fit.effects))
-    # Half the step that would project onto the counts, since the sharpening doubles the stiffness in places.
-    step = view.constant(fit.envelope * view.mean_cell / (8 * np.quantile(view.window.gain[view.used], 0.9)))
-    move = torch.zeros_like(wave)
-    for _ in range(ITERATIONS):
-        gradient = misfit.evaluate(wave, terms)[1][0]
-        assert gradient is not None
-        move = MOMENTUM * move - step * gradient
-        wave = wave + move
+    first = forward.as_seen(view, wave * scaled_counts(view, wave, terms)[2] ** 0.5, terms)
+    misfit = ScanMisfit(view, loss, terms, aliens=bool(fit.effects))
+    step = view.constant(fit.envelope * view.mean_cell / (4 * np.quantile(view.window.gain[view.used], 0.9)))
+    for shorter in (1, 2, 4):  # that step projects onto the counts, and is too long only for an uneven gain
+        wave, move, misfits = first, torch.zeros_like(first), []
+        for _ in range(shorter * ITERATIONS):
+            value, (gradient, *_) = misfit.evaluate(wave, terms)
+            misfits.append(value)
+            move = MOMENTUM * move - step / shorter * gradient
+            wave = wave + move
+        if misfits[-1] < 1.001 * min(misfits):
+            break
     return Freed(wave.numpy(), (wave * first.conj()).angle().numpy() * values.get(Domain.name, 1))

@@ -10,31 +10,25 @@ The small count c bounds the pull of a photon that falls where the model is dark
 (mu - n) / (mu + c), unbiased.
 """
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch import Tensor
 
-from .forward import Terms, as_seen, pattern
+from .forward import Terms, as_seen, recorded
+from .noise import DARK_COUNT
 from .parts import intensity_of, with_gradient
 from .view import View
 
-DARK_COUNT = {"poisson": 0.3, "amplitude": 1e-6}  # c: tuned (see `solve`); and just enough to divide by
 ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 1 voxel in 10,000
 MOST_KEPT = 2**23  # voxels of a window; a larger one's slabs are cut anew for each gradient, to spare memory
 
 
-def is_ideal(view: View, terms: Terms) -> bool:
-    """Whether no term acts past the far field."""
-    return not view.sampler and not any(term.acts("on_pattern") for term in terms)
-
-
 class ScanMisfit:
-    """`ideal` is as `is_ideal` says. `aliens` discounts counts far above the model."""
+    """For a model with these `terms`. `aliens` discounts counts far above it."""
 
-    def __init__(self, view: View, loss: str, ideal: bool = True, aliens: bool = False) -> None:
-        self.view, self.loss, self.ideal, self.aliens = view, loss, ideal, aliens
+    def __init__(self, view: View, loss: str, terms: Terms | None = None, aliens: bool = False) -> None:
+        self.view, self.loss, self.aliens = view, loss, aliens
+        self.ideal = not view.sampler and not any(term.acts("on_pattern") for term in terms or ())
         self.lit = int(np.count_nonzero(view.used & (view.window.counts > 0)))  # about the misfit of noise
         self.dark = torch.tensor(DARK_COUNT[loss], device=view.device)
         is_large = len(view.regions) > 1 and view.used.size > MOST_KEPT
@@ -42,50 +36,50 @@ class ScanMisfit:
 
     def __call__(self, wave: Tensor, terms: Terms) -> Tensor:
         """Differentiable in the wave and in the terms' values."""
-        return _WithGradients.apply(self, list(terms), as_seen(self.view, wave, terms), *terms.values())
+        seen = as_seen(self.view, wave, terms)
+        value, gradients = self.evaluate(seen.detach(), terms)
+        pairs = zip([seen, *terms.values()], gradients, strict=True)
+        return value + sum(with_gradient(x, gradient) for x, gradient in pairs if gradient is not None)
 
     def evaluate(self, wave: Tensor, terms: Terms) -> tuple[Tensor, list[Tensor | None]]:
         """The misfit of the wave as seen, and its gradients: for that, then for the later terms that ask."""
-        values: list[Tensor] = []
-        by_terms: list[Tensor | None] = [None] * len(terms)
+        view, values = self.view, []
+        leaves = {term: value.detach().requires_grad_(value.requires_grad) for term, value in terms.items()}
 
-        def ideal(index: int, field: Tensor) -> None:
-            field.mul_(self._slope(index, intensity_of(field), values))
+        def slope(index: int, intensity: Tensor) -> Tensor:
+            value, by_intensity = self._compare(index, intensity)
+            values.append(value)
+            return by_intensity
 
-        def real(index: int, field: Tensor) -> None:
-            order = self.view.operator.order
-            parts = field.permute(0, *(1 + np.argsort(order))).requires_grad_()
-            leaves = {
-                term: value.detach().requires_grad_(value.requires_grad) for term, value in terms.items()
-            }
+        def through_terms(index: int, intensity: Tensor) -> Tensor:
+            sharp = intensity.permute(view.back).mul_(view.sharpening).detach().requires_grad_()
             with torch.enable_grad():
-                intensity = pattern(self.view, parts, leaves).permute(order)
-                misfit = with_gradient(intensity, self._slope(index, intensity.detach(), values))
-            misfit.backward()
-            assert parts.grad is not None
-            by_terms[:] = (leaf.grad for leaf in leaves.values())
-            parts.detach().copy_(parts.grad)
+                pattern = recorded(view, sharp, leaves).permute(view.operator.order)
+                with_gradient(pattern, slope(index, pattern.detach())).backward()
+            assert sharp.grad is not None
+            return sharp.grad.mul_(view.sharpening).permute(view.operator.order)
 
-        by_wave = self.view.operator.round_trip(wave, ideal if self.ideal else real)
-        return torch.stack(values).sum(), [2 * by_wave if self.ideal else by_wave, *by_terms]
+        def change(index: int, field: Tensor) -> None:
+            field.mul_((slope if self.ideal else through_terms)(index, intensity_of(field)))
 
-    def _slope(self, index: int, intensity: Tensor, values: list[Tensor]) -> Tensor:
-        """The misfit's derivative by a slab's intensity. Its value joins `values`."""
+        by_wave = 2 * view.operator.round_trip(wave, change)
+        return torch.stack(values).sum(), [by_wave, *(leaf.grad for leaf in leaves.values())]
+
+    def _compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
+        """A slab's misfit, and its derivative by the intensity."""
         gain, counts, total = self.kept[index] if self.kept else self._slab(index)
         expected = torch.addcmul(self.dark, gain, intensity)
-        ratio = counts / expected
-        if self.aliens:  # past what noise can give, the ratio falls back towards 1
-            limit = (ALIEN_COUNTS / expected).add_(ALIEN_RATIO)
-            torch.minimum(ratio, (limit / ratio).square_().mul_(limit).clamp_(min=1), out=ratio)
-            counts = torch.mul(ratio, expected, out=limit)
+        if self.aliens:  # past the limit that noise can give, a count falls back towards the model
+            limit = torch.add(ALIEN_COUNTS, expected, alpha=ALIEN_RATIO)
+            counts = limit.pow_(3).div_(counts).div_(counts).clamp_(expected, counts)
             total = counts.sum()
+        ratio = counts / expected
         if self.loss == "amplitude":
             miss = torch.sub(1, ratio.sqrt_(), out=ratio)
-            values.append(2 * (expected.mul_(miss).ravel() @ miss.ravel()))
-            return miss.mul_(gain).mul_(2)
+            return 2 * (expected.mul_(miss).ravel() @ miss.ravel()), miss.mul_(gain).mul_(2)
         surplus = expected.sum() - total
-        values.append(torch.log(ratio, out=expected).ravel() @ counts.ravel() + surplus)
-        return torch.addcmul(gain, gain, ratio, value=-1, out=ratio)
+        value = torch.log(ratio, out=expected).ravel() @ counts.ravel() + surplus
+        return value, torch.addcmul(gain, gain, ratio, value=-1, out=ratio)
 
     def _slab(self, index: int) -> tuple[Tensor, Tensor, Tensor]:
         """Its gain, its counts with the dark one, and their sum."""
@@ -93,14 +87,3 @@ class ScanMisfit:
         gain, counts = (array[region] * view.used[region] for array in (view.window.gain, view.window.counts))
         with_dark = view.slab(counts) + self.dark
         return view.slab(gain / view.damping(region) if self.ideal else gain), with_dark, with_dark.sum()
-
-
-class _WithGradients(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, misfit: ScanMisfit, terms: list, wave: Tensor, *values: Tensor) -> Tensor:
-        value, ctx.gradients = misfit.evaluate(wave, dict(zip(terms, values, strict=True)))
-        return value
-
-    @staticmethod
-    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor | None, ...]:
-        return None, None, *(None if gradient is None else outer[0] * gradient for gradient in ctx.gradients)

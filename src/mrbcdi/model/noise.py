@@ -2,6 +2,9 @@
 
 import numpy as np
 
+# The small count of each loss (see `misfit`): tuned; and just enough to divide by.
+DARK_COUNT = {"poisson": 0.3, "amplitude": 1e-6}
+
 _MEANS = np.concatenate([[1e-9], np.geomspace(1e-3, 300, 100)])
 _N = np.arange(450)
 _POISSON = np.exp(-_MEANS[:, None]) * np.cumprod(
@@ -16,6 +19,11 @@ def amplitude_misfit(counts: np.ndarray, expected: np.ndarray) -> tuple[float, f
     photons = counts.sum(dtype=float)
     misfit, noise = squared_errors(counts, expected), noise_squares(expected)
     return float(misfit.sum(dtype=float) / photons), float(noise.sum(dtype=float) / photons)
+
+
+def count_stiffness(counts: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """The Poisson misfit's second derivative by each voxel's intensity, near its minimum."""
+    return gain**2 / (counts + DARK_COUNT["poisson"])
 
 
 def squared_errors(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -12,9 +12,9 @@ k3. Band-limited interpolation then takes k2 and k1 to the scan's values. Every 
 matrix product, and the last two run slab by slab, so that a slab's misfit is taken while it is in cache.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,6 @@ from .product import product
 SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
 
 GRAINS = 17  # across a window, to which slabs are trimmed; each new shape costs oneDNN time and memory
-ORDERS = list(permutations(range(3)))
 
 Region = tuple[slice, ...]
 WHOLE = (slice(None),) * 3
@@ -51,7 +50,7 @@ def _factorise(p: np.ndarray, envelope: np.ndarray, axes: list[np.ndarray], vali
     box, window = envelope.shape, valid.shape
     m, a = _outline(voxel_axes(box, 1), envelope), _outline(axes, valid)
     options = []
-    for box_order, window_order in ((b, w) for b in ORDERS for w in ORDERS):
+    for box_order, window_order in itertools.product(itertools.permutations(range(3)), repeat=2):
         v, w = np.eye(3), p[np.ix_(box_order, window_order)]
         for row, pivot in ((1, 0), (2, 0), (2, 1)):
             v[row, pivot] = w[row, pivot] / (w[pivot, pivot] or 1e-30)
@@ -155,9 +154,8 @@ class FastOperator:
         return torch.stack([product(self.sum_3, part.flatten(1)) for part in x]).view(2, -1, *x.shape[2:])
 
     def _from_lines(self, lines: Tensor) -> Tensor:
-        x = torch.stack([product(self.sum_3.T, part.flatten(1)) for part in lines]).view(
-            2, -1, *lines.shape[2:]
-        )
+        x = torch.stack([product(self.sum_3.T, part.flatten(1)) for part in lines])
+        x = x.view(2, -1, *lines.shape[2:])
         x = product(x.addcmul_(x.flip(0, 1), self.fold, value=-1), self.to_series.T)
         x = torch.bmm(self.sum_2.mT, torch.complex(x[0], -x[1])).mul_(self.shear) @ self.sum_1.T
         return x.conj_physical_().permute(self.box_back)

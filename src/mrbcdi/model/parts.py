@@ -28,7 +28,7 @@ class _WithGradient(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor, None]:
-        return ctx.gradient, None
+        return outer[0] * ctx.gradient, None
 
 
 class _Intensity(torch.autograd.Function):

@@ -53,11 +53,20 @@ def intensity(view: View, wave: Tensor, terms: forward.Terms) -> np.ndarray:
     return whole
 
 
+def darkness(view: View, terms: forward.Terms) -> np.ndarray:
+    """The intensity that would be recorded without the crystal."""
+    late = {term: value for term, value in terms.items() if term.acts("on_pattern")}
+    dark = view.tensor(np.zeros(view.used.shape, np.float32)) if late else view.g.new_zeros(())
+    for term, value in late.items():
+        dark = term.on_pattern(value, dark)
+    return dark.contiguous().cpu().numpy()
+
+
 def scaled_counts(view: View, wave: Tensor, terms: forward.Terms) -> tuple[np.ndarray, np.ndarray, float]:
     """The wave's counts and the dark ones, and the factor on the first that made the totals agree."""
-    gain, field = view.gain, forward.far_field(view, forward.as_seen(view, wave, terms))
-    dark, lit = (gain * forward.pattern(view, f, terms).cpu().numpy() for f in (0 * field, field))
-    signal = (lit - dark).clip(0)
+    gain = view.gain
+    dark = gain * darkness(view, terms)
+    signal = (gain * intensity(view, wave, terms) - dark).clip(0)
     scale = max(float(view.photons - dark.sum(dtype=float)), 1) / float(signal.sum(dtype=float))
     return scale * signal, dark, scale
 

@@ -4,6 +4,7 @@ torch's own go through MKL, which on AMD's processors runs at under half their s
 """
 
 import platform
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -19,6 +20,16 @@ def product(a: Tensor, b: Tensor) -> Tensor:
         multiply = _Product.apply if a.requires_grad or b.requires_grad else _onednn
         return multiply(a.flatten(0, -2), b).view(*a.shape[:-1], -1)
     return a @ b
+
+
+def separable(x: Tensor, matrices: dict[int, Tensor], order: Sequence[int]) -> Tensor:
+    """A 3D array with these axes each multiplied by a matrix. Its axes lie in memory in this `order`."""
+    x = x.permute(*order)
+    x = product(x, matrices[order[2]].T) if order[2] in matrices else x
+    for axis in (order[1], order[0]):  # only whole rows are moved, on the way back too
+        x = x.transpose(0, 1)
+        x = product(matrices[axis], x.flatten(1)).view(-1, *x.shape[1:]) if axis in matrices else x
+    return x.permute(*map(order.index, range(3)))
 
 
 def _onednn(a: Tensor, b: Tensor) -> Tensor:

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from ..data import Scan
-from .product import product
+from .product import separable
 
 OVERSAMPLING = 2.2  # of the envelope, whose margin makes it 2.5 or more for the crystal
 ROLL_OFF = 0.05  # cycles per node: the kernel's spectrum is then flat to 1e-4 up to 0.31, and its tails end
@@ -40,25 +40,29 @@ class Sampler:
         self.rim = RIM * np.linalg.norm(window.steps * self.spacings, axis=0).max()
         self.boxes = 1 / (12 * np.square(window.binning))
         self.nodes = [torch.tensor(axis, device=device) for axis in self.axes]
-        self.frequencies = torch.tensor(FREQUENCIES, device=device)
+        frequencies = torch.tensor(FREQUENCIES, device=device)
+        spectrum = torch.special.ndtr((0.5 - frequencies) / ROLL_OFF) * 4 * FREQUENCIES[0]
+        self.k = [2 * torch.pi * frequencies / spacing for spacing in self.spacings]
+        self.waves = [(_phasors(k, at) * spectrum).flatten(1).T for k, at in zip(self.k, self.nodes, strict=True)]
         positions = [torch.tensor(axis[:, None], dtype=torch.float64, device=device) for axis in window.axes]
         self.ideal = Sampling(positions, torch.zeros(3, device=device))
 
     def __call__(self, intensity: Tensor, sampling: Sampling) -> Tensor:
         order = sorted(range(3), key=intensity.stride, reverse=True)  # as the axes lie in memory
-        x = product(intensity.permute(order), self._matrix(order[2], sampling).T)
-        for axis in (order[1], order[0]):  # only whole rows are moved, on the way back too
-            rows = x.transpose(0, 1)
-            x = product(self._matrix(axis, sampling), rows.flatten(1)).view(-1, *rows.shape[1:])
-        return x.relu().permute(np.argsort(order).tolist())
+        collected = separable(intensity, {axis: self._matrix(axis, sampling) for axis in range(3)}, order)
+        collected.detach().clamp_(min=0)  # the kernel's ripple, which the gradient need not know of
+        return collected
 
     def _matrix(self, axis: int, sampling: Sampling) -> Tensor:
-        positions, variance, nodes = sampling.positions[axis], sampling.variances[axis], self.nodes[axis]
-        k = 2 * torch.pi * self.frequencies / self.spacings[axis]
+        positions, variance, k = sampling.positions[axis], sampling.variances[axis], self.k[axis]
         y = 3 * variance.clamp(max=self.boxes[axis]) * k**2
         blur = torch.exp(-variance * k**2 / 2 - y**2 / 180 - y**3 / 2835)  # the last two complete log sinc
-        spectrum = blur * torch.special.ndtr((0.5 - self.frequencies) / ROLL_OFF) * 4 * FREQUENCIES[0]
-        to, of = positions[..., None] * k, k[:, None] * nodes
-        matrix = (to.cos().mean(1) * spectrum) @ of.cos() + (to.sin().mean(1) * spectrum) @ of.sin()
-        near = (positions.mean(1, keepdim=True) - nodes).abs() < REACH * self.spacings[axis]
+        matrix = (_phasors(k, positions).mean(1) * blur).flatten(1) @ self.waves[axis]
+        near = (positions.mean(1, keepdim=True) - self.nodes[axis]).abs() < REACH * self.spacings[axis]
         return (matrix * near).float()
+
+
+def _phasors(k: Tensor, x: Tensor) -> Tensor:
+    """The cosines and the sines, on two new axes."""
+    phase = x[..., None] * k
+    return torch.stack([phase.cos(), phase.sin()], -2)

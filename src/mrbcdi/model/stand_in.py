@@ -13,7 +13,7 @@ from scipy import ndimage
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from .misfit import DARK_COUNT
+from .noise import DARK_COUNT
 from .view import View, damping
 
 # So coarse a DFT misses some changes that the counts see, so its phases are held too, by this share of the
@@ -41,9 +41,8 @@ class StandIn:
         self.gain = view.constant(seen * gain)
         self.dark = view.constant(np.array(DARK_COUNT["poisson"]))
         unmasked = ndimage.uniform_filter(np.float32(1) - view.window.mask[*nearest], 3, mode="wrap")
-        self.weight = view.constant(gain * unmasked.clip(LEAST_UNMASKED)) * float(
-            2 / (gain.size * view.mean_cell)
-        )
+        voxels = float(1 / (gain.size * view.mean_cell))  # of the scan, for each of the DFT
+        self.weight = view.constant(2 * voxels * gain * unmasked.clip(LEAST_UNMASKED))
 
     def near(self, anchor: Tensor, exact: Tensor) -> tuple[Callable[[Tensor], Tensor], Tensor]:
         """The gradient as a function of the wave, and the photons that the stand-in sees."""

@@ -67,9 +67,7 @@ class View:
             if operator == "fast"
             else FourierOperator(p, envelope.shape, self.grid, device)
         )
-        self.back = np.argsort(
-            self.operator.order
-        ).tolist()  # from the operator's order of axes to the scan's
+        self.back = np.argsort(self.operator.order).tolist()  # from the operator's axes to the scan's
         self.regions = [tuple(region[axis] for axis in self.back) for region in self.operator.regions]
 
     @property

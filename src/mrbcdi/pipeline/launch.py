@@ -8,7 +8,7 @@ from argparse import Namespace
 from functools import cache
 from pathlib import Path
 
-from snakemake import cli, common
+from snakemake import cli, common, output_index, rules, sourcecache
 from snakemake.exceptions import print_exception
 from snakemake.logging import logger
 from snakemake.settings.enums import Quietness
@@ -37,7 +37,7 @@ def launch(arguments: list[str]) -> bool:
         parser, options = cli.parse_args(["--snakefile", str(snakefile()), *rest])
         options.targets = config + (options.targets or [])
         _take_configs(options)
-        _remember_signatures()
+        _remember_answers()
         _set_defaults(options)
         return bool(cli.args_to_api(options, parser))
     except MrbcdiError:
@@ -48,10 +48,16 @@ def launch(arguments: list[str]) -> bool:
 
 
 @cache
-def _remember_signatures() -> None:
-    """Snakemake inspects a rule's functions anew for each job, which is a tenth of its planning."""
-    if inspected := getattr(common, "get_function_params", None):
-        common.get_function_params = cache(inspected)
+def _remember_answers() -> None:
+    """Snakemake works these out anew for each job, which is a third of its planning."""
+    for owner, name in (
+        (common, "get_function_params"),
+        (rules, "get_function_params"),
+        (sourcecache, "parse_uri"),
+        (output_index.OutputIndex, "match"),
+    ):
+        if function := getattr(owner, name, None):
+            setattr(owner, name, cache(function))
 
 
 def _shipped(arguments: list[str]) -> list[str]:

@@ -4,7 +4,7 @@ import ctypes
 import platform
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
-HUGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}  # for the environment of a process yet to start
+HUGE_PAGES = "GLIBC_TUNABLES", "glibc.malloc.hugetlb=1"  # for the environment of a process yet to start
 
 
 def keep_freed_memory() -> None:

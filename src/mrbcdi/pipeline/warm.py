@@ -28,7 +28,7 @@ def forked_jobs(start_now: bool) -> Iterator[None]:
     """
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([f"{__package__}.preload"])
-    os.environ.update(HUGE_PAGES | os.environ.copy())
+    os.environ.setdefault(*HUGE_PAGES)
     if start_now:
         with suppress(OSError):
             forkserver.ensure_running()

@@ -55,7 +55,7 @@ def measure_geometry(experiment: Experiment, grid: Grid, each: Callable = map) -
     volume = 4 / 3 * np.pi * np.sqrt(np.linalg.det(ellipsoid))
     coarse = 0.5 / max(bands)
     reach, furthest = np.median([_reach(profile, volume) for profile in profiles], axis=0)
-    thickness = 2 * np.sqrt(np.linalg.eigvalsh(ellipsoid)[0])
+    thickness = _thickness(ellipsoid)
     reach = np.clip(FEWEST_VOXELS_ACROSS / (2 * thickness), reach, furthest)
     # A voxel must follow the steepest phase, even if that scatters past the window.
     strained = np.sqrt(max(max(bands) ** 2 - (SHAPE_FRINGES / thickness) ** 2, 0))
@@ -78,6 +78,15 @@ def measure_geometry(experiment: Experiment, grid: Grid, each: Callable = map) -
     return Geometry(
         sampling, span, ellipsoid, size, float(max(coarse, fine)), float(fine), warnings, grid.box_voxels
     )
+
+
+def is_strongly_strained(geometry: Geometry) -> bool:
+    """Whether the widest peak is wider than the crystal's shape can make it."""
+    return bool(_thickness(geometry.ellipsoid) / (2 * geometry.coarse_voxel_nm) > SHAPE_FRINGES)
+
+
+def _thickness(ellipsoid: np.ndarray) -> float:
+    return 2 * np.sqrt(np.linalg.eigvalsh(ellipsoid)[0])
 
 
 def _profile(scan: Scan) -> Profile:

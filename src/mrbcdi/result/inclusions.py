@@ -26,13 +26,13 @@ LEFT = 0.4  # the share of the squared u that a sphere may leave unexplained
 RADII = (0.8, 4.0)  # a smaller one's size cannot be told from its strain, and the voxels hold a larger one
 DIFFUSE = 0.05  # of what the sharp sphere leaves; a diffuse one must leave this much less to be preferred
 INTERFACE = 0.08  # the error of its position
+ZONE = 3  # around it, where the gradient is replaced
 
 # On the patch's spectrum: the wavevectors, their sizes, and the factor from a dilatation to the voxels' u.
 _AXES = [2 * np.pi * k for k in (fft.fftfreq(PATCH), fft.fftfreq(PATCH), fft.rfftfreq(PATCH))]
 _K = np.array(np.meshgrid(*_AXES, indexing="ij"))
 _SIZES = np.linalg.norm(_K, axis=0).clip(1e-3)
 _TO_U = -1j * _K / _SIZES**2 * np.exp(-(_SIZES**2) / 24) * (np.pi > _SIZES)
-ZONE = 3  # around it, where the gradient is replaced
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ import torch
 from torch import Tensor
 
 from ..body import level
-from ..data import voxel_centres
+from ..data import BOX, voxel_centres
 
 EMPTY, FULL = 0.33, 0.9  # tuned; the magnitudes, relative to the body's, that give density 0 and 1
 EDGE_BLUR = 8  # tuned; in voxels squared, of the filter that brings out a surface
 FINER = 3  # steps of a shift in each voxel
-BOX = (1, 2, 3)
 
 
 def solid(magnitude: Tensor) -> Tensor:

@@ -4,19 +4,19 @@ Every term that is on is fitted with the crystal, from both twins if it refracts
 A term is then dropped unless the withheld counts are explained clearly worse without it. One that
 `matters` even where the counts hardly show it needs only to be significant.
 
-The terms past the wave make a descent several times slower. So where the search explained the counts without
-them, one descent comes first, to drop those that show no sign of being needed.
+Where the search explained the counts without any, one descent comes first, to drop those that show no sign of
+being needed. That is often all of them.
 """
 
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from ..body import normalised
-from ..config.solver import DEFAULT_PLAN, Search
+from ..config.solver import DEFAULT_PLAN, Epoch, Search
 from ..data import Experiment, Fit
 from ..model.terms import TERMS, Domain, Refraction, Term
 from .choose import is_inverted
@@ -42,15 +42,19 @@ SECOND_SEARCH = 900  # its number, beyond those of the starts
 def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     """The search's fit with its terms, and with `effects`: the rise of the withheld misfit without each."""
     fit = with_terms(fit, [kind for kind in TERMS if not kind.on_box], experiment, fitting.solver)
-    on = [kind for kind in TERMS if kind.name in fit.terms[0] and kind is not Domain]
-    optional = [kind.name for kind in on if kind.is_optional(experiment.scans[0])]
-    if not optional and Refraction not in on:
-        return replace(fit, effects={})
-    trial = partial(Trial, experiment, withhold(experiment, fitting.seed), fitting)
-    idle = _idle(trial(fit), on) if optional and Refraction in on and is_explained(fit, FOUND) else {}
-    fit, optional = fit.without(idle), [name for name in optional if name not in idle]
+    withheld = cache(partial(withhold, experiment, fitting.seed))
 
-    twins = [fit, replace(fit.twin(), inverted=True)] if Refraction in on else [fit]
+    def trial(fit: Fit, epoch: Epoch = EPOCH) -> Trial:
+        return Trial(experiment, withheld(), fitting, fit, epoch)
+
+    idle: dict[str, float] = {}
+    if _optional(experiment, fit) and Refraction.name in fit.terms[0] and is_explained(fit, FOUND):
+        fit, idle = _screened(experiment, fit, trial)
+    optional, refracts = _optional(experiment, fit), Refraction.name in fit.terms[0]
+    if not (optional or refracts):
+        return replace(fit, effects=idle)
+
+    twins = [fit, replace(fit.twin(), inverted=True)] if refracts else [fit]
     best, sigma = _better([trial(twin) for twin in twins])
     if not fit.strays and _stray_share(experiment, best.fit) > SWAYING:
         return calibrate(experiment, _searched_again(experiment, fit, best.fit.strays, fitting), fitting)
@@ -60,26 +64,37 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
             break
         best, full = full, trial(full.fit, EPOCH.model_copy(update={"iterations": 2 * EPOCH.iterations}))
 
-    misfits, without = full.misfits(), {name: full.misfits_without(name) for name in optional}
-    effects = {name: float(without[name].sum() / misfits.sum() - 1) for name in optional}
-    log.info("withheld misfit without each term: %s", ", ".join(f"{k} {v:+.1%}" for k, v in effects.items()))
-    telling = [
-        kind.name for kind in on if kind.name in optional and kind.matters(full.fit.terms[0][kind.name])
-    ]
-    needed = [name for name in telling if lead_sigma(without[name], misfits) > SURE_SIGMA]
+    effects, needed = _effects(full, optional)
     kept = _pruned(full, {name: effect for name, effect in effects.items() if name not in needed}, trial)
     log.info("terms kept: %s", ", ".join(kept.terms[0]) or "none")
     told = Refraction.name in kept.terms[0] and experiment.spare > 0
     return replace(kept, effects=idle | effects, hand_sigma=sigma if told else None, losses=fit.losses)
 
 
-def _idle(trial: Trial, on: list[type[Term]]) -> dict[str, float]:
-    """The effects of those terms past the wave that show no sign of being needed."""
-    late = [kind for kind in on if not kind.acts("on_wave") and kind.is_optional(trial.problem.views[0].scan)]
-    misfit = trial.misfits().sum()
-    names = [kind.name for kind in late if not kind.matters(trial.fit.terms[0][kind.name])]
-    effects = {name: float(trial.misfits_without(name).sum() / misfit - 1) for name in names}
-    return {name: effect for name, effect in effects.items() if effect < NEEDED}
+def _optional(experiment: Experiment, fit: Fit) -> list[type[Term]]:
+    on = [kind for kind in TERMS if kind.name in fit.terms[0] and kind is not Domain]
+    return [kind for kind in on if kind.is_optional(experiment.scans[0])]
+
+
+def _effects(trial: Trial, kinds: list[type[Term]]) -> tuple[dict[str, float], list[str]]:
+    """The rise of the withheld misfit without each term; and those that are needed however small that is."""
+    misfits, without = trial.misfits(), {kind.name: trial.misfits_without(kind.name) for kind in kinds}
+    effects = {name: float(other.sum() / misfits.sum() - 1) for name, other in without.items()}
+    log.info("withheld misfit without each term: %s", ", ".join(f"{k} {v:+.1%}" for k, v in effects.items()))
+    telling = [kind.name for kind in kinds if kind.matters(trial.fit.terms[0][kind.name])]
+    return effects, [name for name in telling if lead_sigma(without[name], misfits) > SURE_SIGMA]
+
+
+def _screened(experiment: Experiment, fit: Fit, trial: Callable[..., Trial]) -> tuple[Fit, dict[str, float]]:
+    """`fit` without the terms that show no sign of being needed, and their effects."""
+    first, optional = trial(fit), _optional(experiment, fit)
+    effects = _effects(first, [kind for kind in optional if not kind.matters(first.fit.terms[0][kind.name])])[0]
+    idle = {name: effect for name, effect in effects.items() if effect < NEEDED}
+    if idle.pop(Refraction.name, None) is not None:  # the wrong twin has no use for it
+        twin = trial(fit.without(idle).twin())
+        if (effect := _effects(twin, [Refraction])[0])[Refraction.name] < NEEDED:
+            fit, idle = replace(twin.fit.twin(), losses=fit.losses), idle | effect
+    return fit.without(idle), idle
 
 
 def _stray_share(experiment: Experiment, fit: Fit) -> float:
@@ -99,14 +114,14 @@ def _searched_again(experiment: Experiment, fit: Fit, strays: list[np.ndarray], 
 def _pruned(full: Trial, effects: dict[str, float], trial: Callable[..., Trial]) -> Fit:
     """The crystal leans on whatever it was fitted with, so only a refit shows that a term is needed."""
     doubtful = sorted((name for name in effects if effects[name] < DOUBTFUL), key=effects.__getitem__)
-    while doubtful:
+    while doubtful and effects[doubtful[-1]] >= NEEDED:
         refit = trial(full.fit.without(doubtful), full.epoch)
-        if (rise := refit.rise_from(full)) < NEEDED or effects[doubtful[-1]] < NEEDED:
+        if (rise := refit.rise_from(full)) < NEEDED:
             return refit.fit
         # The strongest of them account for the rise, and are cleared.
         while rise > 0 and doubtful and effects[doubtful[-1]] >= NEEDED:
             rise -= LASTING * effects[doubtful.pop()]
-    return full.fit
+    return full.fit.without(doubtful)
 
 
 def _better(twins: list[Trial]) -> tuple[Trial, float]:

@@ -10,13 +10,12 @@ from ..body import level
 from ..config.solver import Epoch, Solver
 from ..data import OUTSIDE, Fit
 from ..model.priors import Bending, roughness, total_variation
-from ..model.terms import Term
 from .fitting import Fitting
 from .gradients import Stretch
 from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
 
-STRETCH = 9  # tuned
+SHORT, LONG = 3, 9  # tuned; stretches
 ADAM = Adam(momentum=0.8, squares_momentum=0.98, epsilon=1e-10)  # tuned, for epochs of some 30 steps
 NEWTON = 0.6  # of a full step, since other unknowns answer the same residual at the same time
 NEWTON_MOMENTUM = 0.6  # tuned; on a peak's flank, a frame's flux and its angle are hard to tell apart
@@ -26,31 +25,31 @@ ROUGHNESS, ROUGHNESS_KNEE = 2.0, 1.0
 VOXEL_ERROR = 0.009  # tuned; what the voxel model itself gets wrong, which more photons do not mend
 
 
-def descend(
-    problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting, longest: int = STRETCH
-) -> State:
+def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting) -> State:
     """The unknowns after the epoch's iterations, with `losses`.
 
-    One exact gradient serves for a stretch of iterations, which grows to the `longest`.
+    One exact gradient serves for a stretch of iterations, which grows as the descent settles.
     """
-    steps, total = step_sizes(problem, epoch), epoch.minibatches * epoch.iterations
-    if (
-        fitting.solver.loss != "poisson"
-    ):  # where it is dark, no stand-in curves as the amplitudes' misfit does
-        longest = 1
+    total, longest = epoch.minibatches * epoch.iterations, _longest_stretch(problem, fitting.solver)
 
     def step(state: State, batch: list[int], each: Callable) -> None:
         done = int(state["done"])
-        count = min(longest, 3 + done // 2, epoch.iterations - done % epoch.iterations)
+        count = min(longest, SHORT + done // 2, epoch.iterations - done % epoch.iterations)
         paces = [pace(done + 1 + number, total) for number in range(count)]
-        waiting = {key for key, term in problem.all_terms.items() if done < term.waits * total}
-        moving = {name: size for name, size in steps.items() if name not in waiting}
-        iterate(problem, state, batch, moving, paces, fitting.solver, each)
+        iterate(problem, state, batch, step_sizes(problem, epoch, done / total), paces, fitting.solver, each)
 
-    state = first_state(problem, start, list(steps), total)
-    if longest > 1:  # an anchor at the wrong scale would mislead a whole stretch
-        state["scale"] = problem.rescaled(state)
+    state = first_state(problem, start, list(step_sizes(problem, epoch)), total)
     return run_loop(problem, state, step, epoch, key, fitting)
+
+
+def _longest_stretch(problem: Problem, solver: Solver) -> int:
+    # The search's windows are hardly larger than its box. Where it is dark, no stand-in curves as the
+    # amplitudes' misfit does.
+    if problem.stage == "search" or solver.loss != "poisson":
+        return 1
+    # The terms past the wave move only on exact gradients, and in the calibration have far to go.
+    late = any(term.step() and not term.acts("on_wave") for term in problem.all_terms.values())
+    return SHORT if late and problem.stage == "calibrate" else LONG
 
 
 def pace(number: int, total: int) -> float:
@@ -58,15 +57,9 @@ def pace(number: int, total: int) -> float:
     return min(1, number / 3, 2 * (total + 1 - number) / total)
 
 
-def step_sizes(problem: Problem, epoch: Epoch) -> dict[str, float]:
-    """Adam's step for each unknown."""
-
-    def share(term: Term) -> float:
-        if problem.stage == "refit":
-            return term.acts("on_wave")
-        return 1 if problem.stage == "calibrate" else term.refined
-
-    steps = {key: term.step() * share(term) for key, term in problem.all_terms.items()}
+def step_sizes(problem: Problem, epoch: Epoch, progress: float = 1) -> dict[str, float]:
+    """The step of each unknown that moves, when this share of the descent is done."""
+    steps = {key: term.step_in(problem.stage, progress) for key, term in problem.all_terms.items()}
     steps = {key: step for key, step in steps.items() if step}
     return {"alpha": epoch.step_density, "phase": epoch.step_phase} | steps
 
@@ -95,38 +88,31 @@ def iterate(
             misfit = torch.stack([stretch.misfits[scan] for scan in batch]).sum()
             state["losses"][done : done + len(paces)] = misfit / (2 * photons)
             state["dispersion"] = (misfit / sum(problem.misfits[scan].lit for scan in batch)).clamp(min=1)
-        paced = {name: factor * step for name, step in steps.items()}
-        _move(problem, state, gradients, paced, (precision, stretch.photons), len(paces) * (number == 0))
+            _newton_steps(problem, state, gradients, steps, paces)
+        # One step settles each scale, since the gradient in its log is the surplus of expected photons.
+        state["scale"] /= (1 + gradients["scale"] * state["scale"] / stretch.photons).clamp(0.5, 2)
+        _adam_steps(problem, state, gradients, {name: factor * steps[name] for name in steps}, precision)
 
 
-def _move(
-    problem: Problem,
-    state: State,
-    gradients: State,
-    steps: dict,
-    curvatures: tuple[Tensor, Tensor],
-    lasts: int,
-) -> None:
-    """Newton's steps are taken only on exact gradients, each of which `lasts` for so many iterations."""
-    precision, photons = curvatures  # in a voxel's unknowns, and in the log of each scale
-    state["done"] += 1
-    # One step settles each scale, since the gradient in its log is the surplus of expected photons.
-    state["scale"] /= (1 + gradients["scale"] * state["scale"] / photons).clamp(0.5, 2)
-    for name, step in steps.items():
-        gradient, term = (
-            gradients[name] if name in gradients else 0 * state[name],
-            problem.all_terms.get(name),
-        )
-        if not term or (stiffness := term.stiffness()) is None:
-            ADAM.step(state, name, gradient / precision, step)
-        elif lasts:
+def _newton_steps(problem: Problem, state: State, gradients: State, steps: dict, paces: list[float]) -> None:
+    """Of the terms with a stiffness. They are taken on the exact gradient, for the whole stretch."""
+    for name, term in problem.all_terms.items():
+        if name in steps and (stiffness := term.stiffness()) is not None:
             move = state[f"mean {name}"].mul_(NEWTON_MOMENTUM)
-            move += NEWTON * gradient / stiffness / term.step()
-            state[name] -= move.clamp_(-lasts, lasts) * step
-        else:
-            continue
-        if term:
+            move += NEWTON * gradients.get(name, 0) / stiffness / term.step()
+            state[name] -= move.clamp_(-len(paces), len(paces)) * paces[0] * steps[name]
             term.constrain(state[name])
+
+
+def _adam_steps(problem: Problem, state: State, gradients: State, steps: dict, precision: Tensor) -> None:
+    """Of all other unknowns."""
+    state["done"] += 1
+    for name, step in steps.items():
+        term = problem.all_terms.get(name)
+        if not term or term.stiffness() is None:
+            ADAM.step(state, name, gradients.get(name, 0 * state["scale"][0]) / precision, step)
+            if term:
+                term.constrain(state[name])
     state["alpha"].clamp_(OUTSIDE / 2, -OUTSIDE / 2)
 
 

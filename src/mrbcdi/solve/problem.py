@@ -13,7 +13,7 @@ from ..config.solver import Solver
 from ..data import OUTSIDE, Experiment, Fit, Scan, Strengths, voxel_centres
 from ..lattice import spanned_directions
 from ..model import forward
-from ..model.misfit import ScanMisfit, is_ideal
+from ..model.misfit import ScanMisfit
 from ..model.predict import intensity, set_up
 from ..model.stand_in import StandIn
 from ..model.terms import TERMS, Term
@@ -35,7 +35,7 @@ class Problem:
     fit:        aliens are discounted, if the beam is fitted
     calibrate:  the same, on the inner part of the band
     refit:      the same, with the terms past the wave held, since a finer fit has set them
-    hold:       aliens are not discounted
+    hold:       aliens are not discounted, and the scales begin anew
     search:     only the terms that it needs, and only as many counts as the grid needs
     """
 
@@ -54,7 +54,7 @@ class Problem:
                 x = voxel_centres(envelope.shape, fit.voxel_nm)[envelope]
                 scan = _thinned(scan.within(BAND / fit.voxel_nm), x)
             view, terms = set_up(scan, fit, values, device, solver.operator, not searching, band)
-            return ScanMisfit(view, solver.loss, is_ideal(view, terms), self.aliens), terms
+            return ScanMisfit(view, solver.loss, terms, self.aliens), terms
 
         scans = experiment.masked(fit.strays).scans
         self.starts = with_terms(fit, added, experiment, solver).terms
@@ -87,12 +87,11 @@ class Problem:
 
     def unknowns(self, fit: Fit) -> State:
         """`scale` is chi^2 sum A^2. By Parseval's theorem it hardly depends on the crystal."""
-        cells = [view.mean_cell for view in self.views]
-        gains = [view.window.by_frame(view.gain).sum() / np.count_nonzero(view.used) for view in self.views]
+        carried = [] if self.stage == "hold" else [scale * fit.voxel_nm**3 for scale in fit.scales]
         return {
             "alpha": self.tensor(fit.alpha),
             "phase": torch.tensordot(self.from_u, self.tensor(fit.u), 1),
-            "scale": self.tensor(self.photons * cells / gains),
+            "scale": self.tensor(carried or list(map(_scale_from_photons, self.views))),
         } | {
             key: self.tensor(values.get(term.name, starts[term.name]))
             for starts, terms, values in zip(self.starts, self.terms, fit.terms, strict=True)
@@ -114,17 +113,6 @@ class Problem:
         (density, u, chi), view, terms = self.crystal(state), self.views[scan], self.values(state, scan)
         return intensity(view, forward.wave(view, density, u, chi[scan], terms), terms)
 
-    def rescaled(self, state: State) -> Tensor:
-        """The scales at which the totals agree. Parseval's theorem knows of no masks and no domains."""
-
-        def total(scan: int, view: View) -> float:
-            return view.window.by_frame(self.intensity(state, scan) * view.gain).sum()
-
-        with side_by_side(self.device, len(self.views)) as each:
-            return state["scale"] * self.tensor(
-                self.photons / list(each(total, range(len(self.views)), self.views))
-            )
-
     def result(self, fit: Fit, state: State) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
         values = {name: value.cpu().numpy() for name, value in state.items()}
@@ -142,6 +130,7 @@ class Problem:
             terms=[{t.name: values[key].astype(float) for key, t in terms.items()} for terms in self.terms],
             voxel_nm=fit.voxel_nm * math.prod(t.stretch(values[key]) for key, t in self.all_terms.items()),
             misfit=[score.misfit for score in scores],
+            scales=(values["scale"].astype(float) / fit.voxel_nm**3).tolist(),
             noise=[score.noise for score in scores],
             losses=[*fit.losses, values["losses"]],
             strays=list(map(np.logical_or, strays, fit.strays)) or strays or fit.strays,
@@ -157,6 +146,11 @@ def with_terms(fit: Fit, kinds: Sequence[type[Term]], experiment: Experiment, so
         for scan, values in zip(experiment.scans, fit.terms, strict=True)
     ]
     return replace(fit, terms=terms)
+
+
+def _scale_from_photons(view: View) -> float:
+    """Too low where a mask hides the peak or a domain the crystal, which would mislead a whole stretch."""
+    return view.photons * view.mean_cell * np.count_nonzero(view.used) / view.window.by_frame(view.gain).sum()
 
 
 def _thinned(scan: Scan, x: np.ndarray) -> Scan:

@@ -19,11 +19,11 @@ import torch
 from scipy import ndimage
 from torch import Tensor
 
-from ..data import Fit, voxel_centres
+from ..data import BOX, Fit, voxel_centres
 from ..model.misfit import ScanMisfit
 from ..model.parts import intensity_of
 from ..model.terms.offset import Offset
-from .align import BOX, centred, same_surface, same_twin, solid
+from .align import centred, same_surface, same_twin, solid
 from .domains import find_domains
 from .grid import with_waves
 from .lift import displacement_for
@@ -89,9 +89,15 @@ class Run:
         waves, self.magnitudes = same_surface(*both) if own else same_twin(*both, self.g)
         self.waves = waves * self.problem.envelope
 
+    def shape(self, own: float = 0) -> Tensor:
+        """The density, or with some weight on its `own` magnitude, one for each reflection."""
+        guides = self.problem.tensor(self.guides / self.guides.sum(1, keepdims=True))
+        mean = torch.tensordot(guides, self.magnitudes, 1)
+        mean = mean.lerp(self.magnitudes, own) if own else mean
+        return torch.stack([solid(magnitude) for magnitude in mean]).mul_(self.problem.envelope)
+
     def round(self, own: float, iterations: int) -> tuple[Tensor, Tensor]:
         waves, magnitudes, envelope = self.waves, self.magnitudes, self.problem.envelope
-        guides = self.problem.tensor(self.guides / self.guides.sum(1, keepdims=True))
         for iteration in range(iterations):
             pulled = [step(wave, iteration == 0) for step, wave in zip(self.steps, waves, strict=True)]
             parts = torch.view_as_real(torch.stack(pulled)).movedim(4, 0).contiguous().mul_(envelope)
@@ -101,9 +107,7 @@ class Run:
             smooth = _modulus(parts)
             # A lone reflection could fill a narrow hole with a chequerboard, which lies beyond the band.
             magnitudes.lerp_(plain.lerp_(smooth, 0.5) if own else plain, MEMORY)
-            mean = torch.tensordot(guides, magnitudes, 1)
-            density = torch.stack([solid(m) for m in (mean.lerp(magnitudes, own) if own else mean)])
-            density *= envelope
+            density = self.shape(own)
             phasors = parts.div_(smooth)
             waves = torch.complex(*(phasors * density))
         self.waves = waves

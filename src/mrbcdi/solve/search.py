@@ -10,6 +10,7 @@ import numpy as np
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
 from ..model.terms import Domain
+from ..prepare.geometry import is_strongly_strained
 from .choose import SAME, keep_best, likeness
 from .descent import descend
 from .device import choose_device, using_threads
@@ -25,9 +26,11 @@ from .verdict import is_explained
 log = logging.getLogger("mrbcdi")
 
 ROOM, MORE_ROOM, MOST_ROOM = 1.2, 1.25, 3.0  # tuned; the envelope over the autocorrelation's ellipsoid
+STEEP_ROOM = 1.35  # tuned; the first one under strong strain, which hides a part of the autocorrelation
 ROUNDS, MOST_ROUNDS = 4, 10  # tuned; of projections, in the first attempt and in the longest
 EXPLAINED = 1e-3  # tuned; the excess misfit below which a coarse fit needs no second opinion
 NEAR, LOST = 0.02, 0.03  # tuned; the excess of an attempt that has found the crystal, and of one that has not
+CLOSE = 0.01  # tuned; the most that coarse voxels leave of a strongly strained crystal that is found
 ALIKE = 1.25  # the factor within which the excesses of two good searches lie
 # With one scan, attempts often end with part of the pattern phased as the other twin. Such a mixture fits
 # nearly as well as the crystal, and two attempts can agree on it, so only more attempts show it up.
@@ -47,7 +50,8 @@ def search(
     set_up = partial(
         Problem, experiment, solver=fitting.solver, device=choose_device(fitting.device), stage="search"
     )
-    room, problem = ROOM, None
+    steep = scans > 1 and is_strongly_strained(geometry)
+    room, problem = STEEP_ROOM if steep else ROOM, None
     splits = experiment.reflections > 1 and Domain.name not in fitting.solver.without
     skipped = bool(like and like.groups)
     fits: list[Fit] = []
@@ -60,35 +64,39 @@ def search(
             loose = splits and attempt % 2 == 1 and not (lost and _near(fits))
             first = empty
             if loose or not fitting.journal.resumes():  # the domains are part of the problem
-                method = _method(attempt, lost, loose)
+                method = _method(attempt, steep or lost, loose)
                 first = method(problem, empty, experiment.g, rng=np.random.default_rng([fitting.seed, *key]))
             own = set_up(first) if first.groups else problem
-            fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting, 1))))
+            fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting))))
             log.info("attempt %d: misfit %.2g above noise", len(fits), fits[-1].excess)
             best = keep_best(experiment, fits)
-            if scans > 1 and (
-                is_explained(best, EXPLAINED) or (like and _is_as_good(best, like, experiment.g))
-            ):
+            if scans == 1 and len(fits) < SINGLE_SCAN_ATTEMPTS:
+                is_found = is_sure = False
+            else:
+                is_sure = is_explained(best, CLOSE if steep or lost else EXPLAINED)
+                is_sure = is_sure or _is_as_good(best, like, experiment.g)
+                is_found = _is_agreed(best, splits) or (lost and _near(fits) > 1)
+            if is_sure:
                 break  # should it touch its box, the later epochs give it room
             if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
                 log.info("the crystal touches its box, which is enlarged")
                 room, problem = room * MORE_ROOM, None
-            elif scans == 1 and len(fits) < SINGLE_SCAN_ATTEMPTS:
-                continue
-            elif is_explained(best, EXPLAINED) or _is_agreed(best, splits) or (lost and _near(fits) > 1):
+            elif is_found:
                 break
     return replace(best, frame_excess=[])  # it is by the frames of thinned scans
 
 
-def _is_as_good(fit: Fit, other: Fit, g: np.ndarray) -> bool:
-    return fit.excess < EXPLAINED + ALIKE * max(other.excess, 0) and likeness(fit, other, g) > SAME
+def _is_as_good(fit: Fit, other: Fit | None, g: np.ndarray) -> bool:
+    if not other or fit.excess > EXPLAINED + ALIKE * max(other.excess, 0):
+        return False
+    return likeness(fit, other, g) > SAME
 
 
-def _method(attempt: int, lost: bool, loose: bool) -> Callable[..., Fit]:
+def _method(attempt: int, patient: bool, loose: bool) -> Callable[..., Fit]:
     """Of making a start. Each attempt searches longer than the last, and `loose` ones look for domains."""
     if loose and attempt > 1:
         return patient_domains
-    if lost:
+    if patient and not loose:
         return patient_start
     return partial(phased_start, rounds=min(ROUNDS + attempt, MOST_ROUNDS), domains=loose)
 

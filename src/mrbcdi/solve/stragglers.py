@@ -1,7 +1,7 @@
 """Projections in long rounds, with new starts for the reflections that lag once others are phased.
 
-The phased ones give the shape. Within it a fresh start succeeds where the old one stays caught in the other
-twin. A peak too broad even for that is phased by the rest, since the phases add as the reflections do.
+The better phased ones give the shape. Within it a fresh start succeeds where the old one stays caught in the
+other twin. A peak too broad even for that is phased by the rest, since phases add as the reflections do.
 """
 
 from itertools import combinations, product
@@ -18,32 +18,35 @@ from .problem import Problem
 from .projections import ITERATIONS_PER_ROUND, LOOSE, Run, as_fit
 
 # All tuned.
-LONG_ROUNDS, LONG_ITERATIONS = 14, 100
+MOST_ROUNDS, ITERATIONS, LONG_ITERATIONS = 28, 50, 100
 STUCK = 0.9  # of a straggler's misfit a round ago
 ROUGH = 8  # the factor on the phases that it then starts from
 TRIALS, ALONE_BEHIND = 8, 1.5  # of other shapes, by reflections with over so many times the best misfit
 PHASED, BEHIND = 0.045, 8  # the misfit of a phased reflection, and how many times the best it may have
+SETTLED = 0.02  # the misfit below which it is no mixture of the twins
 SLAB = (0.2, 0.5)  # of the volume
 
 
 def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
-    """With one density, in rounds that go on until all reflections are phased. Strong strain needs that."""
-    run, before = Run(problem, blank, g, rng), np.ones(len(g))
-    for done in range(LONG_ROUNDS):
-        if done and run.guides.all():
-            run.align(0)
-        density, phasors = run.round(0, LONG_ITERATIONS)
+    """With one density, in rounds that go on until all reflections are phased. Strong strain needs that.
+
+    Reflections can be phased as opposite twins, so that must last through a round in which they agree.
+    """
+    run, before, complete = Run(problem, blank, g, rng), np.ones(len(g)), 0
+    for done in range(MOST_ROUNDS):
+        density, phasors = run.round(0, ITERATIONS)
         misfits = run.misfits()
-        stuck, before = misfits > STUCK * before, misfits
-        if (phased := are_phased(misfits, done)).any():
-            phases, complete = restarted(phasors.angle(), ROUGH * run.random_phases(), g, phased)
-            if complete:
-                phasors = torch.polar(torch.ones_like(phases), phases)
-                break
-            run.guides, again = phased[None], stuck & ~phased
-            run.waves[again] = torch.polar(density.expand_as(phases), phases)[again]
-            before = np.where(again, 1, before)
-    return as_fit(problem, blank, g, density[0].cpu().numpy(), phasors.cpu().numpy())
+        stuck, phased = misfits > STUCK * before, are_phased(misfits, done)
+        phases, follows = restarted(phasors.angle(), phasors.angle(), g, phased)
+        complete = complete + 1 if follows else 0
+        if complete > (1 if misfits.max() < SETTLED else 2):
+            break
+        run.align(0)
+        run.guides, again = misfits[None] ** -2.0, (stuck | follows) & ~phased & phased.any()
+        fresh = restarted(run.waves.angle(), ROUGH * run.random_phases(), g, phased)[0]
+        run.waves[again] = torch.polar(run.shape().expand_as(fresh), fresh)[again]
+        before = np.where(again, 1, misfits)
+    return as_fit(problem, blank, g, density[0].cpu().numpy(), np.exp(1j * phases.cpu().numpy()))
 
 
 def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
@@ -77,7 +80,7 @@ def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.
 
 def are_phased(misfits: np.ndarray, rounds: int = 0) -> np.ndarray:
     """The test eases with the rounds, since a steep phase is never fitted as well as the others."""
-    return misfits < min(PHASED, BEHIND * (1 + rounds / 3) * misfits.min())
+    return misfits < min(PHASED, BEHIND * (1 + rounds / 6) * misfits.min())
 
 
 def restarted(phases: Tensor, fresh: Tensor, g: np.ndarray, phased: np.ndarray) -> tuple[Tensor, bool]:

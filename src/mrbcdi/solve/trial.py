@@ -8,9 +8,9 @@ import torch
 
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
-from ..model.misfit import DARK_COUNT
+from ..model.noise import DARK_COUNT
 from ..model.terms.frames import without_common_drift
-from .descent import STRETCH, descend
+from .descent import descend
 from .device import choose_device, side_by_side
 from .fitting import Fitting
 from .grid import SLACK_VOXELS, regrid, voxel_for
@@ -21,9 +21,6 @@ log = logging.getLogger("mrbcdi")
 # Tuned; long enough for all terms to settle.
 EPOCH = Epoch(resolution="medium", iterations=36, step_phase=0.06)
 WITHHELD = 0.1
-SHORT = (
-    3  # tuned; the stretch, where the instrument's terms are still far off, and move only on exact gradients
-)
 
 
 def withhold(experiment: Experiment, seed: int, share: float = WITHHELD) -> list[np.ndarray]:
@@ -60,8 +57,7 @@ class Trial:
         )
         pairs = zip(withheld, self.problem.views, strict=True)
         self.held = [np.array(np.nonzero(mask[view.region] & view.band), np.int16) for mask, view in pairs]
-        moving = any(term.step() and not term.acts("on_wave") for term in self.problem.all_terms.values())
-        self.state: State = descend(self.problem, start, epoch, [0], fitting, SHORT if moving else STRETCH)
+        self.state: State = descend(self.problem, start, epoch, [0], fitting)
         self.fit = without_common_drift(self.problem.result(start, self.state), experiment.scans)
         log.info("trial: misfit %.2g above noise", self.fit.excess)
 
@@ -83,10 +79,8 @@ class Trial:
             scale = view.photons / view.window.by_frame(intensity * view.gain).sum()
             for fit in (self.fit, *rivals):
                 held = held[:, ~fit.strays[scan][view.region][*held]] if fit.strays else held
-            n, mu = (
-                view.window.counts[*held] + dark,
-                scale * (view.window.gain[*held] * intensity[*held]) + dark,
-            )
+            n = view.window.counts[*held] + dark
+            mu = scale * (view.window.gain[*held] * intensity[*held]) + dark
             axis = view.scan.rocking_axis
             return np.bincount(held[axis], mu - n + n * np.log(n / mu), intensity.shape[axis])
 

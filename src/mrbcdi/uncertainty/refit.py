@@ -22,7 +22,7 @@ from ..solve.verdict import is_explained
 HALF_STARTS = 1000  # beyond the numbers of the full fit's starts
 MOST_SEARCHES = 3
 STALLED = 3e-4  # of excess misfit, beyond twice the full fit's; sound halves stay below half of this
-BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups")
+BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups", "scales")
 
 
 def photon_half(experiment: Experiment, half: int, seed: int) -> Experiment:

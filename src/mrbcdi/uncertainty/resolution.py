@@ -11,7 +11,7 @@ from scipy import fft
 
 from ..data import Experiment, Fit, Scan
 from ..model import forward
-from ..model.predict import set_up
+from ..model.predict import darkness, set_up
 from ..result.reconstruction import Reconstruction
 from .edge import Edge, fit_edge
 from .patterns import shell_edges
@@ -83,7 +83,7 @@ def _transfer(scan: Scan, half: Fit, values: dict, mean: np.ndarray, edges: np.n
     """The mean wave's amplitude over the measured one, averaged over each shell's lit voxels."""
     view, terms = set_up(scan, half, values)
     field = forward.far_field(view, torch.tensor(mean * half.envelope, dtype=torch.complex64))
-    signal = (forward.pattern(view, field, terms) - forward.pattern(view, 0 * field, terms)).numpy().clip(0)
+    signal = (forward.pattern(view, field, terms).numpy() - darkness(view, terms)).clip(0)
     lit = view.used & (view.window.counts > 0.5)
     ratio = np.sqrt((view.window.gain * signal)[lit] / view.window.counts[lit])
     total, voxels = (np.histogram(view.window.distance()[lit], edges, weights=w)[0] for w in (ratio, None))

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ...data import Fit, Scan
 from ...prepare.signal import flat_background
+from ..noise import count_stiffness
 from ..view import View
 from .base import Term
 
@@ -19,7 +20,7 @@ class Background(Term):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         gain, counts = view.gain, view.window.counts
-        self.curvature = view.constant(np.sum(gain**2 / (counts + 0.3)))[0]
+        self.curvature = view.constant(count_stiffness(counts, gain).sum())[0]
         self.limit = 0.1 * (0.01 + flat_background(counts * view.used, gain))
 
     def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:

@@ -7,10 +7,11 @@ them only by rippling along the rocking direction.
 from typing import Any, ClassVar
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ...data import Fit, Scan
+from ..noise import count_stiffness
+from ..product import separable
 from ..view import View
 from .base import Term
 
@@ -24,12 +25,12 @@ class Haze(Term):
     headings: ClassVar = {"haze_percent": "Haze (% of the photons)"}
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
-        axis, window = view.scan.rocking_axis, view.window
-        self.axis, self.frames = axis, view.region[axis]
-        rows, columns = (tent[view.region[a]] for a, tent in _tents(view.scan, start.shape).items())
-        self.rows, self.columns = view.constant(rows), view.constant(columns.T)
+        axis, window, gain = view.scan.rocking_axis, view.window, view.gain
+        self.axis, self.frames, self.order = axis, view.region[axis], view.operator.order
+        tents = {a: tent[view.region[a]] for a, tent in _tents(view.scan, start.shape).items()}
+        (rows, columns), self.tents = tents.values(), {a: view.constant(tent) for a, tent in tents.items()}
         sums = np.zeros((2, *start.shape))
-        for total, weight in zip(sums, (view.gain, view.gain**2 / (window.counts + 0.3)), strict=True):
+        for total, weight in zip(sums, (gain, count_stiffness(window.counts, gain)), strict=True):
             total[self.frames] = rows.T @ np.moveaxis(weight, axis, 0) @ columns
         self.area, self.curvature = view.constant(sums[0]), view.constant(sums[1] + 1)
 
@@ -42,7 +43,7 @@ class Haze(Term):
         return np.zeros((len(scan.frames), *nodes))
 
     def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
-        return intensity + torch.movedim(self.rows @ value[self.frames] @ self.columns, 0, self.axis)
+        return intensity + separable(value[self.frames].movedim(0, self.axis), self.tents, self.order)
 
     def step(self) -> float:
         return 1
