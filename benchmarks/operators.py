@@ -44,7 +44,7 @@ def exact_field(wave: np.ndarray, scan: Scan, band: np.ndarray) -> tuple[np.ndar
 
 def errors(misfit: ScanMisfit, wave: np.ndarray) -> list[float]:
     """The relative rms error of the complex field, and of its amplitude."""
-    chosen, weights, exact = exact_field(wave, misfit.view.window, misfit.view.band)
+    chosen, weights, exact = exact_field(wave, misfit.view.window, misfit.view.in_band())
     field = torch.complex(*misfit.view.operator(torch.from_numpy(wave))).numpy().ravel()[chosen]
     misses = np.abs(field - exact), np.abs(field) - np.abs(exact)
     return [np.sqrt(weights @ miss**2 / (weights @ np.abs(exact) ** 2)) for miss in misses]

@@ -4,7 +4,7 @@ Vectors are in the sample frame. Lengths are in nm, reciprocal lengths in 1/nm w
 The field names are the names in the stores (see `store`), so they are part of the file format.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -70,10 +70,11 @@ class Scan:
         axis = self.rocking_axis
         return self.first_frame + self.binning[axis] * np.arange(len(self.axes[axis]))
 
-    def by_frame(self, array: np.ndarray) -> np.ndarray:
-        """The sum of an array of the scan's shape over each frame."""
+    def by_frame(self, planes: Iterable[np.ndarray]) -> np.ndarray:
+        """The sum over each frame of an array of the scan's shape, which may be made plane by plane."""
         first, second = (axis for axis in range(3) if axis != self.rocking_axis)
-        return array.sum(second).sum(first, dtype=float)  # in double precision, the first would be slow
+        lines = [plane.sum(second - 1, np.float32) for plane in planes]  # double precision would be slow
+        return np.sum(lines, first, float)
 
     def unmasked(self) -> tuple[np.ndarray, np.ndarray]:
         """The counts and the gain, zero where masked."""

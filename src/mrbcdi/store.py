@@ -22,7 +22,8 @@ from .errors import MrbcdiError
 from .provenance import versions
 
 FORMAT_VERSION = 2
-ATTRIBUTE_LIMIT = 64  # arrays up to this size are kept as JSON: each Zarr array costs milliseconds
+ATTRIBUTE_LIMIT = 256  # arrays up to this size are kept as JSON: each Zarr array costs milliseconds
+LEAST_SHARED = 2**20  # elements; an even array as large is read as a view of one value, to spare memory
 
 COMPRESSOR = zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle")  # seven times as fast as the default
 
@@ -72,6 +73,7 @@ def open_group(path: str | Path, kind: str) -> zarr.Group:
 def save(path: str | Path, value: Any, provenance: dict[str, Any] | None = None) -> None:
     """Write a dataclass as a store."""
     with create(path, type(value).__name__.lower(), provenance) as group:
+        group.attrs.update(_attributes(vars(value)))
         _write(group, vars(value))
 
 
@@ -99,18 +101,28 @@ def _is_group(value: Any) -> bool:
 
 
 def _write(group: zarr.Group, members: dict[str, Any]) -> None:
-    attributes = {}
+    """Those that are not attributes."""
     for name, value in members.items():
-        if _is_group(value) and not isinstance(value, list):
-            _write(group.create_group(name), value if isinstance(value, dict) else vars(value))
-        elif _is_group(value):
-            items = group.create_group(name, attributes={"length": len(value)})
-            _write(items, {str(i): item for i, item in enumerate(value)})
-        elif isinstance(value, np.ndarray) and (value.size > ATTRIBUTE_LIMIT or value.dtype != np.float64):
+        if _is_group(value):
+            inner = _members(value)
+            _write(group.create_group(name, attributes=_attributes(inner)), inner)
+        elif _is_large(value):
             _write_array(group, name, value)
-        else:
-            attributes[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    group.attrs.update(attributes)
+
+
+def _members(value: Any) -> dict[str, Any]:
+    if isinstance(value, list):
+        return {"length": len(value)} | {str(i): item for i, item in enumerate(value)}
+    return value if isinstance(value, dict) else vars(value)
+
+
+def _is_large(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and (value.size > ATTRIBUTE_LIMIT or value.dtype != np.float64)
+
+
+def _attributes(members: dict[str, Any]) -> dict[str, Any]:
+    small = {name: value for name, value in members.items() if not (_is_group(value) or _is_large(value))}
+    return {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in small.items()}
 
 
 def _write_array(group: zarr.Group, name: str, value: np.ndarray) -> None:
@@ -142,6 +154,8 @@ def _member(group: Any, name: str, hint: Any) -> Any:
         value = group.attrs[name]
         return np.array(value, float) if hint is np.ndarray and value is not None else value
     member = group[name]
-    if name == "gain" and member.fill_value and not member.nchunks_initialized:  # even, so it needs no memory
+    if hint is not np.ndarray:
+        return _read(member, hint)
+    if member.size >= LEAST_SHARED and not member.nchunks_initialized:
         return np.broadcast_to(member.fill_value, member.shape)
-    return member[...] if hint is np.ndarray else _read(member, hint)
+    return member[...]

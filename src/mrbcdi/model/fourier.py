@@ -24,7 +24,7 @@ LARGEST_BUFFER = 384  # 0.9 GB for each of the arrays that autograd keeps
 class FourierOperator:
     """Stands in for `FastOperator`, with the window as one slab. In double precision, as published."""
 
-    order = (0, 1, 2)
+    order, is_large = (0, 1, 2), False
 
     def __init__(
         self, p: np.ndarray, box: tuple[int, ...], axes: list[np.ndarray], device: torch.device

@@ -20,7 +20,6 @@ from .parts import intensity_of, with_gradient
 from .view import View
 
 ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 1 voxel in 10,000
-MOST_KEPT = 2**23  # voxels of a window; a larger one's slabs are cut anew for each gradient, to spare memory
 
 
 class ScanMisfit:
@@ -31,8 +30,7 @@ class ScanMisfit:
         self.ideal = not view.sampler and not any(term.acts("on_pattern") for term in terms or ())
         self.lit = int(np.count_nonzero(view.used & (view.window.counts > 0)))  # about the misfit of noise
         self.dark = torch.tensor(DARK_COUNT[loss], device=view.device)
-        is_large = len(view.regions) > 1 and view.used.size > MOST_KEPT
-        self.kept = [] if is_large else [self._slab(index) for index in range(len(view.regions))]
+        self.kept = [] if view.operator.is_large else list(map(self._slab, range(len(view.regions))))
 
     def __call__(self, wave: Tensor, terms: Terms) -> Tensor:
         """Differentiable in the wave and in the terms' values."""

@@ -15,6 +15,7 @@ matrix product, and the last two run slab by slab, so that a slab's misfit is ta
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from .bandlimited import interpolation, node_count
 from .product import product
 
 SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
-
+MOST_KEPT = 2**23  # voxels of a window; a larger one's slabs are made anew for each use, to spare memory
 GRAINS = 17  # across a window, to which slabs are trimmed; each new shape costs oneDNN time and memory
 
 Region = tuple[slice, ...]
@@ -110,11 +111,17 @@ class FastOperator:
         hartley = phase(w[2, 2] * a3, m3)
         self.sum_3 = tensor(hartley.real - hartley.imag)
 
-        at_k2 = tensor(second.phasors(w[1, 2] * a3))[:, None] * tensor(second.phasors(w[1, 1] * a2))
-        to_k2 = torch.view_as_real(at_k2).flatten(2) @ tensor(second.coefficients)
-        shift = tensor(first.phasors(-w[0, 2] * a3))[:, None] * tensor(first.phasors(-w[0, 1] * a2))
-        to_k1 = tensor(first.phasors(w[0, 0] * a1).view(float))
-        self.slabs = [_Slab(region, to_k2, shift, to_k1) for region in self.regions]
+        at_k2 = tensor(second.phasors(w[1, 2] * a3))[:, None], tensor(second.phasors(w[1, 1] * a2))
+        shifts = tensor(first.phasors(-w[0, 2] * a3))[:, None], tensor(first.phasors(-w[0, 1] * a2))
+        coefficients, to_k1 = tensor(second.coefficients), tensor(first.phasors(w[0, 0] * a1).view(float))
+
+        def slab(region: Region) -> _Slab:
+            phasors, shift = (by_3[region[0]] * by_2[region[1]] for by_3, by_2 in (at_k2, shifts))
+            to_k2 = product(torch.view_as_real(phasors).flatten(2), coefficients)
+            return _Slab(region, to_k2, shift, to_k1[region[2]])
+
+        self.is_large = len(self.regions) > 1 and valid.size > MOST_KEPT
+        self.slabs = partial(map, slab, self.regions) if self.is_large else list(map(slab, self.regions)).copy
 
     def __call__(self, wave: Tensor) -> Tensor:
         """The far field's two parts on the whole window, in the scan's order of axes. Differentiable."""
@@ -128,18 +135,18 @@ class FastOperator:
 
     def by_slab(self, wave: Tensor) -> Iterator[Tensor]:
         lines = self._to_lines(wave)
-        return (slab.forward(lines) for slab in self.slabs)
+        return (slab.forward(lines) for slab in self.slabs())
 
     def adjoint(self, field: Tensor) -> Tensor:
         lines = field.new_empty(2, self.shape[0], self.sum_2.shape[1], len(self.to_series))
-        for slab in self.slabs:
+        for slab in self.slabs():
             slab.adjoint(field[:, *slab.region].contiguous(), lines)
         return self._from_lines(lines)
 
     def round_trip(self, wave: Tensor, change: Callable[[int, Tensor], None]) -> Tensor:
         """Forward, then `change(index, field)` in place on each slab, then the adjoint."""
         lines = self._to_lines(wave)
-        for index, slab in enumerate(self.slabs):
+        for index, slab in enumerate(self.slabs()):
             field = slab.forward(lines)
             change(index, field)
             slab.adjoint(field, lines)
@@ -172,14 +179,14 @@ class _Linear(torch.autograd.Function):
         return None, ctx.operator.adjoint(outer[0])
 
 
+@dataclass(frozen=True)
 class _Slab:
     """The last two steps, for some planes of the window."""
 
-    def __init__(self, region: Region, to_k2: Tensor, shift: Tensor, to_k1: Tensor) -> None:
-        self.region = region
-        self.to_k2, self.to_k1 = to_k2[region[:2]].contiguous(), to_k1[region[2]]
-        self.from_k2 = self.to_k2.mT
-        self.shift = shift[region[:2]].contiguous()
+    region: Region
+    to_k2: Tensor
+    shift: Tensor
+    to_k1: Tensor
 
     def forward(self, lines: Tensor) -> Tensor:
         x = lines.new_empty(2, *self.shift.shape, 2)
@@ -192,7 +199,7 @@ class _Slab:
         x = product(field, self.to_k1)
         torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.shift.conj())
         for part, out in zip(x, lines[:, self.region[0]], strict=True):
-            torch.bmm(self.from_k2, part, out=out)
+            torch.bmm(self.to_k2.mT, part, out=out)
 
 
 def _outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:

@@ -5,17 +5,18 @@ jump of u by a lattice vector is free, and so is uniform strain.
 """
 
 import math
+from collections.abc import Iterable
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ..data import Strengths
-from .product import product
 
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))  # of axes, for the second derivatives
 MIXED = math.sqrt(2) / 4  # two central differences, and each of the last three pairs counts twice
 POISSON_RATIO = 0.3  # most solids lie within 0.1 of it, and the fields of screws and inclusions do not care
-SMOOTHING = 1.15  # voxels; tuned, as the next three are
+# The next three are tuned.
 STEADY = 0.95  # the share of its neighbourhood's curvature that a voxel has for free
 SURFACE = 0.15  # the slope of the smoothed density, over two voxels, from which a voxel is at the surface
 KNEE = 0.5  # standard errors, at which a cost turns from a square into a logarithm
@@ -58,58 +59,71 @@ class Bending:
         self.surface, self.share = (slope / SURFACE).clamp_(max=1), STEADY / smooth
         # Its product with the second derivatives takes out the one across the surface.
         normal *= self.surface.pow(0.25) / slope
-        self.across = torch.stack([normal[i] * normal[j] * math.sqrt(1 + (i != j)) for i, j in PAIRS])[
-            :, None
-        ]
+        self.across = [normal[i] * normal[j] * math.sqrt(1 + (i != j)) for i, j in PAIRS]
 
     def __call__(self, unknowns: Tensor, strengths: Strengths) -> Tensor:
         """A value whose gradient is the priors'."""
         return (unknowns * self.gradient(unknowns.detach(), strengths)).sum()
 
     def gradient(self, unknowns: Tensor, strengths: Strengths) -> Tensor:
-        """With the neighbourhood's curvature held."""
+        """With the neighbourhood's curvature held. It goes pair by pair, to stay in cache."""
         second = self._second_derivatives(unknowns)
-        own = self._along_surface(
-            torch.addcmul(second, _smoothed(second * self.weight), self.share, value=-1)
-        )
-        slope = self._slope(own.flatten(0, 1), len(unknowns), strengths.smoothness * self.weight)
-        pull = self._along_surface(own.mul_(slope))
         if strengths.equilibrium:
             navier = _navier(self.to_u)
             force = (navier @ second.view(18, -1)).view_as(unknowns)
-            force *= self._slope(force, 3, strengths.equilibrium * self.weight * (1 - self.surface))
-            pull.view(18, -1).addmm_(navier.T, force.flatten(1))
-        return _transposed(pull)
+            force *= self._slope([force], strengths.equilibrium * self.weight * (1 - self.surface))
+        for part in second:
+            part.addcmul_(_smoothed(part * self.weight), self.share, value=-1)
+        self._along_surface(second)
+        self._along_surface(second.mul_(self._slope(second, strengths.smoothness * self.weight)))
+        if strengths.equilibrium:
+            second.view(18, -1).addmm_(navier.T, force.flatten(1))
+        return _transposed(second)
 
     def _second_derivatives(self, unknowns: Tensor) -> Tensor:
-        ahead = torch.stack([unknowns.roll(-1, axis) for axis in (1, 2, 3)]).sub_(unknowns)
-        ahead -= (self.from_turns @ (self.to_turns @ ahead.flatten(2)).round_()).view_as(ahead)
-        behind = [step.roll(1, 1 + axis) for axis, step in enumerate(ahead)]
-        slopes = [(ahead[axis] + behind[axis]).mul_(MIXED) for axis in range(2)]
         second = unknowns.new_empty(len(PAIRS), *unknowns.shape)
-        for (i, j), out in zip(PAIRS, second, strict=True):
-            torch.sub(*((ahead[i], behind[i]) if i == j else _neighbours(slopes[i], j)), out=out)
+        for i in range(3):
+            ahead = unknowns.roll(-1, 1 + i).sub_(unknowns)
+            turns = (self.to_turns @ ahead.flatten(1)).round_()
+            ahead.flatten(1).addmm_(self.from_turns, turns, alpha=-1)
+            behind = ahead.roll(1, 1 + i)
+            torch.sub(ahead, behind, out=second[i])
+            slope = ahead.add_(behind).mul_(MIXED)
+            for j in range(i + 1, 3):
+                torch.sub(slope.roll(-1, 1 + j), slope.roll(1, 1 + j), out=second[PAIRS.index((i, j))])
         return second
 
-    def _along_surface(self, second: Tensor) -> Tensor:
-        return second.addcmul_(self.across, (second * self.across).sum(0), value=-1)
+    def _along_surface(self, second: Tensor) -> None:
+        normal = _sum_of_products(second, self.across)
+        for part, across in zip(second, self.across, strict=True):
+            part.addcmul_(normal, across, value=-1)
 
-    def _slope(self, values: Tensor, count: int, weight: Tensor) -> Tensor:
+    def _slope(self, values: Iterable[Tensor], weight: Tensor) -> Tensor:
         """The cost's derivative by these values, over the values."""
-        size = values.square().sum(0).div_(count).add_((KNEE * self.error) ** 2).sqrt_()
-        return weight / (count * size * (1 + size / (KNEE * self.error)))
+        squares = _sum_of_products(values, values)
+        size = squares.mean(0).add_((KNEE * self.error) ** 2).sqrt_()
+        return weight / (len(squares) * size * (1 + size / (KNEE * self.error)))
 
 
-def _neighbours(field: Tensor, axis: int) -> tuple[Tensor, Tensor]:
-    return field.roll(-1, 1 + axis), field.roll(1, 1 + axis)
+def _sum_of_products(first: Iterable[Tensor], second: Iterable[Tensor]) -> Tensor:
+    (a, b), *others = zip(first, second, strict=True)
+    total = a * b
+    for a, b in others:
+        total.addcmul_(a, b)
+    return total
 
 
 def _transposed(second: Tensor) -> Tensor:
-    """The adjoint of taking the second derivatives."""
-    total = -2 * second[:3].sum(0)
-    for (i, j), part in zip(PAIRS, second, strict=True):
-        ahead, behind = _neighbours(part if i == j else torch.sub(*_neighbours(part, j)).mul_(MIXED), i)
-        total.add_(ahead).add_(behind, alpha=1 if i == j else -1)
+    """The adjoint of taking the second derivatives, for a field that is zero on the box's faces."""
+    total, strides = second[:3].sum(0).mul_(-2), second.stride()[2:]
+    flat = total.view(-1)
+    for (i, j), part in zip(PAIRS, second.flatten(1), strict=True):
+        shifts = (
+            {strides[i]: 1} if i == j else {strides[i] + strides[j]: MIXED, strides[i] - strides[j]: -MIXED}
+        )
+        for shift, factor in shifts.items():
+            flat[shift:].add_(part[:-shift], alpha=factor)
+            flat[:-shift].add_(part[shift:], alpha=factor)
     return total
 
 
@@ -124,15 +138,12 @@ def _navier(to_u: Tensor) -> Tensor:
 
 
 def _smoothed(field: Tensor) -> Tensor:
-    """By a Gaussian on the last three axes."""
-    kernels = []
-    for size in field.shape[-3:]:
-        index = torch.arange(size, device=field.device) / SMOOTHING
-        squares = (index[:, None] - index).square()
-        kernels.append(
-            torch.exp(-squares.clamp(max=30) / 2) * (squares < 9) / (SMOOTHING * math.sqrt(2 * math.pi))
-        )
-    turned = field
-    for kernel in kernels[::-1]:  # each product also brings the last axis to the front, which spares a copy
-        turned = product(kernel, turned.reshape(-1, len(kernel)).T)
-    return turned.view(math.prod(field.shape[-3:]), -1).T.reshape(field.shape)
+    """By two means of three on each of the last three axes: nearly a Gaussian of 1.15 voxels, and faster.
+
+    The field must be zero on the box's faces, since each row runs on into the next.
+    """
+    strides = field.stride()[-3:]
+    flat = pad(field.view(-1), [2 * sum(strides)] * 2)
+    for stride in 2 * strides:
+        flat = (flat[: -2 * stride] + flat[stride:-stride]).add_(flat[2 * stride :])
+    return flat.view_as(field).mul_(3**-6)

@@ -43,15 +43,15 @@ class Sampler:
         frequencies = torch.tensor(FREQUENCIES, device=device)
         spectrum = torch.special.ndtr((0.5 - frequencies) / ROLL_OFF) * 4 * FREQUENCIES[0]
         self.k = [2 * torch.pi * frequencies / spacing for spacing in self.spacings]
-        self.waves = [(_phasors(k, at) * spectrum).flatten(1).T for k, at in zip(self.k, self.nodes, strict=True)]
+        self.waves = [
+            (_phasors(k, at) * spectrum).flatten(1).T for k, at in zip(self.k, self.nodes, strict=True)
+        ]
         positions = [torch.tensor(axis[:, None], dtype=torch.float64, device=device) for axis in window.axes]
         self.ideal = Sampling(positions, torch.zeros(3, device=device))
 
     def __call__(self, intensity: Tensor, sampling: Sampling) -> Tensor:
         order = sorted(range(3), key=intensity.stride, reverse=True)  # as the axes lie in memory
-        collected = separable(intensity, {axis: self._matrix(axis, sampling) for axis in range(3)}, order)
-        collected.detach().clamp_(min=0)  # the kernel's ripple, which the gradient need not know of
-        return collected
+        return separable(intensity, {axis: self._matrix(axis, sampling) for axis in range(3)}, order).relu()
 
     def _matrix(self, axis: int, sampling: Sampling) -> Tensor:
         positions, variance, k = sampling.positions[axis], sampling.variances[axis], self.k[axis]

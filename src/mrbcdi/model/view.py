@@ -49,21 +49,19 @@ class View:
             raise MrbcdiError(f"scan {scan.name}: no counts lie within reach of a {voxel_nm:.3g} nm voxel")
         self.g = torch.tensor(scan.g, dtype=torch.float32, device=device)
         self.steps = scan.steps if steps is None else steps
-        p, squares = voxel_nm * self.steps, window.squared_distance(voxel_nm)
+        p, valid = voxel_nm * self.steps, self.in_band()
         self.cell = abs(np.linalg.det(p))  # the volume of one step, in cycles per voxel
         self.mean_cell = self.cell * np.prod([(np.ptp(a) + 1) / len(a) for a in window.axes])  # of one count
-        self.band = self.valid = squares <= band**2
-        self.used = self.band & ~window.mask
-        self.photons = float((window.counts * self.used).sum(2).sum(dtype=float))
+        self.used, self.area = valid & ~window.mask, window.by_frame(valid)  # of each frame, within the band
+        self.photons = float(window.by_frame(map(np.multiply, window.counts, self.used)).sum())
         self.grid, self.sampler = window.axes, None
         if resampled:
             self.sampler = Sampler(window, self.x[envelope], band / voxel_nm, device)
             self.grid = self.sampler.axes
-            squares = replace(window, axes=self.grid).squared_distance(voxel_nm)
-            self.valid = squares <= float(band + self.sampler.rim * voxel_nm) ** 2
+            valid = self._valid()
         slab_voxels = None if whole or device.type != "cpu" else SLAB_VOXELS
         self.operator = (
-            FastOperator(p, envelope, self.grid, self.valid, device, slab_voxels)
+            FastOperator(p, envelope, self.grid, valid, device, slab_voxels)
             if operator == "fast"
             else FourierOperator(p, envelope.shape, self.grid, device)
         )
@@ -73,6 +71,15 @@ class View:
     @property
     def gain(self) -> np.ndarray:
         return self.window.gain * self.used
+
+    def in_band(self) -> np.ndarray:
+        """The window's voxels within the band, masked or not."""
+        return self.window.squared_distance(self.voxel_nm) <= self.reach**2
+
+    def _valid(self) -> np.ndarray:
+        """The grid's nodes that those need."""
+        reach = float(self.reach + (self.sampler.rim * self.voxel_nm if self.sampler else 0))
+        return replace(self.window, axes=self.grid).squared_distance(self.voxel_nm) <= reach**2
 
     def damping(self, region: Region = WHOLE) -> np.ndarray:
         """On this part of the grid."""
@@ -91,7 +98,7 @@ class View:
     @cached_property
     def sharpening(self) -> Tensor:
         """Undoes the damping, so that densities between 0 and 1 can stand for a sharp facet."""
-        return self.tensor(self.valid / self.damping())
+        return self.tensor(self._valid() / self.damping())
 
     def tensor(self, array: np.ndarray) -> Tensor:
         """An array on the window or the grid, laid out in memory as the operator's field is."""

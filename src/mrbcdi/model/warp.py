@@ -6,13 +6,15 @@ The box is far smaller than the window, and the operator keeps its straight grid
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
+from torch.nn.functional import pad
 
-from ..data import BOX, voxel_centres
+from ..data import voxel_centres
 
 TOLERANCE = 0.05  # of the series, for the crystal's furthest voxel at the band's edge; the rms is far below
 MOST_ORDERS = 8  # enough for 2.5 radians there
@@ -23,8 +25,14 @@ class Warp:
         self.shape, self.orders = [next_fast_len(n, real=True) for n in envelope.shape], 1
         x = voxel_centres(envelope.shape, voxel_nm)
         self.x = x[envelope]
-        self.factors = torch.tensor(-2j * np.pi * np.moveaxis(x, -1, 0), dtype=torch.complex64, device=device)
-        self.factors, self.envelope = self.factors.contiguous(), torch.tensor(envelope, device=device)
+        self.padding = [
+            n for old, new in zip(envelope.shape, self.shape, strict=True) for n in (new - old, 0)
+        ][::-1]
+        factors = torch.tensor(-2j * np.pi * np.moveaxis(x, -1, 0) * envelope, dtype=torch.complex64)
+        self.factors, self.envelope = (
+            pad(factors.contiguous(), self.padding).to(device),
+            torch.tensor(envelope, device=device),
+        )
         cycles = np.stack(np.meshgrid(*map(np.fft.fftfreq, self.shape), indexing="ij"))
         # The corners of the box's spectrum lie beyond the band, and are shifted as its edge is.
         self.q = cycles / np.maximum(2 * np.linalg.norm(cycles, axis=0), 1) / voxel_nm
@@ -40,9 +48,9 @@ class Warp:
 
     def __call__(self, wave: Tensor, shift: Tensor) -> Tensor:
         """`shift` is given at `q`."""
-        change, inside = wave, tuple(map(slice, wave.shape))
-        for order in range(1, self.orders + 1):
-            slopes = torch.fft.fftn(self.factors * change, self.shape, BOX)
-            change = torch.fft.ifftn((slopes * shift).sum(0))[inside] * (self.envelope / order)
-            wave = wave + change
-        return wave
+        change, shifts, changes = pad(wave, self.padding), shift.to(wave.dtype).unbind(), []
+        for order in range(1, self.orders + 1):  # axis by axis, to stay in cache
+            slopes = (torch.fft.fftn(x * change) * by for x, by in zip(self.factors, shifts, strict=True))
+            change = torch.fft.ifftn(reduce(torch.add, slopes))
+            changes.append(change if order == 1 else change * (1 / math.factorial(order)))
+        return wave + reduce(torch.add, changes)[*map(slice, wave.shape)] * self.envelope

@@ -30,6 +30,7 @@ HALO = [withStroke(linewidth=3, foreground="white")]
 RC: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 11,
+    "axes.titley": 1,  # spares the search for a free place
     "axes.linewidth": 0.6,
     "legend.frameon": False,
     "legend.fontsize": 9,
@@ -48,8 +49,10 @@ def save_figure(
             figure.text(0.5, 0, doubt, size=9, color="#9a5b00", ha="center", va="top")
         figure.text(0.5, 0.5, stamp, size=28, color="#b3261e", alpha=0.6, ha="center", rotation=12)
         look: dict[str, Any] = {"dpi": dpi, "bbox_inches": "tight" if doubt else None}
+        if engine := figure.get_layout_engine():  # once, or each file would be drawn twice
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(png, pil_kwargs={"compress_level": 3}, **look)
-        figure.set_layout_engine("none")
         figure.savefig(Path(png).with_suffix(".pdf"), metadata={"CreationDate": None}, **look)
 
 

@@ -4,25 +4,24 @@ Every term that is on is fitted with the crystal, from both twins if it refracts
 A term is then dropped unless the withheld counts are explained clearly worse without it. One that
 `matters` even where the counts hardly show it needs only to be significant.
 
-Where the search explained the counts without any, one descent comes first, to drop those that show no sign of
-being needed. That is often all of them.
+Where the first descent explains the counts, the terms that show no sign of being needed are dropped at once.
+That is often all of them.
 """
 
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from ..body import normalised
-from ..config.solver import DEFAULT_PLAN, Epoch, Search
+from ..config.solver import DEFAULT_PLAN, Search
 from ..data import Experiment, Fit
 from ..model.terms import TERMS, Domain, Refraction, Term
 from .choose import is_inverted
 from .fitting import Fitting
 from .problem import with_terms
-from .search import EXPLAINED as FOUND
 from .search import search
 from .trial import EPOCH, Trial, lead_sigma, withhold
 from .verdict import EXPLAINED, is_explained
@@ -42,20 +41,18 @@ SECOND_SEARCH = 900  # its number, beyond those of the starts
 def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     """The search's fit with its terms, and with `effects`: the rise of the withheld misfit without each."""
     fit = with_terms(fit, [kind for kind in TERMS if not kind.on_box], experiment, fitting.solver)
-    withheld = cache(partial(withhold, experiment, fitting.seed))
+    if not _is_open(experiment, fit):
+        return replace(fit, effects={})
+    trial = partial(Trial, experiment, withhold(experiment, fitting.seed), fitting)
+    first, idle = trial(fit), dict[str, float]()
+    if Refraction.name in fit.terms[0] and is_explained(first.fit):
+        fit, idle = _screened(experiment, fit, first, trial)
+        if not _is_open(experiment, fit):
+            return replace(fit, effects=idle)
+        first = trial(fit) if idle else first
 
-    def trial(fit: Fit, epoch: Epoch = EPOCH) -> Trial:
-        return Trial(experiment, withheld(), fitting, fit, epoch)
-
-    idle: dict[str, float] = {}
-    if _optional(experiment, fit) and Refraction.name in fit.terms[0] and is_explained(fit, FOUND):
-        fit, idle = _screened(experiment, fit, trial)
-    optional, refracts = _optional(experiment, fit), Refraction.name in fit.terms[0]
-    if not (optional or refracts):
-        return replace(fit, effects=idle)
-
-    twins = [fit, replace(fit.twin(), inverted=True)] if refracts else [fit]
-    best, sigma = _better([trial(twin) for twin in twins])
+    twins = [replace(fit.twin(), inverted=True)] if Refraction.name in fit.terms[0] else []
+    best, sigma = _better([first, *map(trial, twins)])
     if not fit.strays and _stray_share(experiment, best.fit) > SWAYING:
         return calibrate(experiment, _searched_again(experiment, fit, best.fit.strays, fitting), fitting)
     full = trial(best.fit)
@@ -64,11 +61,16 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
             break
         best, full = full, trial(full.fit, EPOCH.model_copy(update={"iterations": 2 * EPOCH.iterations}))
 
-    effects, needed = _effects(full, optional)
+    effects, needed = _effects(full, _optional(experiment, fit))
     kept = _pruned(full, {name: effect for name, effect in effects.items() if name not in needed}, trial)
     log.info("terms kept: %s", ", ".join(kept.terms[0]) or "none")
     told = Refraction.name in kept.terms[0] and experiment.spare > 0
     return replace(kept, effects=idle | effects, hand_sigma=sigma if told else None, losses=fit.losses)
+
+
+def _is_open(experiment: Experiment, fit: Fit) -> bool:
+    """Whether there is a term or a twin to decide on."""
+    return bool(_optional(experiment, fit)) or Refraction.name in fit.terms[0]
 
 
 def _optional(experiment: Experiment, fit: Fit) -> list[type[Term]]:
@@ -85,11 +87,10 @@ def _effects(trial: Trial, kinds: list[type[Term]]) -> tuple[dict[str, float], l
     return effects, [name for name in telling if lead_sigma(without[name], misfits) > SURE_SIGMA]
 
 
-def _screened(experiment: Experiment, fit: Fit, trial: Callable[..., Trial]) -> tuple[Fit, dict[str, float]]:
-    """`fit` without the terms that show no sign of being needed, and their effects."""
-    first, optional = trial(fit), _optional(experiment, fit)
-    effects = _effects(first, [kind for kind in optional if not kind.matters(first.fit.terms[0][kind.name])])[0]
-    idle = {name: effect for name, effect in effects.items() if effect < NEEDED}
+def _screened(experiment: Experiment, fit: Fit, first: Trial, trial: Callable) -> tuple[Fit, dict]:
+    """`fit` without the terms that show no sign of being needed in its `first` trial, and their effects."""
+    kinds = [kind for kind in _optional(experiment, fit) if not kind.matters(first.fit.terms[0][kind.name])]
+    idle = {name: effect for name, effect in _effects(first, kinds)[0].items() if effect < NEEDED}
     if idle.pop(Refraction.name, None) is not None:  # the wrong twin has no use for it
         twin = trial(fit.without(idle).twin())
         if (effect := _effects(twin, [Refraction])[0])[Refraction.name] < NEEDED:

@@ -49,12 +49,12 @@ class Problem:
         known = [kind for kind in TERMS if kind.shape == (0,) or (kind.on_box and stage != "hold")]
         added = [kind for kind in TERMS if kind.in_search] if searching else known
 
-        def prepared(scan: Scan, values: dict[str, np.ndarray]) -> tuple[ScanMisfit, forward.Terms]:
+        def prepared(scan: Scan, values: dict[str, np.ndarray]) -> tuple[ScanMisfit, list[Term]]:
             if searching:
                 x = voxel_centres(envelope.shape, fit.voxel_nm)[envelope]
                 scan = _thinned(scan.within(BAND / fit.voxel_nm), x)
             view, terms = set_up(scan, fit, values, device, solver.operator, not searching, band)
-            return ScanMisfit(view, solver.loss, terms, self.aliens), terms
+            return ScanMisfit(view, solver.loss, terms, self.aliens), list(terms)
 
         scans = experiment.masked(fit.strays).scans
         self.starts = with_terms(fit, added, experiment, solver).terms
@@ -109,16 +109,19 @@ class Problem:
         density, u = self.density(state), torch.tensordot(self.to_u, state["phase"], 1)
         return density, u, (state["scale"] / density.square().sum()).sqrt()
 
-    def intensity(self, state: State, scan: int) -> np.ndarray:
+    def counts(self, state: State, scan: int) -> np.ndarray:
+        """Those expected in its window, masked or not."""
         (density, u, chi), view, terms = self.crystal(state), self.views[scan], self.values(state, scan)
-        return intensity(view, forward.wave(view, density, u, chi[scan], terms), terms)
+        found = intensity(view, forward.wave(view, density, u, chi[scan], terms), terms)
+        return np.multiply(found, view.window.gain, out=found)
 
     def result(self, fit: Fit, state: State) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
         values = {name: value.cpu().numpy() for name, value in state.items()}
 
         def score(scan: int, view: View) -> Residual:
-            return residual(view, self.intensity(state, scan) * view.gain, self.aliens)
+            expected = self.counts(state, scan)
+            return residual(view, np.multiply(expected, view.used, out=expected), self.aliens)
 
         with side_by_side(self.device, len(self.views)) as each:
             scores = list(each(score, range(len(self.views)), self.views))
@@ -127,7 +130,7 @@ class Problem:
             fit,
             alpha=np.where(fit.envelope, values["alpha"], OUTSIDE).astype(np.float32),
             u=torch.tensordot(self.to_u, state["phase"], 1).cpu().numpy(),
-            terms=[{t.name: values[key].astype(float) for key, t in terms.items()} for terms in self.terms],
+            terms=[{t.name: _as_stored(values[key]) for key, t in terms.items()} for terms in self.terms],
             voxel_nm=fit.voxel_nm * math.prod(t.stretch(values[key]) for key, t in self.all_terms.items()),
             misfit=[score.misfit for score in scores],
             scales=(values["scale"].astype(float) / fit.voxel_nm**3).tolist(),
@@ -146,6 +149,11 @@ def with_terms(fit: Fit, kinds: Sequence[type[Term]], experiment: Experiment, so
         for scan, values in zip(experiment.scans, fit.terms, strict=True)
     ]
     return replace(fit, terms=terms)
+
+
+def _as_stored(value: np.ndarray) -> np.ndarray:
+    """A store keeps short lists in double precision among its attributes, which are quick to read."""
+    return value.astype(float) if value.ndim < 2 else value
 
 
 def _scale_from_photons(view: View) -> float:

@@ -125,7 +125,7 @@ class _Projection:
         weight = view.cell * np.einsum("i,j,k->ijk", *(np.minimum(w, 1.5 * w.mean()) for w in widths))
         self.operator = view.operator
         self.beta = max(1 - FORGETTING * np.sqrt(misfit.lit / (4 * view.photons)), 0.5)
-        self.band, self.weight = (view.slab(weight * part) for part in (view.band, view.used))
+        self.band, self.weight = (view.slab(weight * part) for part in (view.in_band(), view.used))
         self.amplitude = view.slab(np.sqrt(intensity / (intensity * weight).sum()))
         self.lag = torch.zeros(2, *self.weight.shape, device=view.device)
 

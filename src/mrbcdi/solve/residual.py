@@ -28,13 +28,11 @@ def residual(view: View, expected: np.ndarray, find_strays: bool) -> Residual:
     n, mu = counts, expected
     if find_strays and (found := _second_crystals(counts, expected, _speckle(view))).any():
         strays[view.region], n, mu = found, counts * ~found, expected * ~found
-    squares = window.by_frame(np.array(list(map(squared_errors, n, mu))))  # plane by plane, to stay in cache
-    noise = window.by_frame(np.array(list(map(noise_squares, mu))))
+    squares, noise = window.by_frame(map(squared_errors, n, mu)), window.by_frame(map(noise_squares, mu))
     photons, kept = window.by_frame(n), np.ones(len(noise), bool)
     if find_strays:
-        area = window.by_frame(view.band)
         kept = ~_spoilt(squares - noise, (photons + window.by_frame(mu)) / 2)
-        kept |= area <= area.max() / 2  # near the band's edge, a frame's angle is not yet fitted
+        kept |= view.area <= view.area.max() / 2  # near the band's edge, a frame's angle is not yet fitted
         np.moveaxis(strays, axis, 0)[view.region[axis]][~kept] = True
     if not (total := photons @ kept):  # then it is the fit that is astray
         return residual(view, expected, False)

@@ -23,9 +23,10 @@ EPOCH = Epoch(resolution="medium", iterations=36, step_phase=0.06)
 WITHHELD = 0.1
 
 
-def withhold(experiment: Experiment, seed: int, share: float = WITHHELD) -> list[np.ndarray]:
+def withhold(experiment: Experiment, seed: int, share: float = WITHHELD) -> Experiment:
+    """With this share of the voxels masked as well."""
     rng = np.random.default_rng([seed, 3])
-    return [~scan.mask & (rng.random(scan.mask.shape, np.float32) < share) for scan in experiment.scans]
+    return experiment.masked([rng.random(scan.mask.shape, np.float32) < share for scan in experiment.scans])
 
 
 def lead_sigma(worse: np.ndarray, better: np.ndarray) -> float:
@@ -37,12 +38,12 @@ def lead_sigma(worse: np.ndarray, better: np.ndarray) -> float:
 
 
 class Trial:
-    """One descent without the withheld counts."""
+    """One descent on the `rest`, which `withhold` leaves of the experiment."""
 
     def __init__(
         self,
         experiment: Experiment,
-        withheld: list[np.ndarray],
+        rest: Experiment,
         fitting: Fitting,
         fit: Fit,
         epoch: Epoch = EPOCH,
@@ -52,11 +53,11 @@ class Trial:
         if stage == "calibrate":
             voxel_nm = max(INNER * voxel_nm, fitting.geometry.fine_voxel_nm)
         start = regrid(fit, experiment.g, voxel_nm, SLACK_VOXELS * max(voxel_nm, fit.voxel_nm))
-        self.problem = Problem(
-            experiment.masked(withheld), start, fitting.solver, choose_device(fitting.device), stage
-        )
-        pairs = zip(withheld, self.problem.views, strict=True)
-        self.held = [np.array(np.nonzero(mask[view.region] & view.band), np.int16) for mask, view in pairs]
+        self.problem = Problem(rest, start, fitting.solver, choose_device(fitting.device), stage)
+        self.held = [
+            np.array(np.nonzero((part.mask & ~scan.mask)[view.region] & view.in_band()), np.int16)
+            for scan, part, view in zip(experiment.scans, rest.scans, self.problem.views, strict=True)
+        ]
         self.state: State = descend(self.problem, start, epoch, [0], fitting)
         self.fit = without_common_drift(self.problem.result(start, self.state), experiment.scans)
         log.info("trial: misfit %.2g above noise", self.fit.excess)
@@ -75,14 +76,13 @@ class Trial:
         state = self.state | (changes or {})
 
         def by_frame(scan: int) -> np.ndarray:
-            view, held, intensity = problem.views[scan], self.held[scan], problem.intensity(state, scan)
-            scale = view.photons / view.window.by_frame(intensity * view.gain).sum()
+            view, held, expected = problem.views[scan], self.held[scan], problem.counts(state, scan)
+            scale = view.photons / view.window.by_frame(map(np.multiply, expected, view.used)).sum()
             for fit in (self.fit, *rivals):
                 held = held[:, ~fit.strays[scan][view.region][*held]] if fit.strays else held
-            n = view.window.counts[*held] + dark
-            mu = scale * (view.window.gain[*held] * intensity[*held]) + dark
+            n, mu = view.window.counts[*held] + dark, scale * expected[*held] + dark
             axis = view.scan.rocking_axis
-            return np.bincount(held[axis], mu - n + n * np.log(n / mu), intensity.shape[axis])
+            return np.bincount(held[axis], mu - n + n * np.log(n / mu), expected.shape[axis])
 
         with side_by_side(problem.device, len(problem.views)) as each:
             return np.concatenate(list(each(by_frame, range(len(problem.views)))))

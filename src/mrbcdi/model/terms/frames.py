@@ -32,7 +32,7 @@ class _ByFrame(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         self.axis = view.scan.rocking_axis
         self.frames, self.photons = view.region[self.axis], np.zeros(len(start))
-        self.photons[self.frames] = view.window.by_frame(view.window.counts * view.used)
+        self.photons[self.frames] = view.window.by_frame(map(np.multiply, view.window.counts, view.used))
         self.places = view.scan.axes[self.axis] / np.abs(view.window.axes[self.axis]).max()  # within -1 to 1
         self.cycles = view.x @ view.steps[:, self.axis]  # of each voxel's phase, from frame to frame
         self.sure = self.photons / (self.photons + DIM)
@@ -40,7 +40,7 @@ class _ByFrame(Term):
     def _hold(self, view: View, stiffness: np.ndarray, rows: np.ndarray) -> None:
         """Keep `rows @ value` at zero, at the least cost in misfit, and the outermost frames still."""
         area = np.zeros(len(stiffness))
-        area[self.frames] = view.window.by_frame(view.band)
+        area[self.frames] = view.area
         stiffness = np.where(area > SLIVER * area.max(), stiffness, np.inf)
         moves = rows.T / stiffness[:, None]
         self.slow = view.constant(moves @ np.linalg.pinv(rows @ moves, 1e-10) @ rows)
@@ -90,9 +90,7 @@ class Angle(_ByFrame):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         super().__init__(view, fit, start)
         per_photon = 4 * (2 * np.pi) ** 2 * np.cov(self.cycles.ravel(), aweights=fit.density.ravel() ** 2)
-        photons = ndimage.maximum_filter1d(
-            self.photons, 3
-        )  # a dark fringe between bright ones changes fastest
+        photons = ndimage.maximum_filter1d(self.photons, 3)  # a dark fringe between bright ones is steepest
         self.fringe = 1 / np.ptp(self.cycles[fit.density >= fit.density.max() / 2])  # steps
         drift = self.sure * (self.places - np.average(self.places, weights=self.sure))
         self._hold(view, photons * per_photon + ANGLE_SD**-2, drift[None] * (len(fit.terms) == 1))

@@ -14,6 +14,7 @@ from .base import Term, switched
 
 class Offset(Term):
     name, shape, in_search = "offset", (3,), True  # 1/nm
+    refined = 0.25
     title = "Each peak's position"
     headings: ClassVar = {"offset_steps": "Peak offset along the scan's axes (steps)"}
 
@@ -29,7 +30,7 @@ class Offset(Term):
         return amplitude, phase + torch.tensordot(value, self.ramps, 1)
 
     def step(self) -> float:
-        return 0.02 / (np.pi * self.width_nm)  # radians at the crystal's end, like an epoch's `step_phase`
+        return 0.08 / (np.pi * self.width_nm)  # radians at the crystal's end, like an epoch's `step_phase`
 
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:
