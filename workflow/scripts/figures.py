@@ -10,9 +10,7 @@ def main(job: Job) -> None:
     pngs = {name: path for name, path in job.output.items() if name != "pdfs"}
     found, settings = load_findings(dict(job.input.items())), Report(**job.settings["report"])
     with light_font():
-        share_out(
-            lambda names: write_figures({n: pngs[n] for n in names}, found, settings), list(pngs), job.threads
-        )
+        share_out(lambda name: write_figures({name: pngs[name]}, found, settings), list(pngs), job.threads)
 
 
 run(main, globals()["snakemake"])

@@ -1,7 +1,7 @@
 """One scan as a box of voxels sees it."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
@@ -15,6 +15,8 @@ from .sampling import Sampler
 from .warp import Warp
 
 BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts beyond this cannot be fitted.
+
+_centres = lru_cache(1)(voxel_centres)
 
 
 def damping(squares: np.ndarray) -> np.ndarray:
@@ -88,8 +90,8 @@ class View:
 
     @property
     def x(self) -> np.ndarray:
-        """The voxels' centres."""
-        return voxel_centres(self.envelope.shape, self.voxel_nm)
+        """The voxels' centres, which the views of one box share."""
+        return _centres(self.envelope.shape, self.voxel_nm)
 
     @cached_property
     def warp(self) -> Warp:

@@ -28,11 +28,11 @@ def count_gpus() -> int:
     return sum(line.startswith("GPU ") for line in listing.splitlines())
 
 
-def claim_gpu(count: int) -> str:
-    """A device that no other job of this folder is using. If all are taken, wait for one."""
+def claim_gpu(count: int) -> int:
+    """The index of a GPU that no other job of this folder is using. If all are taken, wait for one."""
     names = [f"gpu-{socket.gethostname()}-{index}" for index in range(count)]
     index = next((i for i, name in enumerate(names) if hold(name)), None)
     if index is None:
         index = os.getpid() % count
         hold(names[index], wait=True)
-    return f"cuda:{index}"
+    return index

@@ -45,7 +45,7 @@ def claim_machine(job: Job) -> str:
     if name == "auto" and not job.gpus and not may_take_a_gpu():
         name = "cpu"
     if job.gpus and name in ("auto", "cuda") and torch.cuda.device_count() > 1:
-        name = claim_gpu(torch.cuda.device_count()).replace("cuda", name)
+        name = f"{name}:{claim_gpu(torch.cuda.device_count())}"
     device = choose_device(name)
     job.provenance["device"] = device_name(device)
     log.info("on %s", job.provenance["device"])

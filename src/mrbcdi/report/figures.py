@@ -24,7 +24,6 @@ def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Re
         f"{shortened(s.name)} ({' '.join(map(str, np.rint(s.hkl).astype(int)))})"
         for s in found.experiment.scans
     ]
-    lines = [line.points_nm for line in find_dislocations(result)]
     true_error_nm = found.comparison.u_error_nm if found.comparison else None
     makers: dict[str, Callable[[], Figure]] = {
         "displacement": lambda: displacement_figure(result, settings),
@@ -33,7 +32,7 @@ def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Re
         "stress": lambda: stress_figure(result, found.stress, settings),
         "facets": lambda: facets_figure(found.surface, result),
         "depth": lambda: depth_figure(found.surface, result),
-        "surface": lambda: surface_figure(result, lines, settings),
+        "surface": lambda: surface_figure(result, [d.points_nm for d in find_dislocations(result)], settings),
         "errors": lambda: errors_figure(result, uncertainty.errors, true_error_nm, settings),
         "resolution": lambda: resolution_figure(uncertainty.resolution, labels),
         "flattening": lambda: flattening_figure(found.flattening, result.voxel_nm),

@@ -49,7 +49,8 @@ def _longest_stretch(problem: Problem, solver: Solver) -> int:
         return 1
     # The terms past the wave move only on exact gradients, and in the calibration have far to go.
     late = any(term.step() and not term.acts("on_wave") for term in problem.all_terms.values())
-    return SHORT if late and problem.stage == "calibrate" else LONG
+    # A prior is judged by how far the counts overrule it, which they do last.
+    return SHORT if problem.stage == "priors" or (late and problem.stage == "calibrate") else LONG
 
 
 def pace(number: int, total: int) -> float:

@@ -16,11 +16,12 @@ log = logging.getLogger("mrbcdi")
 @cache
 def choose_device(name: str) -> torch.device:
     """`auto` is the first GPU if that works, and `auto:N` another."""
-    if name.startswith("auto"):
+    kind, _, index = name.partition(":")
+    if kind == "auto":
         if not torch.cuda.device_count():
             return torch.device("cpu")
         try:
-            return choose_device(name.replace("auto", "cuda"))
+            return choose_device(f"cuda:{index}" if index else "cuda")
         except MrbcdiError as error:
             log.warning("Using the CPU. %s", error)
             return torch.device("cpu")

@@ -33,6 +33,7 @@ class Problem:
     """The scans on one grid. They have the terms of `fit` and the known corrections. `stage` may be:
 
     fit:        aliens are discounted, if the beam is fitted
+    priors:     the same, for the trial that sets their strengths
     calibrate:  the same, on the inner part of the band
     refit:      the same, with the terms past the wave held, since a finer fit has set them
     hold:       aliens are not discounted, and the scales begin anew

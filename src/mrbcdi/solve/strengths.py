@@ -23,34 +23,35 @@ from .verdict import is_explained
 log = logging.getLogger("mrbcdi")
 
 WITHHELD = 0.25  # more than for a term, since a prior's effect is small
-ITERATIONS, STEP = 20, 0.3  # tuned; the step is in standard errors
+TRIAL_ITERATIONS = 30  # tuned; with fewer, a stronger prior gains just by speeding the descent up
+ITERATIONS, STEP = 20, 0.3  # tuned; for other strengths. The step is in standard errors
 EQUILIBRIUM = 5.0  # tuned
 SIGMA = 1.5  # standard errors by which the withheld counts must favour a change
-# A weaker smoothness can double the error, and gains up to 3 just by catching up with a descent so brief.
-WEAKER_SIGMA = 4
+# Of the withheld misfit. A weaker smoothness gains up to 0.003 by putting the voxel model's own error into u.
+WEAKER_GAIN = 0.01
 
 
 def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
     """`fit` on this epoch's voxels, with its `strengths`."""
-    brief = Epoch(resolution=epoch.resolution, iterations=ITERATIONS, step_phase=epoch.step_phase)
-    trial = Trial(experiment, withhold(experiment, fitting.seed, WITHHELD), fitting, fit, brief, "fit")
+    brief = Epoch(resolution=epoch.resolution, iterations=TRIAL_ITERATIONS, step_phase=epoch.step_phase)
+    trial = Trial(experiment, withhold(experiment, fitting.seed, WITHHELD), fitting, fit, brief, "priors")
     best, least = Strengths(), trial.misfits()
 
-    def gains(strengths: Strengths, sigma: float = SIGMA) -> bool:
+    def gains(strengths: Strengths, share: float = 0, sigma: float = SIGMA) -> bool:
         nonlocal best, least
         misfits = trial.misfits(changes={"phase": _relaxed(trial, strengths, fitting.solver.smoothness)})
-        if lead_sigma(least, misfits) > sigma:
+        if lead_sigma(least, misfits) > sigma and misfits.sum() < (1 - share) * least.sum():
             best, least = strengths, misfits
         return best is strengths
 
     # What the model misses, the withheld counts share. A weaker prior would gain by putting it into u.
     if is_explained(trial.fit):
-        for factor, sigma in ((2, SIGMA), (1 / 2, WEAKER_SIGMA)):
-            if gains(replace(best, smoothness=factor * best.smoothness), sigma):
-                gains(replace(best, smoothness=factor * best.smoothness), sigma)
+        for factor, share in ((2, 0), (1 / 2, WEAKER_GAIN)):
+            if gains(replace(best, smoothness=factor * best.smoothness), share):
+                gains(replace(best, smoothness=factor * best.smoothness), share)
                 break
     if len(spanned_directions(experiment.g)) == 3:
-        gains(replace(best, equilibrium=EQUILIBRIUM))
+        gains(replace(best, equilibrium=EQUILIBRIUM), sigma=0)  # solids obey it, so any gain will do
     log.info("strengths of the priors: smoothness %.2g, equilibrium %.2g", best.smoothness, best.equilibrium)
     return replace(trial.fit, strengths=best, losses=fit.losses)
 

@@ -1,7 +1,7 @@
 """How much of a small feature's strain these counts and these priors return.
 
 Misfitting spheres are put into the fitted crystal. The measured counts gain and lose photons as that
-crystal's would, so they keep their own noise and flaws. The last epoch is then run again.
+crystal's would, so they keep their own noise and flaws. The later epochs are then run again.
 """
 
 from collections.abc import Callable

@@ -70,7 +70,8 @@ def fit_half(
     """
     photons, (first, *later) = photon_half(experiment, half, fitting.seed), settings.plan
     # What the search missed of the instrument, the full fit had its calibration's iterations to shed.
-    calibrated = "refraction" in full.terms[0] or (bool(full.effects) and not is_explained(start, EXPLAINED))
+    missed = bool(full.terms[0].keys() & (full.effects or {})) and not is_explained(start, EXPLAINED)
+    calibrated = missed or "refraction" in full.terms[0]
     epochs, tries = [trial.EPOCH] * calibrated + later, []
     for number in range(HALF_STARTS + half, HALF_STARTS + half + 2 * MOST_SEARCHES, 2):
         found = search(photons.masked(full.strays), first, settings.search.attempts, number, fitting, start)
