@@ -1,6 +1,7 @@
 """The fast misfit against the model, and the priors."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -10,11 +11,12 @@ from scipy.spatial.transform import Rotation
 
 from mrbcdi.data import Fit, Scan, voxel_centres
 from mrbcdi.model import forward
+from mrbcdi.model.free import freed
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.noise import amplitude_misfit
-from mrbcdi.model.predict import set_up
+from mrbcdi.model.predict import scaled_counts, set_up, wave_of
 from mrbcdi.model.priors import roughness, total_variation
-from mrbcdi.model.product import product
+from mrbcdi.model.product import product, separable
 
 BOX, WINDOW = (6, 7, 5), (15, 16, 17)
 X = voxel_centres(BOX, 10.0).reshape(-1, 3)
@@ -88,6 +90,40 @@ def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(case, loss
     gradients = (torch.autograd.grad(value, unknowns, retain_graph=True) for value in (fast, plain))
     for found, expected in zip(*gradients, strict=True):
         assert (found - expected).norm() < 2e-3 * expected.norm()
+
+
+def test_a_window_too_large_to_keep_its_slabs_gives_the_same_bits(case, monkeypatch):
+    monkeypatch.setattr("mrbcdi.model.view.SLAB_VOXELS", 1000)
+    results = []
+    for most in (10**6, 100):
+        monkeypatch.setattr("mrbcdi.model.operator.MOST_KEPT", most)
+        misfit = ScanMisfit(set_up(case[1], FIT, {}, slabs=True)[0], "poisson")
+        assert bool(misfit.kept) == (most > 100)
+        results.append(misfit.evaluate(case[0].to(torch.complex64), {}))
+    torch.testing.assert_close(*results, rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize("axes", [(0, 1, 2), (1, 2), (0, 2), (0, 1)])
+def test_matrices_on_each_axis_give_their_einsum_in_any_order_of_memory(order, axes):
+    generator = torch.Generator().manual_seed(0)
+    x = torch.randn(3, 4, 5, generator=generator)
+    matrices = {axis: torch.randn(6 + axis, 3 + axis, generator=generator) for axis in axes}
+    full = [matrices.get(axis, torch.eye(3 + axis)) for axis in range(3)]
+    torch.testing.assert_close(separable(x, matrices, order), torch.einsum("abc,ia,jb,kc->ijk", x, *full))
+
+
+@pytest.mark.parametrize(("values", "spike"), [({}, 1), ({}, 12), ({"angle": EVERY_TERM["angle"]}, 1)])
+def test_a_freed_wave_comes_closer_to_the_counts_however_uneven_the_gain(case, values, spike):
+    wave, scan = case
+    factor = np.where(np.arange(WINDOW[0]) == 7, spike, 1).astype(np.float32)[:, None, None]
+    scan = replace(scan, counts=scan.counts * factor, gain=scan.gain * factor)
+    fit = replace(FIT, u=np.tile(wave.angle().numpy() / (-6 * np.pi), (3, 1, 1, 1)))
+    view, terms = set_up(scan, fit, values)
+    first = wave_of(view, fit, terms)
+    waves = first * scaled_counts(view, first, terms)[2] ** 0.5, torch.tensor(freed(scan, fit, values).wave)
+    before, after = (ScanMisfit(view, "amplitude", terms).evaluate(each, terms)[0] for each in waves)
+    assert after < 0.9 * before
 
 
 @pytest.mark.parametrize("beam", [False, True])

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import torch
+from scipy import ndimage
 
 from mrbcdi.data import Strengths, voxel_centres
-from mrbcdi.model.priors import POISSON_RATIO, Bending
+from mrbcdi.model.priors import POISSON_RATIO, Bending, _smoothed, _transposed
 
 X, Y, Z = np.moveaxis(voxel_centres((20, 20, 20), 1), -1, 0)
 DEEP = np.abs([X, Y, Z]).max(0) < 3
@@ -36,3 +37,25 @@ def test_equilibrium_is_naviers(coupling, balanced):
     h, slopes = X**3 - 3 * X * Z**2, [3 * X**2 - 3 * Z**2, 0 * Y, -6 * X * Z]
     u = 2e-4 * (coupling * np.array([0 * h, 0 * h, h]) - Z * np.array(slopes))
     assert (pull(u, smoothness=0, equilibrium=1) < 0.01) == balanced
+
+
+def inside_the_faces(*leading):
+    field = torch.zeros(*leading, 7, 9, 8)
+    field[..., 1:-1, 1:-1, 1:-1].normal_(generator=torch.Generator().manual_seed(0))
+    return field
+
+
+def test_the_smoothing_lets_no_row_into_the_next():
+    field, kernel = inside_the_faces(3), np.array([1, 2, 3, 2, 1]) / 9
+    expected = field.numpy()
+    for axis in (1, 2, 3):
+        expected = ndimage.convolve1d(expected, kernel, axis, mode="constant")
+    inner = np.s_[:, 1:-1, 1:-1, 1:-1]
+    np.testing.assert_allclose(_smoothed(field)[inner], expected[inner], atol=1e-6)
+
+
+def test_the_pull_goes_back_through_the_adjoint_of_the_second_derivatives():
+    pulls = inside_the_faces(6, 3)
+    u = torch.rand(pulls.shape[1:], generator=torch.Generator().manual_seed(1))
+    second = Bending(pulls[0, 0].abs(), torch.eye(3), torch.eye(3), torch.tensor(1))._second_derivatives(u)
+    assert (_transposed(pulls) * u).sum() == pytest.approx((pulls * second).sum(), rel=1e-4)

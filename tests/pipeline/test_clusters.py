@@ -61,7 +61,7 @@ def test_each_job_gets_its_own_gpu_and_a_dead_jobs_is_free_again(tmp_path):
 
     with job() as first, job() as second:
         devices = [first.stdout.readline(), second.stdout.readline()]
-        assert sorted(devices) == ["cuda:0\n", "cuda:1\n"]
+        assert sorted(devices) == ["0\n", "1\n"]
         second.kill()
         second.wait()
         assert job().communicate("\n")[0] == devices[1]
@@ -77,3 +77,13 @@ def test_causes_are_gathered_from_the_logs_of_groups_and_killed_jobs(tmp_path):
     group = SimpleNamespace(log=[logs / "load.log", logs / "crop.log", logs / "geometry.log"])
     text = describe_failures([group, SimpleNamespace(log=[logs / "epoch_2.log"])])
     assert text.startswith("Error: gold, crop: no counts\n  in scan 3\nError: gold, epoch_2: left no message")
+
+
+@pytest.mark.parametrize(
+    ("cores", "remote", "threads"), [(1, False, 1), (6, False, 3), (64, False, 8), (2, True, 8)]
+)
+def test_two_refits_share_a_machine_and_a_clusters_job_is_one_refits(cores, remote, threads):
+    settings = {"remote_exec": remote, "local_exec": not remote, "global_resources": {}}
+    workflow = SimpleNamespace(resource_settings=SimpleNamespace(cores=cores), **settings)
+    estimates = Estimates(workflow, {"a": SimpleNamespace(device="cpu")})
+    assert estimates.refit_threads(SimpleNamespace(sample="a")) == threads

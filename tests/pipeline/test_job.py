@@ -96,13 +96,18 @@ def test_a_job_that_ends_as_another_starts_keeps_its_exit_status():
 
 
 SHARED_OUT = """
-import os
+import os, time
 from mrbcdi.pipeline.forks import share_out
-def work(names):
-    if "{failing}" in names:
-        raise MrbcdiError("no " + "{failing}")
-    for name in names:
-        pathlib.Path(name).write_text(str(os.getpid()))
+first, taken = os.getpid(), pathlib.Path("taken{failing}")
+def work(name):
+    if os.getpid() != first and not taken.exists():
+        pathlib.Path("by_copy").write_text(name)
+        taken.touch()
+    while not taken.exists():
+        time.sleep(0.01)
+    if {failing} and name == pathlib.Path("by_copy").read_text():
+        raise MrbcdiError("no figure")
+    pathlib.Path(name).write_text(str(os.getpid()))
 share_out(work, list("abcde"), 2)
 """
 
@@ -110,8 +115,8 @@ share_out(work, list("abcde"), 2)
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_work_that_is_shared_out_is_all_done_and_a_copys_failure_is_the_jobs(start, tmp_path):
     body = f"exec({SHARED_OUT!r}.format(failing=%r), globals())"
-    assert start(body % "none").wait() == 0
+    assert start(body % False).wait() == 0
     assert len({(tmp_path / name).read_text() for name in "abcde"}) == 2
-    failed = start(body % "b", seed="1")
-    assert "Error: no b" in failed.communicate()[0]
+    failed = start(body % True, seed="1")
+    assert "Error: no figure" in failed.communicate()[0]
     assert failed.returncode == 1

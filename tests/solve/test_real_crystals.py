@@ -10,7 +10,7 @@ import pytest
 import mrbcdi
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
-from mrbcdi.prepare.geometry import measure_geometry
+from mrbcdi.prepare.geometry import is_strongly_strained, measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.epoch import run_epochs, solve
@@ -65,6 +65,17 @@ def test_a_lamella_through_the_middle_of_a_strained_crystal_is_found():
     assert fit.groups == [-1, -1, -1, 3, 3, 3] and fit.excess < 0.01
 
 
+def test_a_strongly_strained_crystal_is_known_for_one_and_found_at_the_first_attempt():
+    crystal, experiment = simulate(Simulated(**SMALL | {"seed": 11, "phase_turns": 4}))
+    geometry = measure_geometry(experiment, Grid())
+    assert is_strongly_strained(geometry) and not is_strongly_strained(fitted("plain").geometry)
+    settings = Settings(plan=Settings().plan[:1], search={"starts": 1}, solver={"fit_offsets": True})
+    fit = solve(experiment, geometry, settings)
+    assert (
+        len(fit.attempts) == 1 and compare_result(crystal, finish(experiment, geometry, fit)).overlap > 0.94
+    )
+
+
 def test_a_refit_of_the_inverted_crystal_inverts_its_domains_too():
     run = fitted("twinned")
     start = with_instrument(run.start, replace(run.fit, inverted=True))
@@ -79,6 +90,7 @@ def test_a_fault_that_only_some_reflections_see_is_no_twin():
     assert run.result.converged and run.result.domains == [] and run.fit.groups == []
     assert np.allclose(np.abs(line.burgers), (1 / 6, 1 / 6, 1 / 3), atol=0.04) and fault.hkl == [1, 1, 1]
     assert run.error.u_pm < 0.6 and mrbcdi.find_voids(run.result) == []
+    assert run.fit.strengths.smoothness >= 3  # a weaker one would put the voxels' own error into u
 
 
 @pytest.mark.parametrize("twin", [False, True])

@@ -13,6 +13,7 @@ rule half:
         f"{LOGS}/half_{{half}}.log",
     wildcard_constraints:
         half="1|2",
+    priority: 1  # most of the report waits for the halves
     conda:
         ENVIRONMENT
     threads: ESTIMATES.refit_threads
@@ -155,6 +156,7 @@ rule uncertainty:
         uncertainty=directory(f"{STAGES}/uncertainty.zarr"),
     log:
         f"{LOGS}/uncertainty.log",
+    priority: 1
     conda:
         ENVIRONMENT
     threads: ESTIMATES.refit_threads

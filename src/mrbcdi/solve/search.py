@@ -89,7 +89,7 @@ def search(
 def _is_as_good(fit: Fit, other: Fit | None, g: np.ndarray) -> bool:
     if not other or fit.excess > EXPLAINED + ALIKE * max(other.excess, 0):
         return False
-    return likeness(fit, other, g) > SAME
+    return ALIKE * fit.excess < other.excess or likeness(fit, other, g) > SAME
 
 
 def _method(attempt: int, patient: bool, loose: bool) -> Callable[..., Fit]:

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
@@ -67,8 +66,8 @@ class Trial:
         return float(self.misfits([other.fit]).sum() / other.misfits([self.fit]).sum() - 1)
 
     def misfits_without(self, name: str) -> np.ndarray:
-        keys = [key for key, term in self.problem.all_terms.items() if term.name == name]
-        return self.misfits(changes={key: torch.zeros_like(self.state[key]) for key in keys})
+        terms = {key: term for key, term in self.problem.all_terms.items() if term.name == name}
+        return self.misfits(changes={key: term.idle(self.state[key]) for key, term in terms.items()})
 
     def misfits(self, rivals: Sequence[Fit] = (), changes: State | None = None) -> np.ndarray:
         """The Poisson misfit of the withheld counts in each frame of each scan, less any fit's strays."""

@@ -11,7 +11,7 @@ import numpy as np
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
-from ..model.terms import Domain, Subvoxel
+from ..model.terms import TERMS, Domain, Subvoxel
 from ..solve import trial
 from ..solve.choose import is_inverted
 from ..solve.epoch import run_epochs
@@ -60,21 +60,31 @@ def with_instrument(start: Fit, full: Fit) -> Fit:
     return replace(start, terms=terms, **decided)
 
 
+def corrected(experiment: Experiment, fit: Fit) -> Experiment:
+    """With the frames' angles and fluxes and the detector as the fit found them, for a search."""
+    scans = []
+    for scan, values in zip(experiment.masked(fit.strays).scans, fit.terms, strict=True):
+        for kind in TERMS:
+            scan = kind.absorbed(values[kind.name], scan) if kind.name in values else scan
+        scans.append(scan.take([np.argsort(x) if np.diff(x).min() < 0 else slice(None) for x in scan.axes]))
+    return replace(experiment, scans=scans)
+
+
 def fit_half(
     experiment: Experiment, half: int, start: Fit, full: Fit, settings: Settings, fitting: Fitting
 ) -> Fit:
     """From a search of its own. `start` and `full` say which twin to take, and what misfit to expect.
 
-    A search knows no instrument, and can leave a mixture of the twins. That may become the other twin, or
+    A search knows only a part of the instrument, and can leave a mixture of the twins. That may become the other twin, or
     stall. Neither is a sample of the noise, so it is tried again, and its own counts choose among the tries.
     """
     photons, (first, *later) = photon_half(experiment, half, fitting.seed), settings.plan
-    # What the search missed of the instrument, the full fit had its calibration's iterations to shed.
-    missed = bool(full.terms[0].keys() & (full.effects or {})) and not is_explained(start, EXPLAINED)
-    calibrated = missed or "refraction" in full.terms[0]
-    epochs, tries = [trial.EPOCH] * calibrated + later, []
+    has_terms, tries = bool(full.terms[0].keys() & (full.effects or {})), []
     for number in range(HALF_STARTS + half, HALF_STARTS + half + 2 * MOST_SEARCHES, 2):
-        found = search(photons.masked(full.strays), first, settings.search.attempts, number, fitting, start)
+        found = search(corrected(photons, full), first, settings.search.attempts, number, fitting, start)
+        # What the search missed of the instrument, the full fit had its calibration's iterations to shed.
+        missed = "refraction" in full.terms[0] or (has_terms and not is_explained(found, EXPLAINED))
+        epochs = [trial.EPOCH] * missed + later
         found = found.twin() if is_inverted(start, found, experiment.g) else found
         for twin in (found, found.twin()):
             fit = run_epochs(photons, with_instrument(twin, full), epochs, fitting)

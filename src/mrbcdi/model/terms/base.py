@@ -1,6 +1,7 @@
 """What a physical term consists of."""
 
 import math
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -68,6 +69,11 @@ class Term:
         """The scan's steps, as the view is to be built."""
         return steps
 
+    @classmethod
+    def absorbed(cls, value: np.ndarray, scan: Scan) -> Scan:
+        """The scan with as much of this effect in it as an ideal instrument's model can take."""
+        return replace(scan, steps=cls.on_steps(value, scan, scan.steps))
+
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
         """The wave's amplitude and phase in each voxel of the crystal, with this effect."""
         return amplitude, phase
@@ -104,6 +110,10 @@ class Term:
     def prior(self, value: Tensor) -> Tensor | float:
         """Minus the log of the value's prior probability."""
         return 0
+
+    def idle(self, value: Tensor) -> Tensor:
+        """The value that stands for doing without it, and needs no new descent."""
+        return 0 * value
 
     def constrain(self, value: Tensor) -> None:
         """In place, after each step."""

@@ -17,6 +17,7 @@ from ...data import Fit, Scan
 from ..sampling import Sampling
 from ..view import View
 from .base import FEWEST_SCANS, Term
+from .offset import Offset
 
 FLUX_SD, ANGLE_SD = 0.1, 0.5  # of the priors, which decide only in frames of under some 100 photons
 DIM = 300  # photons, below which a frame's values say little
@@ -69,6 +70,11 @@ class Flux(_ByFrame):
         rows = self.sure * np.cos(np.pi / 2 * np.outer(orders, self.places + 1))
         self._hold(view, self.photons + FLUX_SD**-2, rows)
 
+    @classmethod
+    def absorbed(cls, value: np.ndarray, scan: Scan) -> Scan:
+        shape = [-1 if axis == scan.rocking_axis else 1 for axis in range(3)]
+        return replace(scan, gain=scan.gain * np.exp(value, dtype=np.float32).reshape(shape))
+
     def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
         return intensity * value[self.frames].exp().view([-1 if a == self.axis else 1 for a in range(3)])
 
@@ -94,6 +100,18 @@ class Angle(_ByFrame):
         self.fringe = 1 / np.ptp(self.cycles[fit.density >= fit.density.max() / 2])  # steps
         drift = self.sure * (self.places - np.average(self.places, weights=self.sure))
         self._hold(view, photons * per_photon + ANGLE_SD**-2, drift[None] * (len(fit.terms) == 1))
+        self.to_offset = view.constant(self.photons / self.photons.sum() * (Offset.name in fit.terms[0]))
+
+    @classmethod
+    def absorbed(cls, value: np.ndarray, scan: Scan) -> Scan:
+        """Its frames may then be out of order."""
+        return replace(
+            scan, axes=[x + value if a == scan.rocking_axis else x for a, x in enumerate(scan.axes)]
+        )
+
+    def idle(self, value: Tensor) -> Tensor:
+        """The peak's offset would take up the mean."""
+        return (self.to_offset @ value).expand_as(value)
 
     def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
         moved = list(sampling.positions)
