@@ -24,7 +24,9 @@ class Freed:
     phase_change: np.ndarray  # from the joint fit's, in radians
 
 
-def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "amplitude") -> Freed:
+def freed(
+    scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "amplitude", iterations: int = ITERATIONS
+) -> Freed:
     """The amplitude loss is the conventional one. It dims what has less than a count in each voxel."""
     view, terms = set_up(scan, fit, values, slabs=True)
     wave = wave_of(view, fit, terms)
@@ -33,7 +35,7 @@ def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "ampl
     step = view.constant(fit.envelope * view.mean_cell / (4 * np.quantile(view.window.gain[view.used], 0.9)))
     for shorter in (1, 2, 4):  # that step projects onto the counts, and is too long only for an uneven gain
         wave, move, misfits = first, torch.zeros_like(first), []
-        for _ in range(shorter * ITERATIONS):
+        for _ in range(shorter * iterations):
             value, (gradient, *_) = misfit.evaluate(wave, terms)
             misfits.append(value)
             move = MOMENTUM * move - step / shorter * gradient

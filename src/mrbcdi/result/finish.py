@@ -20,6 +20,8 @@ from .support import find_support, on_grid
 from .unwrap import unwrap
 from .voids import without_voids
 
+FREEING = 5  # tuned; iterations. With fewer an inclusion is too small, and with more too large.
+
 
 def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = False) -> Reconstruction:
     """Unwrap and differentiate a fit, or its twin."""
@@ -86,7 +88,10 @@ def _freed_change(experiment: Experiment, fit: Fit, directions: np.ndarray, twin
     """Of u along the directions, when each scan is fitted on its own and without priors."""
     scans = experiment.masked(fit.strays).scans
     phases = np.array(
-        [freed(scan, fit, own, "poisson").phase_change for scan, own in zip(scans, fit.terms, strict=True)]
+        [
+            freed(scan, fit, own, "poisson", FREEING).phase_change
+            for scan, own in zip(scans, fit.terms, strict=True)
+        ]
     )
     change = np.tensordot(np.linalg.pinv(experiment.g @ directions.T), -phases / (2 * np.pi), 1)
     return -np.flip(change, (1, 2, 3)) if twin else change

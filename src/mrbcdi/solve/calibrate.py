@@ -49,13 +49,13 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
         fit, idle = _screened(experiment, fit, first, trial)
         if not _is_open(experiment, fit):
             return replace(fit, effects=idle)
-        first = trial(fit) if idle else first
+        first = trial(fit) if idle and Refraction.name in fit.terms[0] else first  # as its twin will be
 
     twins = [replace(fit.twin(), inverted=True)] if Refraction.name in fit.terms[0] else []
     best, sigma = _better([first, *map(trial, twins)])
     if not fit.strays and _stray_share(experiment, best.fit) > SWAYING:
         return calibrate(experiment, _searched_again(experiment, fit, best.fit.strays, fitting), fitting)
-    full = trial(best.fit)
+    full = trial(best.fit.without(idle))
     for _ in range(MOST_ROUNDS):
         if full.fit.excess < EXPLAINED or best.rise_from(full) < CLEARLY:
             break
