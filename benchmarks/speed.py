@@ -90,12 +90,17 @@ def terms() -> None:
     state = problem.unknowns(fit)
     for _ in range(9):
         with side_by_side(cpu, len(batch)) as each:
-            stretch = Stretch(problem, batch, set(problem.all_terms), True, each)
-            work = partial(stretch, state, lambda unknowns: 0 * unknowns["alpha"].sum())
-            exact, cheap = median_seconds(work, 1), median_seconds(work, 3)
+            single, long = (Stretch(problem, batch, set(problem.all_terms), n > 1, each) for n in (1, 9))
+            exact = median_seconds(partial(single, state, no_priors), 3)
+            long(state, no_priors)
+            cheap = median_seconds(partial(long, state, no_priors), 3)
         rounds.append(np.array([exact, cheap]) / len(batch) / unit())
     exact, cheap = np.median(rounds, axis=0)
     print(f"with {', '.join(fit.terms[0])}: {exact:.2f} units a scan side by side; the stand-in {cheap:.2f}")
+
+
+def no_priors(unknowns: dict) -> torch.Tensor:
+    return 0 * unknowns["alpha"].sum()
 
 
 def run_all(each: Callable, function: Callable, items: list) -> list:
@@ -156,7 +161,7 @@ def planning() -> None:
 
 if __name__ == "__main__":
     torch.set_num_threads(2)
-    keep_freed_memory()  # as the jobs do. That spares the unit its page faults too, and makes it shorter
+    keep_freed_memory()  # as the jobs do
     parts = {"gradient": gradient, "terms": terms, "runs": runs, "large": large, "planning": planning}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -76,7 +76,7 @@ def test_a_round_trip_returns_by_the_adjoint(seed):
     operator, wave, _ = case(seed, lambda rng: rng.uniform(0.85, 1.15, 3))
     other = torch.randn(wave.shape, dtype=wave.dtype, generator=torch.Generator().manual_seed(seed))
     with torch.no_grad():
-        trip = operator.round_trip(wave, lambda _, field: field.mul_(3))
+        trip = operator.round_trip(wave, lambda fields: (3 * field for field in fields))
     there = 3 * (field_of(operator, other).conj() * field_of(operator, wave)).sum()
     assert complex((other.conj() * trip).sum()) == pytest.approx(complex(there))
 

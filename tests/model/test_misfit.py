@@ -64,6 +64,7 @@ EVERY_TERM = (
         "flux": 0.1 * np.cos(np.arange(WINDOW[0])),
     }
 )
+LATE = {name: EVERY_TERM[name] for name in ("background", "flux", "haze")}
 
 
 def evaluated(scan, wave, beam):
@@ -71,13 +72,13 @@ def evaluated(scan, wave, beam):
     return ScanMisfit(view, "poisson", terms, aliens=beam).evaluate(wave.to(torch.complex64), terms)
 
 
-@pytest.mark.parametrize("values", [OFFSET, EVERY_TERM])
+@pytest.mark.parametrize("values", [OFFSET, LATE, EVERY_TERM])
 @pytest.mark.parametrize("loss", ["poisson", "amplitude"])
 def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(case, loss, values, monkeypatch):
     monkeypatch.setattr("mrbcdi.model.view.SLAB_VOXELS", 1000)
     wave, scan = case
     view, terms = set_up(scan.lit_along(np.array([0, 0, -1.0])), FIT, values, slabs=True)
-    assert (len(view.operator.regions) > 1) == (values is OFFSET)
+    assert len(view.regions) > 1 and len(view.operator.regions) > 1
     crystal = [wave.abs().float(), wave.angle().float().repeat(3, 1, 1, 1) / (-6 * np.pi), torch.tensor(0.9)]
     unknowns = [x.requires_grad_() for x in (*crystal, *terms.values())]
 
@@ -97,6 +98,7 @@ def test_a_window_too_large_to_keep_its_slabs_gives_the_same_bits(case, monkeypa
     results = []
     for most in (10**6, 100):
         monkeypatch.setattr("mrbcdi.model.operator.MOST_KEPT", most)
+        monkeypatch.setattr("mrbcdi.model.misfit.MOST_KEPT", most)
         misfit = ScanMisfit(set_up(case[1], FIT, {}, slabs=True)[0], "poisson")
         assert bool(misfit.kept) == (most > 100)
         results.append(misfit.evaluate(case[0].to(torch.complex64), {}))

@@ -58,7 +58,7 @@ def test_the_adjoint_is_the_adjoint(seed):
 def test_a_round_trip_is_forward_then_adjoint():
     operator, wave, *_ = random_case(2)
     assert len(operator.regions) > 1
-    trip = operator.round_trip(wave, lambda _, field: field.mul_(3))
+    trip = operator.round_trip(wave, lambda fields: (3 * field for field in fields))
     torch.testing.assert_close(trip, operator.adjoint(3 * operator.forward(wave)), rtol=1e-3, atol=0.1)
 
 

@@ -58,4 +58,4 @@ def test_the_pull_goes_back_through_the_adjoint_of_the_second_derivatives():
     pulls = inside_the_faces(6, 3)
     u = torch.rand(pulls.shape[1:], generator=torch.Generator().manual_seed(1))
     second = Bending(pulls[0, 0].abs(), torch.eye(3), torch.eye(3), torch.tensor(1))._second_derivatives(u)
-    assert (_transposed(pulls) * u).sum() == pytest.approx((pulls * second).sum(), rel=1e-4)
+    assert float((_transposed(pulls) * u).sum()) == pytest.approx(float((pulls * second).sum()), rel=1e-4)

@@ -12,7 +12,9 @@ below. Every other physical effect is a term (see `terms`), which acts at one of
 import torch
 from torch import Tensor
 
+from .operator import WHOLE, Region
 from .parts import intensity_of, polar
+from .product import separable
 from .terms import Term
 from .view import View
 
@@ -49,18 +51,25 @@ def far_field(view: View, wave: Tensor) -> Tensor:
 
 def pattern(view: View, field: Tensor, terms: Terms) -> Tensor:
     """The intensity |F|^2, as a detector of even efficiency records it in each voxel of the scan."""
-    return recorded(view, intensity_of(field) * view.sharpening, terms)
-
-
-def recorded(view: View, intensity: Tensor, terms: Terms) -> Tensor:
-    """From the view's grid to the scan's voxels."""
+    intensity = intensity_of(field) * view.sharpening
     if view.sampler:
-        sampling = view.sampler.ideal
-        for term, value in terms.items():
-            sampling = term.on_sampling(value, sampling)
-        intensity = view.sampler(intensity, sampling)
+        intensity = separable(intensity, sampling_matrices(view, terms), view.operator.order).relu()
+    return recorded(intensity, terms)
+
+
+def sampling_matrices(view: View, terms: Terms) -> dict[int, Tensor]:
+    """By axis, from the view's grid to what each voxel of the scan covers."""
+    assert view.sampler
+    sampling = view.sampler.ideal
     for term, value in terms.items():
-        intensity = term.on_pattern(value, intensity)
+        sampling = term.on_sampling(value, sampling)
+    return view.sampler.matrices(sampling)
+
+
+def recorded(intensity: Tensor, terms: Terms, region: Region = WHOLE) -> Tensor:
+    """Of the intensity that falls on this part of the window."""
+    for term, value in terms.items():
+        intensity = term.on_pattern(value, intensity, region)
     return intensity
 
 

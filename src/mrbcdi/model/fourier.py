@@ -6,7 +6,6 @@ inexact is the paper's own: D is rounded to whole pixels of padding, and each st
 """
 
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -15,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from torch import Tensor
 
 from ..errors import MrbcdiError
-from .operator import Region
+from .operator import Change, Region
 from .resampling import bulk, bulk_size, resized, rotate, shear
 
 LARGEST_BUFFER = 384  # 0.9 GB for each of the arrays that autograd keeps
@@ -24,7 +23,7 @@ LARGEST_BUFFER = 384  # 0.9 GB for each of the arrays that autograd keeps
 class FourierOperator:
     """Stands in for `FastOperator`, with the window as one slab. In double precision, as published."""
 
-    order, is_large = (0, 1, 2), False
+    order = (0, 1, 2)
 
     def __init__(
         self, p: np.ndarray, box: tuple[int, ...], axes: list[np.ndarray], device: torch.device
@@ -91,10 +90,10 @@ class FourierOperator:
         x = (x * (first[:, None, None] * torch.outer(second, third))).to(wave.dtype)
         return torch.stack([x.real, x.imag])
 
-    def round_trip(self, wave: Tensor, change: Callable[[int, Tensor], None]) -> Tensor:
-        """Forward, then `change(0, field)` in place on its two real parts, then back by autograd."""
+    def round_trip(self, wave: Tensor, change: Change) -> Tensor:
+        """Forward, through `change`, and back by autograd."""
         with torch.enable_grad():
             wave = wave.detach().requires_grad_()
             field = self(wave)
-        change(0, changed := field.detach().clone())
+        [changed] = change(iter([field.detach().clone()]))
         return torch.autograd.grad(field, wave, changed)[0]

@@ -37,6 +37,7 @@ def freed(
         wave, move, misfits = first, torch.zeros_like(first), []
         for _ in range(shorter * iterations):
             value, (gradient, *_) = misfit.evaluate(wave, terms)
+            assert gradient is not None
             misfits.append(value)
             move = MOMENTUM * move - step / shorter * gradient
             wave = wave + move

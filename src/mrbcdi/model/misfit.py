@@ -10,13 +10,18 @@ The small count c bounds the pull of a photon that falls where the model is dark
 (mu - n) / (mu + c), unbiased.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from .forward import Terms, as_seen, recorded
+from .forward import Terms, as_seen, recorded, sampling_matrices
 from .noise import DARK_COUNT
+from .operator import MOST_KEPT
 from .parts import intensity_of, with_gradient
+from .predict import is_ideal
+from .product import product, separable
 from .view import View
 
 ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 1 voxel in 10,000
@@ -27,10 +32,11 @@ class ScanMisfit:
 
     def __init__(self, view: View, loss: str, terms: Terms | None = None, aliens: bool = False) -> None:
         self.view, self.loss, self.aliens = view, loss, aliens
-        self.ideal = not view.sampler and not any(term.acts("on_pattern") for term in terms or ())
+        self.ideal = is_ideal(view, terms or ())
         self.lit = int(np.count_nonzero(view.used & (view.window.counts > 0)))  # about the misfit of noise
         self.dark = torch.tensor(DARK_COUNT[loss], device=view.device)
-        self.kept = [] if view.operator.is_large else list(map(self._slab, range(len(view.regions))))
+        is_large = len(view.regions) > 1 and view.used.size > MOST_KEPT
+        self.kept = [] if is_large else list(map(self._slab, range(len(view.regions))))
 
     def __call__(self, wave: Tensor, terms: Terms) -> Tensor:
         """Differentiable in the wave and in the terms' values."""
@@ -41,29 +47,11 @@ class ScanMisfit:
 
     def evaluate(self, wave: Tensor, terms: Terms) -> tuple[Tensor, list[Tensor | None]]:
         """The misfit of the wave as seen, and its gradients: for that, then for the later terms that ask."""
-        view, values = self.view, []
-        leaves = {term: value.detach().requires_grad_(value.requires_grad) for term, value in terms.items()}
+        run = _Pass(self, terms)
+        by_wave = 2 * self.view.operator.round_trip(wave, run.resampled if self.view.sampler else run.direct)
+        return torch.stack(run.values).sum(), [by_wave, *(value.grad for value in run.terms.values())]
 
-        def slope(index: int, intensity: Tensor) -> Tensor:
-            value, by_intensity = self._compare(index, intensity)
-            values.append(value)
-            return by_intensity
-
-        def through_terms(index: int, intensity: Tensor) -> Tensor:
-            sharp = intensity.permute(view.back).mul_(view.sharpening).detach().requires_grad_()
-            with torch.enable_grad():
-                pattern = recorded(view, sharp, leaves).permute(view.operator.order)
-                with_gradient(pattern, slope(index, pattern.detach())).backward()
-            assert sharp.grad is not None
-            return sharp.grad.mul_(view.sharpening).permute(view.operator.order)
-
-        def change(index: int, field: Tensor) -> None:
-            field.mul_((slope if self.ideal else through_terms)(index, intensity_of(field)))
-
-        by_wave = 2 * view.operator.round_trip(wave, change)
-        return torch.stack(values).sum(), [by_wave, *(leaf.grad for leaf in leaves.values())]
-
-    def _compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
+    def compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
         """A slab's misfit, and its derivative by the intensity."""
         gain, counts, total = self.kept[index] if self.kept else self._slab(index)
         expected = torch.addcmul(self.dark, gain, intensity)
@@ -85,3 +73,76 @@ class ScanMisfit:
         gain, counts = (array[region] * view.used[region] for array in (view.window.gain, view.window.counts))
         with_dark = view.slab(counts) + self.dark
         return view.slab(gain / view.damping(region) if self.ideal else gain), with_dark, with_dark.sum()
+
+
+class _Pass:
+    """One evaluation. It multiplies each slab's field by the misfit's slope in that field's intensity.
+
+    The misfit's `values` and the gradients of the `terms` gather on the way. Slabs have the operator's order.
+    """
+
+    def __init__(self, misfit: ScanMisfit, terms: Terms) -> None:
+        self.misfit, self.view, self.order = misfit, misfit.view, misfit.view.operator.order
+        self.terms = {term: _leaf(value) for term, value in terms.items()}
+        self.values: list[Tensor] = []
+
+    def direct(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
+        """The grid is the window, so each slab is done on its own."""
+        for index, field in enumerate(fields):
+            if self.misfit.ideal:
+                yield field.mul_(self._slope(index, intensity_of(field)))
+            else:
+                sharpening = self.view.sharpening[self.view.regions[index]].permute(self.order)
+                slope = self._through_terms(index, intensity_of(field).mul_(sharpening), {})
+                yield field.mul_(slope.mul_(sharpening))
+
+    def resampled(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
+        """The whole grid is taken to the window's planes, and those slab by slab to its voxels."""
+        view, slabs = self.view, list(zip(self.view.operator.regions, fields, strict=True))
+        sharpening = view.sharpening.permute(self.order)
+        grid = torch.zeros_like(sharpening)
+        for region, field in slabs:
+            torch.mul(intensity_of(field), sharpening[region], out=grid[region])
+        with torch.enable_grad():
+            matrices = sampling_matrices(view, self.terms)
+        first, within = (
+            matrices[self.order[0]].detach(),
+            {axis: _leaf(matrices[axis]) for axis in self.order[1:]},
+        )
+
+        planes = product(first, grid.flatten(1))
+        for index, region in enumerate(view.regions):
+            part = planes[region[self.order[0]]].view(-1, *grid.shape[1:])
+            part.copy_(self._through_terms(index, part, within))
+        gradients = {axis: matrix.grad for axis, matrix in within.items()}
+        if matrices[self.order[0]].requires_grad:
+            gradients[self.order[0]] = product(planes, grid.flatten(1).T)
+        with torch.enable_grad():
+            if parts := [
+                with_gradient(matrices[axis], by) for axis, by in gradients.items() if by is not None
+            ]:
+                torch.stack(parts).sum().backward()
+        slope = product(first.T, planes).view_as(grid).mul_(sharpening)
+        return (field.mul_(slope[region]) for region, field in slabs)
+
+    def _through_terms(self, index: int, intensity: Tensor, matrices: dict[int, Tensor]) -> Tensor:
+        """The slope in an intensity that these matrices take to one of the window's slabs."""
+        region, intensity = self.view.regions[index], intensity.detach().requires_grad_()
+        with torch.enable_grad():
+            falling = intensity.permute(self.view.back)
+            if matrices:
+                rows = {axis: matrix[region[axis]] for axis, matrix in matrices.items()}
+                falling = separable(falling, rows, self.order).relu()
+            pattern = recorded(falling, self.terms, region).permute(self.order)
+            with_gradient(pattern, self._slope(index, pattern.detach())).backward()
+        assert intensity.grad is not None
+        return intensity.grad
+
+    def _slope(self, index: int, intensity: Tensor) -> Tensor:
+        value, slope = self.misfit.compare(index, intensity)
+        self.values.append(value)
+        return slope
+
+
+def _leaf(value: Tensor) -> Tensor:
+    return value.detach().requires_grad_(value.requires_grad)

@@ -13,7 +13,8 @@ matrix product, and the last two run slab by slab, so that a slab's misfit is ta
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -32,6 +33,8 @@ GRAINS = 17  # across a window, to which slabs are trimmed; each new shape costs
 
 Region = tuple[slice, ...]
 WHOLE = (slice(None),) * 3
+Change = Callable[[Iterator[Tensor]], Iterable[Tensor]]
+"""From the slabs' fields to new ones. If it takes them one at a time, each stays in cache."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,7 @@ class FastOperator:
         self.box_back = np.argsort(self.box_order).tolist()
         self.order = factors.window_order[::-1]
         self.shape = tuple(valid.shape[axis] for axis in self.order)
-        self.regions = _regions(valid.transpose(self.order), slab_voxels)
+        self.regions = slab_regions(valid.transpose(self.order), slab_voxels)
 
         m1, m2, m3 = (voxel_axes(envelope.shape, 1)[axis] for axis in factors.box_order)
         a1, a2, a3 = (axes[axis] for axis in factors.window_order)
@@ -120,8 +123,11 @@ class FastOperator:
             to_k2 = product(torch.view_as_real(phasors).flatten(2), coefficients)
             return _Slab(region, to_k2, shift, to_k1[region[2]])
 
-        self.is_large = len(self.regions) > 1 and valid.size > MOST_KEPT
-        self.slabs = partial(map, slab, self.regions) if self.is_large else list(map(slab, self.regions)).copy
+        self.slabs = (
+            partial(map, slab, self.regions)
+            if valid.size > MOST_KEPT and slab_voxels
+            else list(map(slab, self.regions)).copy
+        )
 
     def __call__(self, wave: Tensor) -> Tensor:
         """The far field's two parts on the whole window, in the scan's order of axes. Differentiable."""
@@ -143,13 +149,17 @@ class FastOperator:
             slab.adjoint(field[:, *slab.region].contiguous(), lines)
         return self._from_lines(lines)
 
-    def round_trip(self, wave: Tensor, change: Callable[[int, Tensor], None]) -> Tensor:
-        """Forward, then `change(index, field)` in place on each slab, then the adjoint."""
-        lines = self._to_lines(wave)
-        for index, slab in enumerate(self.slabs()):
-            field = slab.forward(lines)
-            change(index, field)
-            slab.adjoint(field, lines)
+    def round_trip(self, wave: Tensor, change: Change) -> Tensor:
+        """Forward, through `change`, and back by the adjoint."""
+        lines, waiting = self._to_lines(wave), deque[_Slab]()
+
+        def fields() -> Iterator[Tensor]:
+            for slab in self.slabs():
+                waiting.append(slab)
+                yield slab.forward(lines)
+
+        for field in change(fields()):
+            waiting.popleft().adjoint(field, lines)
         return self._from_lines(lines)
 
     def _to_lines(self, wave: Tensor) -> Tensor:
@@ -209,7 +219,7 @@ def _outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
     return np.hstack([[axes[0][i], axes[1][j], axes[2][k]] for k in ends])
 
 
-def _regions(valid: np.ndarray, slab_voxels: int | None) -> list[Region]:
+def slab_regions(valid: np.ndarray, slab_voxels: int | None) -> list[Region]:
     """Slabs that cover every plane, each trimmed to its valid part."""
     if slab_voxels is None:
         return [WHOLE]

@@ -1,5 +1,6 @@
 """A fit's model of each scan, and the counts that it expects."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..data import Experiment, Fit, Scan
 from . import forward
 from .operator import FastOperator
 from .parts import intensity_of
-from .terms import TERMS
+from .terms import TERMS, Term
 from .view import BAND, View
 
 CPU = torch.device("cpu")
@@ -25,13 +26,12 @@ def set_up(
     slabs: bool = False,
     band: float = BAND,
 ) -> tuple[View, forward.Terms]:
-    """The view that these terms need, and the terms. `slabs` asks for those where the terms allow it."""
+    """The view that these terms need, and the terms."""
     kinds, steps = [kind for kind in TERMS if kind.name in values], scan.steps
     for kind in kinds:
         steps = kind.on_steps(values[kind.name], scan, steps)
     resampled = any(kind.acts("on_sampling") for kind in kinds)
-    whole = not slabs or resampled or any(kind.acts("on_pattern") for kind in kinds)
-    view = View(scan, fit.voxel_nm, fit.envelope, device, whole, operator, resampled, steps, band)
+    view = View(scan, fit.voxel_nm, fit.envelope, device, not slabs, operator, resampled, steps, band)
     return view, {kind(view, fit, values[kind.name]): view.g.new_tensor(values[kind.name]) for kind in kinds}
 
 
@@ -41,10 +41,15 @@ def wave_of(view: View, fit: Fit, terms: forward.Terms) -> Tensor:
     return forward.wave(view, density, u, view.g.new_ones(()), terms)
 
 
+def is_ideal(view: View, terms: Iterable[Term]) -> bool:
+    """Whether no term acts past the far field."""
+    return not view.sampler and not any(term.acts("on_pattern") for term in terms)
+
+
 def intensity(view: View, wave: Tensor, terms: forward.Terms) -> np.ndarray:
-    """`forward.pattern` of a wave. A view in slabs never holds its whole field."""
+    """`forward.pattern` of a wave. An ideal view in slabs never holds its whole field."""
     seen = forward.as_seen(view, wave, terms)
-    if len(view.regions) == 1:
+    if len(view.regions) == 1 or not is_ideal(view, terms):
         return forward.pattern(view, forward.far_field(view, seen), terms).contiguous().cpu().numpy()
     assert isinstance(view.operator, FastOperator)
     whole = np.zeros(view.used.shape, np.float32)
@@ -55,11 +60,11 @@ def intensity(view: View, wave: Tensor, terms: forward.Terms) -> np.ndarray:
 
 def darkness(view: View, terms: forward.Terms) -> np.ndarray:
     """The intensity that would be recorded without the crystal."""
-    late = {term: value for term, value in terms.items() if term.acts("on_pattern")}
-    dark = view.tensor(np.zeros(view.used.shape, np.float32)) if late else view.g.new_zeros(())
-    for term, value in late.items():
-        dark = term.on_pattern(value, dark)
-    return dark.contiguous().cpu().numpy()
+    if not any(term.acts("on_pattern") for term in terms):
+        return np.zeros((), np.float32)
+    return (
+        forward.recorded(view.tensor(np.zeros(view.used.shape, np.float32)), terms).contiguous().cpu().numpy()
+    )
 
 
 def scaled_counts(view: View, wave: Tensor, terms: forward.Terms) -> tuple[np.ndarray, np.ndarray, float]:

@@ -27,7 +27,7 @@ def separable(x: Tensor, matrices: dict[int, Tensor], order: Sequence[int]) -> T
     x = x.permute(*order)
     x = product(x, matrices[order[2]].T) if order[2] in matrices else x
     for axis in (order[1], order[0]):  # only whole rows are moved, on the way back too
-        x = x.transpose(0, 1)
+        x = x.transpose(0, 1).contiguous()
         x = product(matrices[axis], x.flatten(1)).view(-1, *x.shape[1:]) if axis in matrices else x
     return x.permute(*map(order.index, range(3)))
 

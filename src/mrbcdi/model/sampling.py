@@ -11,7 +11,6 @@ import torch
 from torch import Tensor
 
 from ..data import Scan
-from .product import separable
 
 OVERSAMPLING = 2.2  # of the envelope, whose margin makes it 2.5 or more for the crystal
 ROLL_OFF = 0.05  # cycles per node: the kernel's spectrum is then flat to 1e-4 up to 0.31, and its tails end
@@ -49,9 +48,9 @@ class Sampler:
         positions = [torch.tensor(axis[:, None], dtype=torch.float64, device=device) for axis in window.axes]
         self.ideal = Sampling(positions, torch.zeros(3, device=device))
 
-    def __call__(self, intensity: Tensor, sampling: Sampling) -> Tensor:
-        order = sorted(range(3), key=intensity.stride, reverse=True)  # as the axes lie in memory
-        return separable(intensity, {axis: self._matrix(axis, sampling) for axis in range(3)}, order).relu()
+    def matrices(self, sampling: Sampling) -> dict[int, Tensor]:
+        """By axis, from the grid to the window. Their ripple can take an intensity below zero."""
+        return {axis: self._matrix(axis, sampling) for axis in range(3)}
 
     def _matrix(self, axis: int, sampling: Sampling) -> Tensor:
         positions, variance, k = sampling.positions[axis], sampling.variances[axis], self.k[axis]

@@ -10,7 +10,7 @@ from torch import Tensor
 from ..data import Scan, voxel_centres
 from ..errors import MrbcdiError
 from .fourier import FourierOperator
-from .operator import SLAB_VOXELS, WHOLE, FastOperator, Region
+from .operator import SLAB_VOXELS, WHOLE, FastOperator, Region, slab_regions
 from .sampling import Sampler
 from .warp import Warp
 
@@ -28,7 +28,7 @@ class View:
     """`window` is the part of `scan` within the band. The wave must vanish outside `envelope`.
 
     The far field is computed on `grid`. That is the window, unless the view is `resampled`, as terms that act
-    on the sampling need. `whole` keeps it in one slab, as those that act on the pattern need.
+    on the sampling need. The window is cut into `regions`, unless it is to stay `whole`.
     `steps` replaces the scan's, and leaves the choice of the fitted voxels as it is.
     """
 
@@ -51,24 +51,25 @@ class View:
             raise MrbcdiError(f"scan {scan.name}: no counts lie within reach of a {voxel_nm:.3g} nm voxel")
         self.g = torch.tensor(scan.g, dtype=torch.float32, device=device)
         self.steps = scan.steps if steps is None else steps
-        p, valid = voxel_nm * self.steps, self.in_band()
+        p, in_band = voxel_nm * self.steps, self.in_band()
         self.cell = abs(np.linalg.det(p))  # the volume of one step, in cycles per voxel
         self.mean_cell = self.cell * np.prod([(np.ptp(a) + 1) / len(a) for a in window.axes])  # of one count
-        self.used, self.area = valid & ~window.mask, window.by_frame(valid)  # of each frame, within the band
+        self.used, self.area = in_band & ~window.mask, window.by_frame(in_band)
         self.photons = float(window.by_frame(map(np.multiply, window.counts, self.used)).sum())
-        self.grid, self.sampler = window.axes, None
+        self.grid, self.sampler, valid = window.axes, None, in_band
         if resampled:
             self.sampler = Sampler(window, self.x[envelope], band / voxel_nm, device)
             self.grid = self.sampler.axes
             valid = self._valid()
-        slab_voxels = None if whole or device.type != "cpu" else SLAB_VOXELS
+        slab_voxels = None if whole or device.type != "cpu" or operator != "fast" else SLAB_VOXELS
         self.operator = (
             FastOperator(p, envelope, self.grid, valid, device, slab_voxels)
             if operator == "fast"
             else FourierOperator(p, envelope.shape, self.grid, device)
         )
         self.back = np.argsort(self.operator.order).tolist()  # from the operator's axes to the scan's
-        self.regions = [tuple(region[axis] for axis in self.back) for region in self.operator.regions]
+        regions = slab_regions(in_band.transpose(self.operator.order), slab_voxels)
+        self.regions = [tuple(region[axis] for axis in self.back) for region in regions]
 
     @property
     def gain(self) -> np.ndarray:

@@ -49,12 +49,12 @@ def launch(arguments: list[str]) -> bool:
 
 @cache
 def _remember_answers() -> None:
-    """Snakemake works these out anew for each job, which is a third of its planning."""
+    """Snakemake works these out anew for each job, which is a fifth of its planning."""
     for owner, name in (
         (common, "get_function_params"),
         (rules, "get_function_params"),
         (sourcecache, "parse_uri"),
-        (output_index.OutputIndex, "match"),
+        (output_index.OutputIndex, "match_producers"),
     ):
         if function := getattr(owner, name, None):
             setattr(owner, name, cache(function))

@@ -102,7 +102,8 @@ class Planner:
         Snakemake would take such a store as up to date whatever the config says.
         """
         for rule in self.workflow.rules:
-            if "job" in rule.params.keys() and self.workflow.is_main_process:  # noqa: SIM118
+            makes_store = any(path.endswith(".zarr") for path in rule.output)
+            if makes_store and "job" in rule.params.keys() and self.workflow.is_main_process:  # noqa: SIM118
                 rule.set_input(partial(self._force_if_stale, rule))
 
     def _force_if_stale(self, rule: Any, wildcards: Any) -> list[str]:

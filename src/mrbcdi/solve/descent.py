@@ -15,7 +15,7 @@ from .gradients import Stretch
 from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
 
-SHORT, LONG = 3, 9  # tuned; stretches
+SHORT, MIDDLING, LONG = 3, 5, 9  # tuned; stretches
 ADAM = Adam(momentum=0.8, squares_momentum=0.98, epsilon=1e-10)  # tuned, for epochs of some 30 steps
 NEWTON = 0.6  # of a full step, since other unknowns answer the same residual at the same time
 NEWTON_MOMENTUM = 0.6  # tuned; on a peak's flank, a frame's flux and its angle are hard to tell apart
@@ -49,8 +49,10 @@ def _longest_stretch(problem: Problem, solver: Solver) -> int:
         return 1
     # The terms past the wave move only on exact gradients, and in the calibration have far to go.
     late = any(term.step() and not term.acts("on_wave") for term in problem.all_terms.values())
+    if late and problem.stage == "calibrate":
+        return SHORT
     # A prior is judged by how far the counts overrule it, which they do last.
-    return SHORT if problem.stage == "priors" or (late and problem.stage == "calibrate") else LONG
+    return MIDDLING if problem.stage == "priors" else LONG
 
 
 def pace(number: int, total: int) -> float:

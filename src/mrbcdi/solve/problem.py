@@ -83,7 +83,7 @@ class Problem:
         with side_by_side(self.device, len(self.views)) as each:
             return list(each(StandIn, self.views))
 
-    def tensor(self, array: np.ndarray) -> Tensor:
+    def tensor(self, array: np.ndarray | list[float]) -> Tensor:
         return torch.tensor(np.array(array, np.float32, order="C"), device=self.device)
 
     def unknowns(self, fit: Fit) -> State:

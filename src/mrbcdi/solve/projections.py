@@ -13,6 +13,7 @@ Left alone, each reflection would settle on either twin, so between rounds they 
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -130,7 +131,7 @@ class _Projection:
         self.lag = torch.zeros(2, *self.weight.shape, device=view.device)
 
     def __call__(self, wave: Tensor, restart: bool) -> Tensor:
-        def change(_: int, field: Tensor) -> None:
+        def change(field: Tensor) -> Tensor:
             lag = self.lag.add_(field).mul_(0 if restart else self.beta)
             y = field + lag
             # The counts are scaled to the wave's energy, less the share that falls on masked voxels.
@@ -138,9 +139,9 @@ class _Projection:
             unmasked = (intensity * self.weight).sum() / (intensity * self.band).sum()
             scale = torch.view_as_real(wave).norm() * unmasked.sqrt()
             lag.addcmul_(y, (self.amplitude * scale).div_(_modulus(y)), value=-1)
-            field.add_(lag).mul_(self.weight)
+            return field.add_(lag).mul_(self.weight)
 
-        return wave - self.operator.round_trip(wave, change)
+        return wave - self.operator.round_trip(wave, partial(map, change))
 
     def misfit(self, wave: Tensor) -> float:
         """One less the squared cosine between its amplitudes and the measured ones."""

@@ -75,8 +75,8 @@ def fit_half(
 ) -> Fit:
     """From a search of its own. `start` and `full` say which twin to take, and what misfit to expect.
 
-    A search knows only a part of the instrument, and can leave a mixture of the twins. That may become the other twin, or
-    stall. Neither is a sample of the noise, so it is tried again, and its own counts choose among the tries.
+    A search knows only a part of the instrument, and can leave a mixture of the twins. That may become the
+    other twin, or stall. Neither is a sample of the noise, so it is tried again, and its own counts choose.
     """
     photons, (first, *later) = photon_half(experiment, half, fitting.seed), settings.plan
     has_terms, tries = bool(full.terms[0].keys() & (full.effects or {})), []

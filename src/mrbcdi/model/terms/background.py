@@ -9,6 +9,7 @@ from torch import Tensor
 from ...data import Fit, Scan
 from ...prepare.signal import flat_background
 from ..noise import count_stiffness
+from ..operator import Region
 from ..view import View
 from .base import Term
 
@@ -23,7 +24,7 @@ class Background(Term):
         self.curvature = view.constant(count_stiffness(counts, gain).sum())[0]
         self.limit = 0.1 * (0.01 + flat_background(counts * view.used, gain))
 
-    def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
+    def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
         return intensity + value
 
     def step(self) -> float:

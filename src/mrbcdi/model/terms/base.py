@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ...config.solver import Solver
 from ...data import Experiment, Fit, Scan
+from ..operator import Region
 from ..sampling import Sampling
 from ..view import View
 
@@ -85,8 +86,8 @@ class Term:
     def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
         return sampling
 
-    def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
-        """The intensity on the window, with this effect."""
+    def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
+        """The intensity on this part of the window, with this effect."""
         return intensity
 
     def stretch(self, value: np.ndarray) -> float:

@@ -14,6 +14,7 @@ from scipy import ndimage
 from torch import Tensor
 
 from ...data import Fit, Scan
+from ..operator import Region
 from ..sampling import Sampling
 from ..view import View
 from .base import FEWEST_SCANS, Term
@@ -75,8 +76,9 @@ class Flux(_ByFrame):
         shape = [-1 if axis == scan.rocking_axis else 1 for axis in range(3)]
         return replace(scan, gain=scan.gain * np.exp(value, dtype=np.float32).reshape(shape))
 
-    def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
-        return intensity * value[self.frames].exp().view([-1 if a == self.axis else 1 for a in range(3)])
+    def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
+        factors = value[self.frames][region[self.axis]].exp()
+        return intensity * factors.view([-1 if a == self.axis else 1 for a in range(3)])
 
     def step(self) -> float:
         return 0.3

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ...data import Fit, Scan
 from ..noise import count_stiffness
+from ..operator import Region
 from ..product import separable
 from ..view import View
 from .base import Term
@@ -42,8 +43,10 @@ class Haze(Term):
         nodes = [2 + int(len(p) * p.max() / p.sum() / FRINGES) for p in profiles]
         return np.zeros((len(scan.frames), *nodes))
 
-    def on_pattern(self, value: Tensor, intensity: Tensor) -> Tensor:
-        return intensity + separable(value[self.frames].movedim(0, self.axis), self.tents, self.order)
+    def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
+        nodes = value[self.frames][region[self.axis]].movedim(0, self.axis)
+        tents = {axis: tent[region[axis]] for axis, tent in self.tents.items()}
+        return intensity + separable(nodes, tents, self.order)
 
     def step(self) -> float:
         return 1
