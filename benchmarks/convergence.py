@@ -3,7 +3,7 @@
     python benchmarks/convergence.py [FIRST_SEED [COUNT]]
 
 A crystal is right at an overlap of 0.96 or more, a u error within 1.6 pm, and a twin only if it has one.
-The search was tuned on seeds up to 160.
+The search was tuned on seeds up to 200.
 """
 
 import sys

@@ -31,6 +31,7 @@ CRYSTALS = {
         "inclusions": [{"radius_nm": 22, "strain": -1e-3, "at_nm": (25, 10, 0)}],
         "voids": [{"radius_nm": 18, "at_nm": (-45, -20, 10)}],
     },
+    "kinked": {"inclusions": [{"radius_nm": 22, "strain": 2e-3, "at_nm": (15, 10, 0)}]},
     "plain": {},
     "dim": {"peak_counts": 2e3},
 }
@@ -107,6 +108,12 @@ def test_an_inclusion_and_a_void_are_measured(twin):
     assert inclusion.strain == pytest.approx(-1e-3, rel=0.15)
     assert error.strain_rms < 0.7 * run.crystal.strain(run.crystal.points(30)[0]).std()
     assert void.volume_nm3 == pytest.approx(4 / 3 * np.pi * 18**3, rel=0.2)
+
+
+def test_an_inclusion_so_strong_that_it_passes_for_a_kink_keeps_its_strain():
+    run = fitted("kinked")
+    assert all(np.abs(own["subvoxel"][1]).max() > 0.05 for own in run.fit.terms)
+    assert [inclusion.strain for inclusion in run.result.inclusions] == [pytest.approx(2e-3, rel=0.04)]
 
 
 @pytest.mark.parametrize("name", ["plain", "dim"])

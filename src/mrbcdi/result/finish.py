@@ -8,6 +8,7 @@ from ..body import normalised
 from ..data import Experiment, Fit, Geometry, voxel_centres
 from ..lattice import spanned_directions
 from ..model.free import freed
+from ..model.terms import Subvoxel
 from ..solve.verdict import verdict
 from .cautions import cautions, domain_cautions, with_twin_doubt
 from .domains import find_domains
@@ -20,7 +21,7 @@ from .support import find_support, on_grid
 from .unwrap import unwrap
 from .voids import without_voids
 
-FREEING = 5  # tuned; iterations. With fewer an inclusion is too small, and with more too large.
+FREEING = 7  # tuned; iterations. With fewer an inclusion is too small, and with more too large.
 
 
 def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = False) -> Reconstruction:
@@ -86,13 +87,11 @@ def fields_of(fit: Fit, twin: bool) -> tuple[np.ndarray, np.ndarray]:
 
 def _freed_change(experiment: Experiment, fit: Fit, directions: np.ndarray, twin: bool) -> np.ndarray:
     """Of u along the directions, when each scan is fitted on its own and without priors."""
-    scans = experiment.masked(fit.strays).scans
-    phases = np.array(
-        [
-            freed(scan, fit, own, "poisson", FREEING).phase_change
-            for scan, own in zip(scans, fit.terms, strict=True)
-        ]
-    )
+    phases = np.zeros((len(fit.terms), *fit.alpha.shape))
+    for phase, scan, own in zip(phases, experiment.masked(fit.strays).scans, fit.terms, strict=True):
+        phase += freed(scan, fit, own, "poisson", FREEING).phase_change
+        if Subvoxel.name in own:  # a strong inclusion passes for a kink, and a part of its u ends up there
+            phase += own[Subvoxel.name][1]
     change = np.tensordot(np.linalg.pinv(experiment.g @ directions.T), -phases / (2 * np.pi), 1)
     return -np.flip(change, (1, 2, 3)) if twin else change
 
