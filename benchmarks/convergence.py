@@ -128,7 +128,7 @@ def trial(seed: int) -> tuple[bool, bool, str]:
     return right, explained, "| " + " | ".join(map(str, cells)) + " |"
 
 
-def main(first: int = 161, count: int = 40) -> None:
+def main(first: int = 201, count: int = 40) -> None:
     print(HEADER + "\n" + "|---" * (HEADER.count("|") - 1) + "|")
     outcomes = []
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:

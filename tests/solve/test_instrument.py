@@ -123,7 +123,7 @@ def test_a_spoilt_frame_and_a_second_crystal_are_masked_and_named():
 
 def test_a_strong_second_crystal_leaves_no_kinks_and_a_search_alone_says_that_it_is_unexplained():
     both = with_counts(scans(), lambda counts: counts + ndimage.shift(counts, (-11, 13, 12), order=0) // 2)
-    run = fitted(both, without=tuple(set(PLAIN) - {"flux"}))
+    run = fitted(both, without=tuple(set(PLAIN) - {"flux", "refraction"}))
     assert run.result.converged and run.error.u_pm < 0.25
     with pytest.warns(UserWarning, match="Not converged"):
         mrbcdi.reconstruct(

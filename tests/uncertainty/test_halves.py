@@ -7,6 +7,9 @@ import pytest
 from exact import GEOMETRY, crystal_with, empty_experiment, exact_fit
 
 from mrbcdi.config.sample import Settings
+from mrbcdi.config.simulated import Simulated
+from mrbcdi.model.predict import predict
+from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.fitting import Fitting
 from mrbcdi.uncertainty import refit
 
@@ -33,3 +36,17 @@ def test_a_half_that_stalls_or_turns_into_the_twin_is_fitted_again(monkeypatch, 
     assert len(set(numbers)) == searches
     assert half.excess == min(misfit for inverted, misfit in outcomes if not inverted)
     np.testing.assert_array_equal(half.u, FULL.u)
+
+
+def test_an_ideal_model_of_the_corrected_scans_is_the_fits_model_of_the_true_ones():
+    crystal, experiment = simulate(Simulated(size_nm=200, window=(24, 24, 24), oversampling=3, reflections=1))
+    rng, ideal = np.random.default_rng(0), replace(exact_fit(crystal, 1, 10), terms=[{}])
+    values = {"angle": rng.normal(0, 0.6, 24), "flux": rng.normal(0, 0.2, 24), "detector": np.full(2, 0.03)}
+    fit, order = replace(ideal, terms=[values]), np.argsort(experiment.scans[0].axes[0] + values["angle"])
+    assert (np.diff(order) < 0).any()
+    [(_, expected)], [(scan, found)] = (
+        predict(experiment, fit),
+        predict(refit.corrected(experiment, fit), ideal),
+    )
+    np.testing.assert_array_equal(scan.counts, experiment.scans[0].counts[order])
+    assert np.abs(found - expected[order]).sum() < 0.01 * expected.sum()

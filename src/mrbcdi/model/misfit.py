@@ -105,24 +105,19 @@ class _Pass:
             torch.mul(intensity_of(field), sharpening[region], out=grid[region])
         with torch.enable_grad():
             matrices = sampling_matrices(view, self.terms)
-        first, within = (
-            matrices[self.order[0]].detach(),
-            {axis: _leaf(matrices[axis]) for axis in self.order[1:]},
-        )
+        leaves = {axis: _leaf(matrix) for axis, matrix in matrices.items()}
+        across, within = leaves[self.order[0]], {axis: leaves[axis] for axis in self.order[1:]}
 
-        planes = product(first, grid.flatten(1))
-        for index, region in enumerate(view.regions):
+        planes = product(across.detach(), grid.flatten(1))
+        for index, region in enumerate(view.regions):  # their intensity gives way to the slope in it
             part = planes[region[self.order[0]]].view(-1, *grid.shape[1:])
             part.copy_(self._through_terms(index, part, within))
-        gradients = {axis: matrix.grad for axis, matrix in within.items()}
-        if matrices[self.order[0]].requires_grad:
-            gradients[self.order[0]] = product(planes, grid.flatten(1).T)
+        across.grad = product(planes, grid.flatten(1).T) if across.requires_grad else None
         with torch.enable_grad():
-            if parts := [
-                with_gradient(matrices[axis], by) for axis, by in gradients.items() if by is not None
-            ]:
-                torch.stack(parts).sum().backward()
-        slope = product(first.T, planes).view_as(grid).mul_(sharpening)
+            for axis, leaf in leaves.items():
+                if leaf.grad is not None:
+                    with_gradient(matrices[axis], leaf.grad).backward(retain_graph=True)
+        slope = product(across.detach().T, planes).view_as(grid).mul_(sharpening)
         return (field.mul_(slope[region]) for region, field in slabs)
 
     def _through_terms(self, index: int, intensity: Tensor, matrices: dict[int, Tensor]) -> Tensor:

@@ -45,15 +45,15 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
         return replace(fit, effects={})
     trial = partial(Trial, experiment, withhold(experiment, fitting.seed), fitting)
     first, idle = trial(fit), dict[str, float]()
-    if Refraction.name in fit.terms[0] and is_explained(first.fit):
+    if _refracts(fit) and is_explained(first.fit) and not _is_swayed(experiment, first.fit):
         fit, idle = _screened(experiment, fit, first, trial)
         if not _is_open(experiment, fit):
             return replace(fit, effects=idle)
-        first = trial(fit) if idle and Refraction.name in fit.terms[0] else first  # as its twin will be
+        first = trial(fit) if idle and _refracts(fit) else first  # as its twin will be
 
-    twins = [replace(fit.twin(), inverted=True)] if Refraction.name in fit.terms[0] else []
+    twins = [replace(fit.twin(), inverted=True)] if _refracts(fit) else []
     best, sigma = _better([first, *map(trial, twins)])
-    if not fit.strays and _stray_share(experiment, best.fit) > SWAYING:
+    if not fit.strays and _is_swayed(experiment, best.fit):
         return calibrate(experiment, _searched_again(experiment, fit, best.fit.strays, fitting), fitting)
     full = trial(best.fit.without(idle))
     for _ in range(MOST_ROUNDS):
@@ -64,13 +64,17 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
     effects, needed = _effects(full, _optional(experiment, fit))
     kept = _pruned(full, {name: effect for name, effect in effects.items() if name not in needed}, trial)
     log.info("terms kept: %s", ", ".join(kept.terms[0]) or "none")
-    told = Refraction.name in kept.terms[0] and experiment.spare > 0
+    told = _refracts(kept) and experiment.spare > 0
     return replace(kept, effects=idle | effects, hand_sigma=sigma if told else None, losses=fit.losses)
 
 
 def _is_open(experiment: Experiment, fit: Fit) -> bool:
     """Whether there is a term or a twin to decide on."""
-    return bool(_optional(experiment, fit)) or Refraction.name in fit.terms[0]
+    return bool(_optional(experiment, fit)) or _refracts(fit)
+
+
+def _refracts(fit: Fit) -> bool:
+    return Refraction.name in fit.terms[0]
 
 
 def _optional(experiment: Experiment, fit: Fit) -> list[type[Term]]:
@@ -98,10 +102,9 @@ def _screened(experiment: Experiment, fit: Fit, first: Trial, trial: Callable) -
     return fit.without(idle), idle
 
 
-def _stray_share(experiment: Experiment, fit: Fit) -> float:
-    """The largest share of a scan's photons."""
+def _is_swayed(experiment: Experiment, fit: Fit) -> bool:
     pairs = zip((scan.unmasked()[0] for scan in experiment.scans), fit.strays, strict=False)
-    return max((float(counts[strays].sum() / counts.sum()) for counts, strays in pairs), default=0)
+    return any(counts[strays].sum() > SWAYING * counts.sum() for counts, strays in pairs)
 
 
 def _searched_again(experiment: Experiment, fit: Fit, strays: list[np.ndarray], fitting: Fitting) -> Fit:

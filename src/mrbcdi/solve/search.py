@@ -70,18 +70,14 @@ def search(
             fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting))))
             log.info("attempt %d: misfit %.2g above noise", len(fits), fits[-1].excess)
             best = keep_best(experiment, fits)
-            if scans == 1 and len(fits) < SINGLE_SCAN_ATTEMPTS:
-                is_found = is_sure = False
-            else:
-                is_sure = is_explained(best, CLOSE if steep or lost else EXPLAINED)
-                is_sure = is_sure or _is_as_good(best, like, experiment.g)
-                is_found = _is_agreed(best, splits) or (lost and _near(fits) > 1)
-            if is_sure:
+            may_stop = scans > 1 or len(fits) >= SINGLE_SCAN_ATTEMPTS
+            allowed = CLOSE if steep or lost else EXPLAINED
+            if may_stop and (is_explained(best, allowed) or _is_as_good(best, like, experiment.g)):
                 break  # should it touch its box, the later epochs give it room
             if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
                 log.info("the crystal touches its box, which is enlarged")
                 room, problem = room * MORE_ROOM, None
-            elif is_found:
+            elif may_stop and (_is_agreed(best, splits) or (lost and _near(fits) > 1)):
                 break
     return replace(best, frame_excess=[])  # it is by the frames of thinned scans
 
