@@ -66,7 +66,7 @@ def corrected(experiment: Experiment, fit: Fit) -> Experiment:
     for scan, values in zip(experiment.masked(fit.strays).scans, fit.terms, strict=True):
         for kind in TERMS:
             scan = kind.absorbed(values[kind.name], scan) if kind.name in values else scan
-        scans.append(scan.take([np.argsort(x) if np.diff(x).min() < 0 else slice(None) for x in scan.axes]))
+        scans.append(scan.take([np.argsort(x) if (np.diff(x) < 0).any() else slice(None) for x in scan.axes]))
     return replace(experiment, scans=scans)
 
 
