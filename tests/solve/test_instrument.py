@@ -31,10 +31,10 @@ def scans(material=None, **flaws):
     return mrbcdi.load_scans({"simulated": SMALL | {"raw": flaws}, "material": material})
 
 
-def fitted(experiment, without=()):
+def fitted(experiment, without=(), **search):
     settings, geometry = Settings(solver={"without": without}), measure_geometry(experiment, Grid())
     fitting = Fitting(geometry, settings.solver)
-    start = solve(experiment, geometry, Settings(plan=settings.plan[:1]))
+    start = solve(experiment, geometry, Settings(plan=settings.plan[:1], search=search))
     fit = run_epochs(experiment, start, settings.plan[1:], fitting)
     result = finish(experiment, geometry, fit)
     error = compare_result(make_crystal(Simulated(**SMALL)), result)
@@ -123,7 +123,7 @@ def test_a_spoilt_frame_and_a_second_crystal_are_masked_and_named():
 
 def test_a_strong_second_crystal_leaves_no_kinks_and_a_search_alone_says_that_it_is_unexplained():
     both = with_counts(scans(), lambda counts: counts + ndimage.shift(counts, (-11, 13, 12), order=0) // 2)
-    run = fitted(both, without=tuple(set(PLAIN) - {"flux", "refraction"}))
+    run = fitted(both, without=tuple(set(PLAIN) - {"flux", "refraction"}), attempts=3)
     assert run.result.converged and run.error.u_pm < 0.25
     with pytest.warns(UserWarning, match="Not converged"):
         mrbcdi.reconstruct(

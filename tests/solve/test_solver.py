@@ -118,6 +118,14 @@ def test_one_scan_of_a_nearly_symmetric_crystal_does_not_end_between_the_twins(s
     assert error_of(crystal, experiment, fit).overlap > 0.92
 
 
+@pytest.mark.parametrize(("worst", "wins"), [(0.02, True), (0.045, False)])
+def test_a_fit_with_domains_wins_only_if_it_leaves_no_scan_far_off(dislocated, worst, wins):
+    plain = blank(measure_geometry(dislocated[1], Grid()), 4, 25, 1.2)
+    plain = replace(plain, misfit=[0.12, 0.02, 0.02, 0.02], noise=[0] * 4)
+    split = replace(plain, misfit=[worst, 0.002, 0.002, 0.002], groups=[-1, 1, 1, 1])
+    assert bool(keep_best(dislocated[1], [plain, split]).groups) == wins
+
+
 def test_a_box_that_is_too_small_grows(caplog):
     crystal, experiment = simulate(Simulated(**SMALL | {"reflections": 3}))
     with caplog.at_level("INFO", "mrbcdi"):

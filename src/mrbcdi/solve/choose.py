@@ -9,14 +9,23 @@ from ..data import Experiment, Fit, voxel_centres
 SAME = 0.95  # tuned; the `likeness` above which two fits show one crystal
 UNDECIDED = 1e-3  # of likeness; a crystal that is its own twin gives less
 FOR_DOMAINS = 2  # the factor on the excess by which a fit with domains must beat one without
+LOST = 0.03  # tuned; the excess of a fit, or of a scan in it, that has not found the crystal
 UPSAMPLING = 4  # shifts to within an eighth of a voxel leave identical fits well above `SAME`
 
 
 def keep_best(experiment: Experiment, fits: list[Fit]) -> Fit:
-    best, *others = sorted(fits, key=lambda fit: FOR_DOMAINS * abs(fit.excess) if fit.groups else fit.excess)
+    best, *others = sorted(fits, key=_rank)
     confirmed = best.confirmed or any(likeness(best, other, experiment.g) > SAME for other in others[:3])
     attempts = sorted(excess for fit in fits for excess in fit.attempts or [fit.excess])
     return replace(best, attempts=attempts, confirmed=confirmed)
+
+
+def _rank(fit: Fit) -> float:
+    """A domain can take up a part of a second crystal's peak, but leaves that scan far from its counts."""
+    if not fit.groups:
+        return fit.excess
+    worst = np.subtract(fit.misfit, fit.noise).max()
+    return FOR_DOMAINS * (worst if worst > LOST else abs(fit.excess))
 
 
 def likeness(first: Fit, second: Fit, g: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from ..config.solver import Epoch
 from ..data import Experiment, Fit
 from ..model.terms import Domain
 from ..prepare.geometry import is_strongly_strained
-from .choose import SAME, keep_best, likeness
+from .choose import LOST, SAME, keep_best, likeness
 from .descent import descend
 from .device import choose_device, using_threads
 from .domains import without_filled
@@ -29,7 +29,7 @@ ROOM, MORE_ROOM, MOST_ROOM = 1.2, 1.25, 3.0  # tuned; the envelope over the auto
 STEEP_ROOM = 1.35  # tuned; the first one under strong strain, which hides a part of the autocorrelation
 ROUNDS, MOST_ROUNDS = 4, 10  # tuned; of projections, in the first attempt and in the longest
 EXPLAINED = 1e-3  # tuned; the excess misfit below which a coarse fit needs no second opinion
-NEAR, LOST = 0.02, 0.03  # tuned; the excess of an attempt that has found the crystal, and of one that has not
+NEAR = 0.02  # tuned; the excess of an attempt that has found the crystal
 CLOSE = 0.01  # tuned; the most that coarse voxels leave of a strongly strained crystal that is found
 ALIKE = 1.25  # the factor within which the excesses of two good searches lie
 # With one scan, attempts often end with part of the pattern phased as the other twin. Such a mixture fits
