@@ -38,6 +38,12 @@ def test_a_half_that_stalls_or_turns_into_the_twin_is_fitted_again(monkeypatch, 
     np.testing.assert_array_equal(half.u, FULL.u)
 
 
+def test_a_half_has_stalled_if_one_scan_has():
+    full = replace(FULL, misfit=[2.01e-3] * 5, noise=[2e-3] * 5)
+    sound, mixed = (replace(full, misfit=[2e-3 + first] + [2.03e-3] * 4) for first in (6e-5, 3e-4))
+    assert refit._has_stalled(mixed, full) and not refit._has_stalled(sound, full)
+
+
 def test_an_ideal_model_of_the_corrected_scans_is_the_fits_model_of_the_true_ones():
     crystal, experiment = simulate(Simulated(size_nm=200, window=(24, 24, 24), oversampling=3, reflections=1))
     rng, ideal = np.random.default_rng(0), replace(exact_fit(crystal, 1, 10), terms=[{}])

@@ -96,7 +96,7 @@ def _screened(experiment: Experiment, fit: Fit, first: Trial, trial: Callable) -
     kinds = [kind for kind in _optional(experiment, fit) if not kind.matters(first.fit.terms[0][kind.name])]
     idle = {name: effect for name, effect in _effects(first, kinds)[0].items() if effect < NEEDED}
     if idle.pop(Refraction.name, None) is not None:  # the wrong twin has no use for it
-        twin = trial(fit.without(idle).twin())
+        twin = trial(first.fit.without(idle).twin())
         if (effect := _effects(twin, [Refraction])[0])[Refraction.name] < NEEDED:
             fit, idle = replace(twin.fit.twin(), losses=fit.losses), idle | effect
     return fit.without(idle), idle

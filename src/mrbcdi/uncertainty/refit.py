@@ -21,7 +21,9 @@ from ..solve.verdict import is_explained
 
 HALF_STARTS = 1000  # beyond the numbers of the full fit's starts
 MOST_SEARCHES = 3
-STALLED = 3e-4  # of excess misfit, beyond twice the full fit's; sound halves stay below half of this
+# A scan's excess misfit beyond twice the full fit's, and beyond a share of the noise. Sound halves have
+# stayed below 6e-5, and mixtures of the twins above 2e-4.
+STALLED, STALLED_SHARE = 1e-4, 0.01
 BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups", "scales")
 
 
@@ -91,6 +93,12 @@ def fit_half(
             if not (inverted := is_inverted(full, fit, experiment.g)):
                 break
         tries.append((inverted, fit.excess, number, fit))
-        if first.published or (not inverted and fit.excess < 2 * max(full.excess, 0) + STALLED):
+        if first.published or not (inverted or _has_stalled(fit, full)):
             break
     return min(tries)[-1]
+
+
+def _has_stalled(half: Fit, full: Fit) -> bool:
+    """In any scan, since a mixture of the twins may show in only one."""
+    allowed = 2 * np.subtract(full.misfit, full.noise).clip(0) + STALLED
+    return bool(np.any(np.subtract(half.misfit, np.multiply(1 + STALLED_SHARE, half.noise)) > allowed))
