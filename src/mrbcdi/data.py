@@ -170,6 +170,7 @@ class Geometry:
     fine_voxel_nm: float
     warnings: list[str] = field(default_factory=list)
     box_voxels: int | None = None  # the side of the paper's cube, if the config gives it
+    strongly_strained: bool = False  # whether several peaks are wider than the shape can make them
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pytest
 import mrbcdi
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
-from mrbcdi.prepare.geometry import is_strongly_strained, measure_geometry
+from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.epoch import run_epochs, solve
@@ -69,12 +69,20 @@ def test_a_lamella_through_the_middle_of_a_strained_crystal_is_found():
 def test_a_strongly_strained_crystal_is_known_for_one_and_found_at_the_first_attempt():
     crystal, experiment = simulate(Simulated(**SMALL | {"seed": 11, "phase_turns": 4}))
     geometry = measure_geometry(experiment, Grid())
-    assert is_strongly_strained(geometry) and not is_strongly_strained(fitted("plain").geometry)
+    assert geometry.strongly_strained and not fitted("plain").geometry.strongly_strained
     settings = Settings(plan=Settings().plan[:1], search={"starts": 1}, solver={"fit_offsets": True})
     fit = solve(experiment, geometry, settings)
     assert (
         len(fit.attempts) == 1 and compare_result(crystal, finish(experiment, geometry, fit)).overlap > 0.94
     )
+
+
+def test_one_peak_that_a_second_crystal_widens_is_no_strong_strain():
+    run = fitted("plain")
+    first, *others = run.experiment.scans
+    both = replace(first, counts=first.counts + np.roll(first.counts, (14, 14, 14), (0, 1, 2)) // 4)
+    geometry = measure_geometry(replace(run.experiment, scans=[both, *others]), Grid())
+    assert geometry.coarse_voxel_nm < 0.7 * run.geometry.coarse_voxel_nm and not geometry.strongly_strained
 
 
 def test_a_refit_of_the_inverted_crystal_inverts_its_domains_too():

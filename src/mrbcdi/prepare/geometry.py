@@ -55,7 +55,7 @@ def measure_geometry(experiment: Experiment, grid: Grid, each: Callable = map) -
     volume = 4 / 3 * np.pi * np.sqrt(np.linalg.det(ellipsoid))
     coarse = 0.5 / max(bands)
     reach, furthest = np.median([_reach(profile, volume) for profile in profiles], axis=0)
-    thickness = _thickness(ellipsoid)
+    thickness = 2 * np.sqrt(np.linalg.eigvalsh(ellipsoid)[0])
     reach = np.clip(FEWEST_VOXELS_ACROSS / (2 * thickness), reach, furthest)
     # A voxel must follow the steepest phase, even if that scatters past the window.
     strained = np.sqrt(max(max(bands) ** 2 - (SHAPE_FRINGES / thickness) ** 2, 0))
@@ -75,18 +75,10 @@ def measure_geometry(experiment: Experiment, grid: Grid, each: Callable = map) -
     log.info(
         "crystal about %.0f x %.0f x %.0f nm; voxels of %.1f nm, then %.1f nm", *size, max(coarse, fine), fine
     )
-    return Geometry(
-        sampling, span, ellipsoid, size, float(max(coarse, fine)), float(fine), warnings, grid.box_voxels
-    )
-
-
-def is_strongly_strained(geometry: Geometry) -> bool:
-    """Whether the widest peak is wider than the crystal's shape can make it."""
-    return bool(_thickness(geometry.ellipsoid) / (2 * geometry.coarse_voxel_nm) > SHAPE_FRINGES)
-
-
-def _thickness(ellipsoid: np.ndarray) -> float:
-    return 2 * np.sqrt(np.linalg.eigvalsh(ellipsoid)[0])
+    fringes = np.sort(bands)[::-1] * thickness  # a second crystal widens a peak too, but only one
+    steep = bool(len(scans) > 1 and fringes[0] > SHAPE_FRINGES and fringes[1] > SHAPE_FRINGES - 1)
+    voxels = float(max(coarse, fine)), float(fine)
+    return Geometry(sampling, span, ellipsoid, size, *voxels, warnings, grid.box_voxels, steep)
 
 
 def _profile(scan: Scan) -> Profile:

@@ -10,7 +10,6 @@ import numpy as np
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
 from ..model.terms import Domain
-from ..prepare.geometry import is_strongly_strained
 from .choose import LOST, SAME, keep_best, likeness
 from .descent import descend
 from .device import choose_device, using_threads
@@ -50,7 +49,7 @@ def search(
     set_up = partial(
         Problem, experiment, solver=fitting.solver, device=choose_device(fitting.device), stage="search"
     )
-    steep = scans > 1 and is_strongly_strained(geometry)
+    steep = geometry.strongly_strained
     room, problem = STEEP_ROOM if steep else ROOM, None
     splits = experiment.reflections > 1 and Domain.name not in fitting.solver.without
     skipped = bool(like and like.groups)
