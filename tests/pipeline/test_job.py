@@ -98,12 +98,14 @@ def test_a_job_that_ends_as_another_starts_keeps_its_exit_status():
 SHARED_OUT = """
 import os, time
 from mrbcdi.pipeline.forks import share_out
-first, taken = os.getpid(), pathlib.Path("taken{failing}")
+first, taken, begun = os.getpid(), pathlib.Path("taken{failing}"), pathlib.Path("begun{failing}")
 def work(name):
     if os.getpid() != first and not taken.exists():
         pathlib.Path("by_copy").write_text(name)
         taken.touch()
-    while not taken.exists():
+    if os.getpid() == first:
+        begun.touch()
+    while not (taken.exists() and begun.exists()):
         time.sleep(0.01)
     if {failing} and name == pathlib.Path("by_copy").read_text():
         raise MrbcdiError("no figure")
