@@ -27,11 +27,12 @@ def test_a_store_gives_back_every_bit(tmp_path, experiment):
     assert (loaded.scans[1].counts.dtype, loaded.scans[1].mask.dtype) == (np.float32, bool)
 
 
-def test_a_large_even_array_comes_back_whole_and_takes_no_memory(tmp_path):
+@pytest.mark.parametrize("lean", [False, True])
+def test_an_even_array_can_be_changed_unless_it_is_to_take_no_memory(tmp_path, lean):
     store.save(tmp_path / "f.zarr", Fit(np.full((128, 128, 64), 2, np.float32), np.zeros(300), 1.0, []))
-    fit = store.load(tmp_path / "f.zarr", Fit)
-    assert fit.alpha.shape == (128, 128, 64) and (fit.alpha == 2).all() and not any(fit.alpha.strides)
-    assert fit.alpha.dtype == np.float32 and fit.u.flags.writeable
+    alpha = store.load(tmp_path / "f.zarr", Fit, lean).alpha
+    assert alpha.shape == (128, 128, 64) and alpha.dtype == np.float32 and (alpha == 2).all()
+    assert alpha.flags.writeable == any(alpha.strides) != lean
 
 
 def test_equal_content_has_an_equal_checksum(tmp_path, experiment):

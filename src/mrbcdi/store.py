@@ -23,7 +23,6 @@ from .provenance import versions
 
 FORMAT_VERSION = 2
 ATTRIBUTE_LIMIT = 256  # arrays up to this size are kept as JSON: each Zarr array costs milliseconds
-LEAST_SHARED = 2**20  # elements; an even array as large is read as a view of one value, to spare memory
 
 COMPRESSOR = zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle")  # seven times as fast as the default
 
@@ -77,11 +76,11 @@ def save(path: str | Path, value: Any, provenance: dict[str, Any] | None = None)
         _write(group, vars(value))
 
 
-def load(path: str | Path, cls: type[T]) -> T:
-    """Read back what `save` wrote."""
+def load(path: str | Path, cls: type[T], lean: bool = False) -> T:
+    """Read back what `save` wrote. With `lean`, an even array is a read-only view of its one value."""
     group = open_group(path, cls.__name__.lower())
     try:
-        return _read(group, cls, **_migrated(group))
+        return _read(group, cls, lean, **_migrated(group))
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         raise MrbcdiError(f"{path} is damaged ({error}). Delete it, and run again.") from error
 
@@ -137,17 +136,17 @@ def _write_array(group: zarr.Group, name: str, value: np.ndarray) -> None:
         )
 
 
-def _read(group: Any, hint: Any, **given: Any) -> Any:
+def _read(group: Any, hint: Any, lean: bool, **given: Any) -> Any:
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         # A field added since the store was written keeps its default.
         kinds = {k: v for k, v in typing.get_type_hints(hint).items() if k in group.attrs or k in group}
-        return hint(**{name: _member(group, name, kind) for name, kind in kinds.items()} | given)
+        return hint(**{name: _member(group, name, kind, lean) for name, kind in kinds.items()} | given)
     if typing.get_origin(hint) is dict:
-        return {name: _member(group, name, typing.get_args(hint)[1]) for name in (*group.attrs, *group)}
-    return [_member(group, str(i), typing.get_args(hint)[0]) for i in range(group.attrs["length"])]
+        return {name: _member(group, name, typing.get_args(hint)[1], lean) for name in (*group.attrs, *group)}
+    return [_member(group, str(i), typing.get_args(hint)[0], lean) for i in range(group.attrs["length"])]
 
 
-def _member(group: Any, name: str, hint: Any) -> Any:
+def _member(group: Any, name: str, hint: Any, lean: bool = False) -> Any:
     if isinstance(hint, types.UnionType):  # something or None, and None is an attribute
         hint = typing.get_args(hint)[0]
     if name in group.attrs:
@@ -155,7 +154,7 @@ def _member(group: Any, name: str, hint: Any) -> Any:
         return np.array(value, float) if hint is np.ndarray and value is not None else value
     member = group[name]
     if hint is not np.ndarray:
-        return _read(member, hint)
-    if member.size >= LEAST_SHARED and not member.nchunks_initialized:
+        return _read(member, hint, lean)
+    if lean and not member.nchunks_initialized:
         return np.broadcast_to(member.fill_value, member.shape)
     return member[...]

@@ -9,7 +9,7 @@ from mrbcdi.readers.material import made_of
 
 def main(job: Job) -> None:
     material = job.settings["material"] and Material(**job.settings["material"][0])
-    experiment = made_of(store.load(job.input.experiment, Experiment), material)
+    experiment = made_of(store.load(job.input.experiment, Experiment, lean=True), material)
     store.save(job.output.experiment, crop(experiment, Window(**job.settings["crop"])), job.provenance)
 
 

@@ -8,7 +8,10 @@ from mrbcdi.solve.epoch import run_epoch
 
 def main(job: Job) -> None:
     with optimising(job) as fitting:
-        experiment, fit = store.load(job.input.experiment, Experiment), store.load(job.input.fit, Fit)
+        experiment, fit = (
+            store.load(job.input.experiment, Experiment, lean=True),
+            store.load(job.input.fit, Fit),
+        )
         fit = run_epoch(experiment, fit, Epoch(**job.settings["epoch"]), fitting)
         store.save(job.output.fit, fit, job.provenance)
 

@@ -7,7 +7,7 @@ from mrbcdi.result.finish import finish
 
 def main(job: Job) -> None:
     result = finish(
-        store.load(job.input.experiment, Experiment),
+        store.load(job.input.experiment, Experiment, lean=True),
         store.load(job.input.geometry, Geometry),
         store.load(job.input.fit, Fit),
         job.settings["twin"],

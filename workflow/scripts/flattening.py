@@ -13,7 +13,10 @@ from mrbcdi.uncertainty.refit import refit
 
 def main(job: Job) -> None:
     with optimising(job) as fitting:
-        experiment, fit = store.load(job.input.experiment, Experiment), store.load(job.input.fit, Fit)
+        experiment, fit = (
+            store.load(job.input.experiment, Experiment, lean=True),
+            store.load(job.input.fit, Fit),
+        )
         again = partial(refit, plan=Settings(plan=job.settings["plan"]).plan, fitting=fitting)
         result = load_reconstruction(job.input.reconstruction)
         result = finish(experiment, fitting.geometry, fit) if result.twin else result

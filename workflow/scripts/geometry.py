@@ -8,7 +8,7 @@ from mrbcdi.prepare.geometry import measure_geometry
 
 
 def main(job: Job) -> None:
-    experiment = store.load(job.input.experiment, Experiment)
+    experiment = store.load(job.input.experiment, Experiment, lean=True)
     with ThreadPoolExecutor(job.threads) as pool:
         geometry = measure_geometry(experiment, Grid(**job.settings["grid"]), pool.map)
     store.save(job.output.geometry, geometry, job.provenance)

@@ -8,7 +8,7 @@ from mrbcdi.uncertainty.refit import fit_half
 
 def main(job: Job) -> None:
     with optimising(job) as fitting:
-        experiment = store.load(job.input.experiment, Experiment)
+        experiment = store.load(job.input.experiment, Experiment, lean=True)
         start, full = (store.load(path, Fit) for path in (job.input.start, job.input.fit))
         settings = Settings(plan=job.settings["plan"], search=job.settings["search"])
         fit = fit_half(experiment, job.settings["half"], start, full, settings, fitting)

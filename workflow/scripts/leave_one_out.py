@@ -13,7 +13,7 @@ from mrbcdi.uncertainty.refit import refit
 def main(job: Job) -> None:
     with optimising(job) as fitting:
         left_out = leave_one_out(
-            store.load(job.input.experiment, Experiment),
+            store.load(job.input.experiment, Experiment, lean=True),
             store.load(job.input.start, Fit),
             store.load(job.input.fit, Fit),
             load_reconstruction(job.input.reconstruction),

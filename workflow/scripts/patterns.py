@@ -10,7 +10,7 @@ from mrbcdi.uncertainty.patterns import compare_patterns
 def main(job: Job) -> None:
     torch.set_num_threads(job.threads)
     fit = store.load(job.input.fit, Fit)
-    predictions = predict(store.load(job.input.experiment, Experiment), fit)
+    predictions = predict(store.load(job.input.experiment, Experiment, lean=True), fit)
     store.save(job.output.patterns, compare_patterns(fit, predictions), job.provenance)
 
 

@@ -8,7 +8,7 @@ from mrbcdi.pipeline.optimise import claim_machine
 
 def main(job: Job) -> None:
     retrieval = retrieve_phases(
-        store.load(job.input.experiment, Experiment),
+        store.load(job.input.experiment, Experiment, lean=True),
         store.load(job.input.geometry, Geometry),
         PhaseRetrieval(**job.settings["phase_retrieval"]),
         job.settings["seed"],

@@ -8,7 +8,10 @@ from mrbcdi.solve.search import search
 
 def main(job: Job) -> None:
     with optimising(job) as fitting:
-        experiment, epoch = store.load(job.input.experiment, Experiment), Epoch(**job.settings["epoch"])
+        experiment, epoch = (
+            store.load(job.input.experiment, Experiment, lean=True),
+            Epoch(**job.settings["epoch"]),
+        )
         fit = search(experiment, epoch, job.settings["attempts"], job.settings["start"], fitting)
         store.save(job.output.fit, fit, job.provenance)
 

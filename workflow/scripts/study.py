@@ -12,7 +12,7 @@ from mrbcdi.validate import Comparison
 def main(job: Job) -> None:
     torch.set_num_threads(job.threads)
     study = make_study(
-        store.load(job.input.experiment, Experiment),
+        store.load(job.input.experiment, Experiment, lean=True),
         store.load(job.input.geometry, Geometry),
         store.load(job.input.fit, Fit),
         load_reconstruction(job.input.reconstruction),

@@ -11,7 +11,7 @@ def main(job: Job) -> None:
     torch.set_num_threads(job.threads)
     uncertainty = measure_uncertainty(
         load_reconstruction(job.input.reconstruction),
-        store.load(job.input.experiment, Experiment),
+        store.load(job.input.experiment, Experiment, lean=True),
         store.load(job.input.fit, Fit),
         [store.load(path, Fit) for path in job.input.halves],
         job.settings["seed"],

@@ -35,5 +35,7 @@ class Findings:
 def load_findings(paths: Mapping[str, str]) -> Findings:
     """From the stores, by the names of the fields."""
     _, *kinds = ((name, (*get_args(hint), hint)[0]) for name, hint in get_type_hints(Findings).items())
-    stages = {name: store.load(paths[name], kind) for name, kind in kinds if name in paths}
+    stages = {
+        name: store.load(paths[name], kind, kind is Experiment) for name, kind in kinds if name in paths
+    }
     return Findings(load_reconstruction(paths["reconstruction"]), **stages)
