@@ -16,7 +16,8 @@ from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.noise import amplitude_misfit
 from mrbcdi.model.predict import scaled_counts, set_up, wave_of
 from mrbcdi.model.priors import roughness, total_variation
-from mrbcdi.model.product import product, separable
+from mrbcdi.model.product import product
+from mrbcdi.model.separable import separable
 
 BOX, WINDOW = (6, 7, 5), (15, 16, 17)
 X = voxel_centres(BOX, 10.0).reshape(-1, 3)
@@ -156,15 +157,25 @@ def test_the_noise_floor_is_what_poisson_counts_give(mean):
 
 
 @pytest.mark.parametrize("turned", [False, True])
-def test_a_large_product_and_its_gradients_are_those_of_double_precision(turned):
+def test_a_large_product_is_that_of_double_precision(turned):
     generator = torch.Generator().manual_seed(0)
-    a, b, weights = (torch.randn(s, generator=generator) for s in ((3, 700, 50), (120, 120), (3, 700, 60)))
-    a, b = a.requires_grad_(), (b.T if turned else b)[:50, ::2].requires_grad_()
-    results = [
-        (value, *torch.autograd.grad((value * weights).sum(), [a, b]))
-        for value in (product(a, b), (a.double() @ b.double()).float())
+    a, b = (torch.randn(shape, generator=generator) for shape in ((3, 700, 50), (120, 120)))
+    b = (b.T if turned else b)[:50, ::2]
+    torch.testing.assert_close(product(a, b), (a.double() @ b.double()).float(), rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_banded_matrices_have_the_gradients_of_their_einsum_within_the_band(seed):
+    torch.manual_seed(seed)
+    old, new = torch.randint(2, 90, (2, 3)).tolist()
+    bands = [
+        (torch.linspace(-9, m, n)[:, None] - torch.arange(m)).abs() < 6 for m, n in zip(old, new, strict=True)
     ]
-    torch.testing.assert_close(*results, rtol=1e-4, atol=1e-3)
+    x, *full = (torch.randn(shape).double().requires_grad_() for shape in (old, *(b.shape for b in bands)))
+    matrices, weights = [matrix * band for matrix, band in zip(full, bands, strict=True)], torch.randn(new)
+    values = separable(x, dict(enumerate(matrices))), torch.einsum("abc,ia,jb,kc->ijk", x, *matrices)
+    results = [(y, *torch.autograd.grad((y * weights).sum(), [x, *full], retain_graph=True)) for y in values]
+    torch.testing.assert_close(*results)
 
 
 def test_total_variation_of_a_slab_is_its_surface():

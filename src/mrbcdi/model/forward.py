@@ -14,7 +14,7 @@ from torch import Tensor
 
 from .operator import WHOLE, Region
 from .parts import intensity_of, polar
-from .product import separable
+from .separable import separable
 from .terms import Term
 from .view import View
 

@@ -11,6 +11,7 @@ The small count c bounds the pull of a photon that falls where the model is dark
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import torch
@@ -19,9 +20,9 @@ from torch import Tensor
 from .forward import Terms, as_seen, recorded, sampling_matrices
 from .noise import DARK_COUNT
 from .operator import MOST_KEPT
-from .parts import intensity_of, with_gradient
+from .parts import gradients, intensity_of, leaf, with_gradient
 from .predict import is_ideal
-from .product import product, separable
+from .separable import separable
 from .view import View
 
 ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 1 voxel in 10,000
@@ -41,15 +42,15 @@ class ScanMisfit:
     def __call__(self, wave: Tensor, terms: Terms) -> Tensor:
         """Differentiable in the wave and in the terms' values."""
         seen = as_seen(self.view, wave, terms)
-        value, gradients = self.evaluate(seen.detach(), terms)
-        pairs = zip([seen, *terms.values()], gradients, strict=True)
-        return value + sum(with_gradient(x, gradient) for x, gradient in pairs if gradient is not None)
+        value, slopes = self.evaluate(seen.detach(), terms)
+        pairs = zip([seen, *terms.values()], slopes, strict=True)
+        return value + sum(with_gradient(x, slope) for x, slope in pairs if slope is not None)
 
     def evaluate(self, wave: Tensor, terms: Terms) -> tuple[Tensor, list[Tensor | None]]:
         """The misfit of the wave as seen, and its gradients: for that, then for the later terms that ask."""
         run = _Pass(self, terms)
         by_wave = 2 * self.view.operator.round_trip(wave, run.resampled if self.view.sampler else run.direct)
-        return torch.stack(run.values).sum(), [by_wave, *(value.grad for value in run.terms.values())]
+        return torch.stack(run.values).sum(), [by_wave, *map(run.sums.get, terms)]
 
     def compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
         """A slab's misfit, and its derivative by the intensity."""
@@ -78,13 +79,16 @@ class ScanMisfit:
 class _Pass:
     """One evaluation. It multiplies each slab's field by the misfit's slope in that field's intensity.
 
-    The misfit's `values` and the gradients of the `terms` gather on the way. Slabs have the operator's order.
+    The misfit's `values` gather on the way, and so do the `sums`: its gradients by the moving terms and by
+    the axes' sampling matrices. Slabs have the operator's order.
     """
 
     def __init__(self, misfit: ScanMisfit, terms: Terms) -> None:
         self.misfit, self.view, self.order = misfit, misfit.view, misfit.view.operator.order
-        self.terms = {term: _leaf(value) for term, value in terms.items()}
+        self.moving = {term: leaf(value) for term, value in terms.items() if value.requires_grad}
+        self.terms = terms | self.moving
         self.values: list[Tensor] = []
+        self.sums: dict[Any, Tensor] = {}
 
     def direct(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
         """The grid is the window, so each slab is done on its own."""
@@ -105,39 +109,37 @@ class _Pass:
             torch.mul(intensity_of(field), sharpening[region], out=grid[region])
         with torch.enable_grad():
             matrices = sampling_matrices(view, self.terms)
-        leaves = {axis: _leaf(matrix) for axis, matrix in matrices.items()}
-        across, within = leaves[self.order[0]], {axis: leaves[axis] for axis in self.order[1:]}
-
-        planes = product(across.detach(), grid.flatten(1))
+            planes = separable(grid.requires_grad_(), {0: matrices.pop(self.order[0])})
+        within = {axis: leaf(matrix) if matrix.requires_grad else matrix for axis, matrix in matrices.items()}
         for index, region in enumerate(view.regions):  # their intensity gives way to the slope in it
-            part = planes[region[self.order[0]]].view(-1, *grid.shape[1:])
+            part = planes.detach()[region[self.order[0]]]
             part.copy_(self._through_terms(index, part, within))
-        across.grad = product(planes, grid.flatten(1).T) if across.requires_grad else None
         with torch.enable_grad():
-            for axis, leaf in leaves.items():
-                if leaf.grad is not None:
-                    with_gradient(matrices[axis], leaf.grad).backward(retain_graph=True)
-        slope = product(across.detach().T, planes).view_as(grid).mul_(sharpening)
-        return (field.mul_(slope[region]) for region, field in slabs)
+            pulls = [with_gradient(matrices[a], self.sums[a]) for a in matrices if a in self.sums]
+            slope = self._gather(sum(pulls, with_gradient(planes, planes.detach())), grid, "on_sampling", {})
+        return (field.mul_(slope[region].mul_(sharpening[region])) for region, field in slabs)
 
     def _through_terms(self, index: int, intensity: Tensor, matrices: dict[int, Tensor]) -> Tensor:
         """The slope in an intensity that these matrices take to one of the window's slabs."""
-        region, intensity = self.view.regions[index], intensity.detach().requires_grad_()
+        region, intensity = self.view.regions[index], leaf(intensity)
         with torch.enable_grad():
             falling = intensity.permute(self.view.back)
             if matrices:
                 rows = {axis: matrix[region[axis]] for axis, matrix in matrices.items()}
                 falling = separable(falling, rows, self.order).relu()
             pattern = recorded(falling, self.terms, region).permute(self.order)
-            with_gradient(pattern, self._slope(index, pattern.detach())).backward()
-        assert intensity.grad is not None
-        return intensity.grad
+            value = with_gradient(pattern, self._slope(index, pattern.detach()))
+        return self._gather(value, intensity, "on_pattern", matrices)
+
+    def _gather(self, value: Tensor, intensity: Tensor, place: str, matrices: dict[int, Tensor]) -> Tensor:
+        """The gradient by the intensity. Those by these matrices and this place's terms join the sums."""
+        by: dict[Any, Tensor] = {axis: matrix for axis, matrix in matrices.items() if matrix.requires_grad}
+        by |= {term: unknowns for term, unknowns in self.moving.items() if term.acts(place)}
+        found = gradients(value, by | {"intensity": intensity})
+        self.sums |= {key: found[key] + self.sums.get(key, 0) for key in by}
+        return found["intensity"]
 
     def _slope(self, index: int, intensity: Tensor) -> Tensor:
         value, slope = self.misfit.compare(index, intensity)
         self.values.append(value)
         return slope
-
-
-def _leaf(value: Tensor) -> Tensor:
-    return value.detach().requires_grad_(value.requires_grad)

@@ -1,9 +1,11 @@
-"""Complex arithmetic on real and imaginary parts, which on a CPU is many times faster than torch's own."""
+"""Pieces for autograd. Complex arithmetic is on real and imaginary parts, which is faster on a CPU."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
+
+Key = TypeVar("Key")
 
 
 def intensity_of(parts: Tensor) -> Tensor:
@@ -20,6 +22,16 @@ def with_gradient(x: Tensor, gradient: Tensor) -> Tensor:
     return _WithGradient.apply(x, gradient)
 
 
+def leaf(value: Tensor) -> Tensor:
+    return value.detach().requires_grad_()
+
+
+def gradients(value: Tensor | int, by: dict[Key, Tensor]) -> dict[Key, Tensor]:
+    """Zero where the value does not depend on one."""
+    assert isinstance(value, Tensor)
+    return dict(zip(by, torch.autograd.grad(value, list(by.values()), materialize_grads=True), strict=True))
+
+
 class _WithGradient(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, x: Tensor, gradient: Tensor) -> Tensor:
@@ -28,7 +40,7 @@ class _WithGradient(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor, None]:
-        return outer[0] * ctx.gradient, None
+        return ctx.gradient if outer[0].is_cpu and outer[0] == 1 else outer[0] * ctx.gradient, None
 
 
 class _Intensity(torch.autograd.Function):

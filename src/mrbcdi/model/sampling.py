@@ -14,7 +14,7 @@ from ..data import Scan
 
 OVERSAMPLING = 2.2  # of the envelope, whose margin makes it 2.5 or more for the crystal
 ROLL_OFF = 0.05  # cycles per node: the kernel's spectrum is then flat to 1e-4 up to 0.31, and its tails end
-REACH = 16  # nodes, at which they have fallen below 1e-6
+REACH = 12  # nodes, at which they have fallen to 2e-5
 MARGIN, RIM = 8, 4  # nodes beyond the scan's ends, which may be bright; and beyond the band, which is dim
 FREQUENCIES = (np.arange(30) + 0.5) / 40  # cycles per node
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..model import forward
-from ..model.parts import with_gradient
+from ..model.parts import gradients, leaf, with_gradient
 from .problem import Problem, State
 
 CRYSTAL = ("density", "u", "chi")
@@ -35,7 +35,7 @@ class Stretch:
         on_priors, *parts = self.each(lambda task: task(), [partial(_of_priors, state, priors), *tasks])
         for name in set().union(*parts):
             self.gradients[name] = reduce(torch.add, (part[name] for part in parts if name in part))
-        chained = _gradients(
+        chained = gradients(
             sum(with_gradient(crystal[name], self.gradients[name]) for name in CRYSTAL), leaves
         )
         return self.gradients | chained | {name: chained[name] + part for name, part in on_priors.items()}
@@ -52,7 +52,7 @@ class Stretch:
             if exact
             else with_gradient(wave, self.near[scan](wave.detach()))
         )
-        found = _gradients(
+        found = gradients(
             misfit + sum(term.prior(leaves[key]) for key, term in own.items()), leaves | {"wave": wave}
         )
         by_wave = found.pop("wave")
@@ -66,13 +66,8 @@ class Stretch:
 
 def _of_priors(state: State, priors: Callable[[State], Tensor]) -> State:
     leaves = _leaves(state, ["alpha", "phase"])
-    return _gradients(priors(leaves), leaves)
+    return gradients(priors(leaves), leaves)
 
 
 def _leaves(state: State, names: list[str]) -> State:
-    return {name: state[name].detach().requires_grad_() for name in names}
-
-
-def _gradients(value: Tensor | int, by: State) -> State:
-    assert isinstance(value, Tensor)
-    return dict(zip(by, torch.autograd.grad(value, list(by.values()), materialize_grads=True), strict=True))
+    return {name: leaf(state[name]) for name in names}

@@ -23,6 +23,7 @@ from ..data import OUTSIDE, Experiment, Fit
 from ..errors import MrbcdiError
 from ..lattice import cell_axes
 from ..model import forward
+from ..model.parts import gradients, leaf
 from ..model.view import View
 from .device import choose_device
 from .fitting import Fitting
@@ -89,9 +90,9 @@ class PublishedOptimiser:
         """One step, in place."""
 
         def with_gradients(scan: int | None) -> tuple[Tensor, ...]:
-            leaves = {name: state[name].detach().requires_grad_() for name in UNKNOWNS}
+            leaves = {name: leaf(state[name]) for name in UNKNOWNS}
             value = self.share(leaves, scan)
-            return value.detach(), *torch.autograd.grad(value, [*leaves.values()], materialize_grads=True)
+            return value.detach(), *gradients(value, leaves).values()
 
         values, *parts = zip(*each(with_gradients, [*batch, None]), strict=True)
         squares = sum(int(self.voxels[scan]) * value for scan, value in zip(batch, values[:-1], strict=True))

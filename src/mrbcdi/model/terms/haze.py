@@ -12,7 +12,7 @@ from torch import Tensor
 from ...data import Fit, Scan
 from ..noise import count_stiffness
 from ..operator import Region
-from ..product import separable
+from ..separable import separable
 from ..view import View
 from .base import Term
 
