@@ -99,7 +99,6 @@ def test_a_window_too_large_to_keep_its_slabs_gives_the_same_bits(case, monkeypa
     results = []
     for most in (10**6, 100):
         monkeypatch.setattr("mrbcdi.model.operator.MOST_KEPT", most)
-        monkeypatch.setattr("mrbcdi.model.misfit.MOST_KEPT", most)
         misfit = ScanMisfit(set_up(case[1], FIT, {}, slabs=True)[0], "poisson")
         assert bool(misfit.kept) == (most > 100)
         results.append(misfit.evaluate(case[0].to(torch.complex64), {}))

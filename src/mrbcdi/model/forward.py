@@ -38,7 +38,7 @@ def wave(view: View, density: Tensor, u: Tensor, chi: Tensor, terms: Terms) -> T
 def as_seen(view: View, wave: Tensor, terms: Terms) -> Tensor:
     """The wave whose far field at q is this one's at q + shift(q), where the pixels truly look."""
     shifts = [shift for term, value in terms.items() if (shift := term.on_vectors(value)) is not None]
-    return view.warp(wave, sum(shifts[1:], shifts[0])) if shifts else wave
+    return view.box.warp(wave, sum(shifts[1:], shifts[0]), view.warp_orders) if shifts else wave
 
 
 def far_field(view: View, wave: Tensor) -> Tensor:

@@ -14,8 +14,10 @@ from . import forward
 from .misfit import ScanMisfit
 from .predict import scaled_counts, set_up, wave_of
 from .terms import Domain
+from .view import damping
 
-ITERATIONS, MOMENTUM = 11, 0.65  # of error reduction; the momentum brings in the slow, smooth changes
+ITERATIONS = 6  # with Chebyshev's momentum they go as far as 23 of plain error reduction
+CAUTION = 1.2  # the factor by which a gain may exceed most without harm
 
 
 @dataclass(frozen=True)
@@ -24,22 +26,24 @@ class Freed:
     phase_change: np.ndarray  # from the joint fit's, in radians
 
 
-def freed(
-    scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "amplitude", iterations: int = ITERATIONS
-) -> Freed:
+def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "amplitude") -> Freed:
     """The amplitude loss is the conventional one. It dims what has less than a count in each voxel."""
     view, terms = set_up(scan, fit, values, slabs=True)
     wave = wave_of(view, fit, terms)
     first = forward.as_seen(view, wave * scaled_counts(view, wave, terms)[2] ** 0.5, terms)
     misfit = ScanMisfit(view, loss, terms, aliens=bool(fit.effects))
-    step = view.constant(fit.envelope * view.mean_cell / (4 * np.quantile(view.window.gain[view.used], 0.9)))
-    for shorter in (1, 2, 4):  # that step projects onto the counts, and is too long only for an uneven gain
+    # This step projects onto the counts, and is too long only for an uneven gain.
+    a, b, c = np.ix_(*map(np.fft.fftfreq, first.shape))
+    gain, envelope = CAUTION * np.quantile(view.window.gain[view.used], 0.9), view.constant(fit.envelope)
+    step = view.constant(damping(a**2 + b**2 + c**2) * view.mean_cell / (4 * gain))
+    for shorter in (1, 2, 4):
         wave, move, misfits = first, torch.zeros_like(first), []
-        for _ in range(shorter * iterations):
+        for n in range(1, shorter * ITERATIONS + 1):  # by the polynomials of the fourth kind
             value, (gradient, *_) = misfit.evaluate(wave, terms)
             assert gradient is not None
             misfits.append(value)
-            move = MOMENTUM * move - step / shorter * gradient
+            pull = torch.fft.ifftn(torch.fft.fftn(gradient * envelope) * step) * envelope
+            move = (2 * n - 3) / (2 * n + 1) * move - (8 * n - 4) / (2 * n + 1) / shorter**2 * pull
             wave = wave + move
         if misfits[-1] < 1.001 * min(misfits):
             break

@@ -19,7 +19,7 @@ from torch import Tensor
 
 from .forward import Terms, as_seen, recorded, sampling_matrices
 from .noise import DARK_COUNT
-from .operator import MOST_KEPT
+from .operator import Region, kept
 from .parts import gradients, intensity_of, leaf, with_gradient
 from .predict import is_ideal
 from .separable import separable
@@ -36,8 +36,7 @@ class ScanMisfit:
         self.ideal = is_ideal(view, terms or ())
         self.lit = int(np.count_nonzero(view.used & (view.window.counts > 0)))  # about the misfit of noise
         self.dark = torch.tensor(DARK_COUNT[loss], device=view.device)
-        is_large = len(view.regions) > 1 and view.used.size > MOST_KEPT
-        self.kept = [] if is_large else list(map(self._slab, range(len(view.regions))))
+        self.kept = kept(self._slab, view.regions, view.used.size)
 
     def __call__(self, wave: Tensor, terms: Terms) -> Tensor:
         """Differentiable in the wave and in the terms' values."""
@@ -54,7 +53,7 @@ class ScanMisfit:
 
     def compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
         """A slab's misfit, and its derivative by the intensity."""
-        gain, counts, total = self.kept[index] if self.kept else self._slab(index)
+        gain, counts, total = self.kept[index] if self.kept else self._slab(self.view.regions[index])
         expected = torch.addcmul(self.dark, gain, intensity)
         if self.aliens:  # past the limit that noise can give, a count falls back towards the model
             limit = torch.add(ALIEN_COUNTS, expected, alpha=ALIEN_RATIO)
@@ -68,12 +67,12 @@ class ScanMisfit:
         value = torch.log(ratio, out=expected).ravel() @ counts.ravel() + surplus
         return value, torch.addcmul(gain, gain, ratio, value=-1, out=ratio)
 
-    def _slab(self, index: int) -> tuple[Tensor, Tensor, Tensor]:
+    def _slab(self, region: Region) -> tuple[Tensor, Tensor, Tensor]:
         """Its gain, its counts with the dark one, and their sum."""
-        view, region = self.view, self.view.regions[index]
-        gain, counts = (array[region] * view.used[region] for array in (view.window.gain, view.window.counts))
-        with_dark = view.slab(counts) + self.dark
-        return view.slab(gain / view.damping(region) if self.ideal else gain), with_dark, with_dark.sum()
+        view, used = self.view, self.view.used[region]
+        gain, counts = (view.slab(array[region] * used) for array in (view.window.gain, view.window.counts))
+        counts += self.dark
+        return gain.mul_(view.sharpening_on(region)) if self.ideal else gain, counts, counts.sum()
 
 
 class _Pass:

@@ -16,8 +16,7 @@ import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -28,9 +27,10 @@ from .bandlimited import interpolation, node_count
 from .product import product
 
 SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
-MOST_KEPT = 2**23  # voxels of a window; a larger one's slabs are made anew for each use, to spare memory
+MOST_KEPT = 2**23  # voxels of a window, to spare memory
 GRAINS = 17  # across a window, to which slabs are trimmed; each new shape costs oneDNN time and memory
 
+T = TypeVar("T")
 Region = tuple[slice, ...]
 WHOLE = (slice(None),) * 3
 Change = Callable[[Iterator[Tensor]], Iterable[Tensor]]
@@ -52,7 +52,7 @@ class _Factors:
 def _factorise(p: np.ndarray, envelope: np.ndarray, axes: list[np.ndarray], valid: np.ndarray) -> _Factors:
     """The factors that need the fewest multiplications."""
     box, window = envelope.shape, valid.shape
-    m, a = _outline(voxel_axes(box, 1), envelope), _outline(axes, valid)
+    m, a = outline(voxel_axes(box, 1), envelope), outline(axes, valid)
     options = []
     for box_order, window_order in itertools.product(itertools.permutations(range(3)), repeat=2):
         v, w = np.eye(3), p[np.ix_(box_order, window_order)]
@@ -123,11 +123,10 @@ class FastOperator:
             to_k2 = product(torch.view_as_real(phasors).flatten(2), coefficients)
             return _Slab(region, to_k2, shift, to_k1[region[2]])
 
-        self.slabs = (
-            partial(map, slab, self.regions)
-            if valid.size > MOST_KEPT and slab_voxels
-            else list(map(slab, self.regions)).copy
-        )
+        self._slab, self._kept = slab, kept(slab, self.regions, valid.size)
+
+    def slabs(self) -> Iterable["_Slab"]:
+        return self._kept or map(self._slab, self.regions)
 
     def __call__(self, wave: Tensor) -> Tensor:
         """The far field's two parts on the whole window, in the scan's order of axes. Differentiable."""
@@ -212,7 +211,12 @@ class _Slab:
             torch.bmm(self.to_k2.mT, part, out=out)
 
 
-def _outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
+def kept(make: Callable[[Region], T], regions: list[Region], voxels: int) -> list[T]:
+    """What each region needs; or nothing for a large window in slabs, which makes it anew for each use."""
+    return [] if len(regions) > 1 and voxels > MOST_KEPT else list(map(make, regions))
+
+
+def outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
     """Both ends of each line's valid part, as columns. A linear function is largest at one of them."""
     i, j = np.nonzero(valid.any(2))
     ends = valid.argmax(2)[i, j], valid.shape[2] - 1 - valid[..., ::-1].argmax(2)[i, j]

@@ -52,19 +52,18 @@ def intensity(view: View, wave: Tensor, terms: forward.Terms) -> np.ndarray:
     if len(view.regions) == 1 or not is_ideal(view, terms):
         return forward.pattern(view, forward.far_field(view, seen), terms).contiguous().cpu().numpy()
     assert isinstance(view.operator, FastOperator)
-    whole = np.zeros(view.used.shape, np.float32)
+    whole = torch.zeros(view.used.shape)
     for region, field in zip(view.regions, view.operator.by_slab(seen), strict=True):
-        whole[region] = intensity_of(field).permute(view.back).contiguous().numpy() / view.damping(region)
-    return whole
+        whole[region] = intensity_of(field).mul_(view.sharpening_on(region)).permute(view.back)
+    return whole.numpy()
 
 
 def darkness(view: View, terms: forward.Terms) -> np.ndarray:
     """The intensity that would be recorded without the crystal."""
     if not any(term.acts("on_pattern") for term in terms):
         return np.zeros((), np.float32)
-    return (
-        forward.recorded(view.tensor(np.zeros(view.used.shape, np.float32)), terms).contiguous().cpu().numpy()
-    )
+    nothing = view.tensor(np.zeros(view.used.shape, np.float32))
+    return forward.recorded(nothing, terms).contiguous().cpu().numpy()
 
 
 def scaled_counts(view: View, wave: Tensor, terms: forward.Terms) -> tuple[np.ndarray, np.ndarray, float]:

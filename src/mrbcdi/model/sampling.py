@@ -27,10 +27,10 @@ class Sampling(NamedTuple):
 
 
 class Sampler:
-    """For a crystal within the points `x`, and the part of `window` within `radius` of the peak."""
+    """For the part of `window` within `radius` of the peak. The crystal `spans` so many cycles a step."""
 
-    def __init__(self, window: Scan, x: np.ndarray, radius: float, device: torch.device) -> None:
-        self.spacings = 1 / (OVERSAMPLING * np.ptp(x @ window.steps, axis=0))
+    def __init__(self, window: Scan, spans: np.ndarray, radius: float, device: torch.device) -> None:
+        self.spacings = 1 / (OVERSAMPLING * spans)
         ends = radius * np.linalg.norm(np.linalg.inv(window.steps), axis=1) / self.spacings + RIM
         self.axes = [
             h * np.arange(int(max(axis[0] / h - MARGIN, -end)), int(min(axis[-1] / h + MARGIN, end)) + 1)

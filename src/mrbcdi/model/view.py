@@ -1,27 +1,26 @@
 """One scan as a box of voxels sees it."""
 
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..data import Scan, voxel_centres
+from ..data import Scan
 from ..errors import MrbcdiError
+from .box import shared_box
 from .fourier import FourierOperator
 from .operator import SLAB_VOXELS, WHOLE, FastOperator, Region, slab_regions
 from .sampling import Sampler
-from .warp import Warp
 
 BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts beyond this cannot be fitted.
-
-_centres = lru_cache(1)(voxel_centres)
+DAMPING = np.pi**2 / 3
 
 
 def damping(squares: np.ndarray) -> np.ndarray:
     """Of the intensity at these squared cycles per voxel, since a voxel is a mean over its cube."""
-    return np.exp(np.float32(-(np.pi**2) / 3) * np.minimum(squares, BAND**2))
+    return np.exp(np.float32(-DAMPING) * np.minimum(squares, BAND**2))
 
 
 class View:
@@ -45,6 +44,7 @@ class View:
         band: float = BAND,
     ) -> None:
         self.scan, self.voxel_nm, self.envelope, self.device = scan, voxel_nm, envelope, device
+        self.box, self.warp_orders = shared_box(envelope, voxel_nm, device), 1
         self.reach, self.region = band, scan.region_within(band / voxel_nm)
         self.window = window = scan.take(self.region)
         if not ((window.counts > 0) & ~window.mask).any():
@@ -56,11 +56,11 @@ class View:
         self.mean_cell = self.cell * np.prod([(np.ptp(a) + 1) / len(a) for a in window.axes])  # of one count
         self.used, self.area = in_band & ~window.mask, window.by_frame(in_band)
         self.photons = float(window.by_frame(map(np.multiply, window.counts, self.used)).sum())
-        self.grid, self.sampler, valid = window.axes, None, in_band
+        self.grid, self.sampler, self.grid_reach, valid = window.axes, None, band, in_band
         if resampled:
-            self.sampler = Sampler(window, self.x[envelope], band / voxel_nm, device)
-            self.grid = self.sampler.axes
-            valid = self._valid()
+            self.sampler = Sampler(window, self.box.spans(window.steps), band / voxel_nm, device)
+            self.grid, self.grid_reach = self.sampler.axes, float(band + self.sampler.rim * voxel_nm)
+            valid = replace(window, axes=self.grid).squared_distance(voxel_nm) <= self.grid_reach**2
         slab_voxels = None if whole or device.type != "cpu" or operator != "fast" else SLAB_VOXELS
         self.operator = (
             FastOperator(p, envelope, self.grid, valid, device, slab_voxels)
@@ -79,29 +79,22 @@ class View:
         """The window's voxels within the band, masked or not."""
         return self.window.squared_distance(self.voxel_nm) <= self.reach**2
 
-    def _valid(self) -> np.ndarray:
-        """The grid's nodes that those need."""
-        reach = float(self.reach + (self.sampler.rim * self.voxel_nm if self.sampler else 0))
-        return replace(self.window, axes=self.grid).squared_distance(self.voxel_nm) <= reach**2
+    def sharpening_on(self, region: Region) -> Tensor:
+        """Undoes the damping, so that densities between 0 and 1 can stand for a sharp facet.
 
-    def damping(self, region: Region = WHOLE) -> np.ndarray:
-        """On this part of the grid."""
-        axes = [axis[part] for axis, part in zip(self.grid, region, strict=True)]
-        return damping(replace(self.window, axes=axes).squared_distance(self.voxel_nm))
-
-    @property
-    def x(self) -> np.ndarray:
-        """The voxels' centres, which the views of one box share."""
-        return _centres(self.envelope.shape, self.voxel_nm)
-
-    @cached_property
-    def warp(self) -> Warp:
-        return Warp(self.envelope, self.voxel_nm, self.device)
+        It is given on this part of the grid, in the operator's order, and is zero where no count needs it.
+        """
+        order = list(self.operator.order)
+        axes = [self.grid[axis][region[axis]] for axis in order]
+        part = replace(self.window, axes=axes, steps=self.window.steps[:, order])
+        squares = torch.from_numpy(part.squared_distance(self.voxel_nm)).to(self.device)
+        beyond = squares > 1.0001 * self.grid_reach**2  # with room for rounding
+        return squares.clamp_(max=BAND**2).mul_(DAMPING).exp_().masked_fill_(beyond, 0)
 
     @cached_property
     def sharpening(self) -> Tensor:
-        """Undoes the damping, so that densities between 0 and 1 can stand for a sharp facet."""
-        return self.tensor(self._valid() / self.damping())
+        """On the whole grid."""
+        return self.sharpening_on(WHOLE).permute(*self.back)
 
     def tensor(self, array: np.ndarray) -> Tensor:
         """An array on the window or the grid, laid out in memory as the operator's field is."""

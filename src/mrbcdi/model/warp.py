@@ -14,7 +14,7 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..data import voxel_centres
+from ..data import voxel_axes
 
 TOLERANCE = 0.05  # of the series, for the crystal's furthest voxel at the band's edge; the rms is far below
 MOST_ORDERS = 8  # enough for 2.5 radians there
@@ -22,35 +22,29 @@ MOST_ORDERS = 8  # enough for 2.5 radians there
 
 class Warp:
     def __init__(self, envelope: np.ndarray, voxel_nm: float, device: torch.device) -> None:
-        self.shape, self.orders = [next_fast_len(n, real=True) for n in envelope.shape], 1
-        x = voxel_centres(envelope.shape, voxel_nm)
-        self.x = x[envelope]
-        self.padding = [
-            n for old, new in zip(envelope.shape, self.shape, strict=True) for n in (new - old, 0)
-        ][::-1]
-        factors = torch.tensor(-2j * np.pi * np.moveaxis(x, -1, 0) * envelope, dtype=torch.complex64)
-        self.factors, self.envelope = (
-            pad(factors.contiguous(), self.padding).to(device),
-            torch.tensor(envelope, device=device),
-        )
-        cycles = np.stack(np.meshgrid(*map(np.fft.fftfreq, self.shape), indexing="ij"))
+        shape = [next_fast_len(n, real=True) for n in envelope.shape]
+        self.padding = [n for extra in np.subtract(shape, envelope.shape)[::-1].tolist() for n in (0, extra)]
+        self.envelope = torch.tensor(envelope, device=device)
+        x = (torch.tensor(x, device=device).float() for x in np.ix_(*voxel_axes(envelope.shape, voxel_nm)))
+        self.factors = [pad(-2j * np.pi * along * self.envelope, self.padding) for along in x]
+        cycles = np.array(np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij"), np.float32)
         # The corners of the box's spectrum lie beyond the band, and are shifted as its edge is.
-        self.q = cycles / np.maximum(2 * np.linalg.norm(cycles, axis=0), 1) / voxel_nm
+        q = cycles / np.maximum(2 * np.linalg.norm(cycles, axis=0), 1)
+        self.q = torch.tensor(q, device=device) / voxel_nm
 
-    def allow(self, shift: np.ndarray) -> None:
-        """Take enough orders for a shift of this size."""
-        largest = shift.reshape(3, -1)[:, np.square(shift).sum(0).argmax()]
-        phase = 2 * np.pi * np.abs(self.x @ largest).max()
-        while phase ** (self.orders + 1) > TOLERANCE * math.factorial(self.orders + 1):
-            if self.orders == MOST_ORDERS:
-                break
-            self.orders += 1
-
-    def __call__(self, wave: Tensor, shift: Tensor) -> Tensor:
+    def __call__(self, wave: Tensor, shift: Tensor, orders: int) -> Tensor:
         """`shift` is given at `q`."""
         change, shifts, changes = pad(wave, self.padding), shift.to(wave.dtype).unbind(), []
-        for order in range(1, self.orders + 1):  # axis by axis, to stay in cache
+        for order in range(1, orders + 1):  # axis by axis, to stay in cache
             slopes = (torch.fft.fftn(x * change) * by for x, by in zip(self.factors, shifts, strict=True))
             change = torch.fft.ifftn(reduce(torch.add, slopes))
             changes.append(change if order == 1 else change * (1 / math.factorial(order)))
         return wave + reduce(torch.add, changes)[*map(slice, wave.shape)] * self.envelope
+
+
+def orders_for(shift: Tensor, outline: np.ndarray) -> int:
+    """Enough for a shift of this size, and a crystal within these points."""
+    largest = shift.flatten(1)[:, shift.square().sum(0).argmax()].cpu().numpy()
+    phase = 2 * np.pi * np.abs(largest @ outline).max()
+    enough = (n for n in range(1, MOST_ORDERS) if phase ** (n + 1) <= TOLERANCE * math.factorial(n + 1))
+    return next(enough, MOST_ORDERS)

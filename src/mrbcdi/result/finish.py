@@ -21,8 +21,6 @@ from .support import find_support, on_grid
 from .unwrap import unwrap
 from .voids import without_voids
 
-FREEING = 7  # tuned; iterations. With fewer an inclusion is too small, and with more too large.
-
 
 def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = False) -> Reconstruction:
     """Unwrap and differentiate a fit, or its twin."""
@@ -89,7 +87,7 @@ def _freed_change(experiment: Experiment, fit: Fit, directions: np.ndarray, twin
     """Of u along the directions, when each scan is fitted on its own and without priors."""
     phases = np.zeros((len(fit.terms), *fit.alpha.shape))
     for phase, scan, own in zip(phases, experiment.masked(fit.strays).scans, fit.terms, strict=True):
-        phase += freed(scan, fit, own, "poisson", FREEING).phase_change
+        phase += freed(scan, fit, own, "poisson").phase_change
         if Subvoxel.name in own:  # a strong inclusion passes for a kink, and a part of its u ends up there
             phase += own[Subvoxel.name][1]
     change = np.tensordot(np.linalg.pinv(experiment.g @ directions.T), -phases / (2 * np.pi), 1)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..body import closed, without_specks
+from ..memo import remembered
 
 CLOSED_GAP_VOXELS = 2  # dislocation cores and faults reconstruct as hollows up to about twice this wide
 MARGIN_VOXELS = 2  # of the interior: a voxel that the surface cuts, and its neighbour in a central difference
@@ -14,6 +15,7 @@ def find_support(density: np.ndarray) -> np.ndarray:
     return closed(without_specks(density > 0.5), CLOSED_GAP_VOXELS)
 
 
+@remembered
 def depth(support: np.ndarray) -> np.ndarray:
     """Each voxel's distance, in voxels, from the nearest one outside the support."""
     return ndimage.distance_transform_edt(np.pad(support, 1))[1:-1, 1:-1, 1:-1]
@@ -26,8 +28,13 @@ def inner_part(clearance: np.ndarray, voxel: float = 1) -> np.ndarray:
 
 def extended(field: np.ndarray, known: np.ndarray) -> np.ndarray:
     """A field of shape (..., n1, n2, n3) in which every voxel takes the value of the nearest known one."""
-    i, j, k = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
-    return field[..., i, j, k]
+    return field.reshape(*field.shape[:-3], -1).take(_nearest(known), -1)
+
+
+@remembered
+def _nearest(known: np.ndarray) -> np.ndarray:
+    indices = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return np.ravel_multi_index(indices, known.shape)
 
 
 def neighbour_pairs(support: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:

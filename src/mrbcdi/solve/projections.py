@@ -24,6 +24,7 @@ from ..data import BOX, Fit, voxel_centres
 from ..model.misfit import ScanMisfit
 from ..model.parts import intensity_of
 from ..model.terms.offset import Offset
+from ..model.view import damping
 from .align import centred, same_surface, same_twin, solid
 from .domains import find_domains
 from .grid import with_waves
@@ -120,7 +121,8 @@ class _Projection:
 
     def __init__(self, misfit: ScanMisfit) -> None:
         view, scan = misfit.view, misfit.view.window
-        intensity = scan.counts * view.used * view.damping() / np.where(view.used, scan.gain, 1)
+        damped = damping(scan.squared_distance(view.voxel_nm))
+        intensity = scan.counts * view.used * damped / np.where(view.used, scan.gain, 1)
         # With each voxel weighted by its share of the band, the adjoint inverts the operator.
         widths = [np.gradient(axis) if len(axis) > 1 else np.ones(1) for axis in scan.axes]
         weight = view.cell * np.einsum("i,j,k->ijk", *(np.minimum(w, 1.5 * w.mean()) for w in widths))

@@ -42,7 +42,7 @@ def residual(view: View, expected: np.ndarray, find_strays: bool) -> Residual:
 
 def _speckle(view: View) -> np.ndarray:
     """Its size along each axis, in voxels of the scan."""
-    return np.ceil(1 / np.ptp(view.x[view.envelope] @ view.steps, axis=0)).clip(2, 16).astype(int)
+    return np.ceil(1 / view.box.spans(view.steps)).clip(2, 16).astype(int)
 
 
 def _second_crystals(counts: np.ndarray, expected: np.ndarray, block: np.ndarray) -> np.ndarray:

@@ -80,7 +80,7 @@ class Term:
         return amplitude, phase
 
     def on_vectors(self, value: Tensor) -> Tensor | None:
-        """How far the scattering vectors truly lie from `view.warp.q`."""
+        """How far the scattering vectors truly lie from `view.box.warp.q`."""
         return None
 
     def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:

@@ -23,7 +23,7 @@ class Focus(Term):
         assert view.scan.incident is not None
         first = np.cross(view.scan.incident, view.scan.g)
         across = np.array([first, np.cross(view.scan.incident, first)]) / np.linalg.norm(first)
-        modes = _modes(*np.tensordot(across, view.x * view.envelope[..., None] / UNIT_NM, (1, 3)))
+        modes = _modes(*np.tensordot(across, view.box.x * view.envelope[..., None] / UNIT_NM, (1, 3)))
         weight = fit.density**2 / np.sum(fit.density**2)
         modes -= (modes * weight).sum((1, 2, 3), keepdims=True)  # a constant would only fight the scale
         self.modes, self.spread = view.constant(modes), np.sqrt((modes**2 * weight).sum((1, 2, 3)).max())

@@ -36,7 +36,7 @@ class _ByFrame(Term):
         self.frames, self.photons = view.region[self.axis], np.zeros(len(start))
         self.photons[self.frames] = view.window.by_frame(map(np.multiply, view.window.counts, view.used))
         self.places = view.scan.axes[self.axis] / np.abs(view.window.axes[self.axis]).max()  # within -1 to 1
-        self.cycles = view.x @ view.steps[:, self.axis]  # of each voxel's phase, from frame to frame
+        self.cycles = view.box.x @ view.steps[:, self.axis]  # of each voxel's phase, from frame to frame
         self.sure = self.photons / (self.photons + DIM)
 
     def _hold(self, view: View, stiffness: np.ndarray, rows: np.ndarray) -> None:

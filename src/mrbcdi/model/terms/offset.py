@@ -19,8 +19,8 @@ class Offset(Term):
     headings: ClassVar = {"offset_steps": "Peak offset along the scan's axes (steps)"}
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
-        self.ramps = view.constant(2 * np.pi * np.moveaxis(view.x, -1, 0))
-        self.width_nm = np.ptp(view.x[view.envelope], axis=0).max()
+        self.ramps = view.constant(2 * np.pi * np.moveaxis(view.box.x, -1, 0))
+        self.width_nm = view.box.spans(np.eye(3)).max()
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:

@@ -10,6 +10,7 @@ from torch import Tensor
 from ...config.solver import Solver
 from ...data import Experiment, Fit, Scan
 from ..view import View
+from ..warp import orders_for
 from .base import FEWEST_SCANS, Term, switched
 
 STRETCH = 2 / 3  # of a change of distance goes into the crystal's size, whose surface would be slow to follow
@@ -23,10 +24,9 @@ class Curvature(Term):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         assert view.scan.curvature is not None
-        a = np.tensordot(np.linalg.inv(view.steps), view.warp.q, 1)
-        shift = (np.tensordot(view.scan.curvature, a, 1) * a).sum(1) / 2
-        view.warp.allow(shift)
-        self.shift = view.constant(shift)
+        a = torch.tensordot(view.constant(np.linalg.inv(view.steps)), view.box.warp.q, 1)
+        self.shift = torch.tensordot(view.constant(view.scan.curvature / 2), a[:, None] * a, 2)
+        view.warp_orders = orders_for(self.shift, view.box.outline)
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
@@ -50,7 +50,7 @@ class Detector(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         slopes = [(self.on_steps(h, view.scan, view.steps) - view.steps) / 1e-6 for h in 1e-6 * np.eye(2)]
         changes = slopes @ np.linalg.inv(view.steps) + np.multiply.outer([STRETCH, 0], np.eye(3))
-        self.shifts = view.constant(np.tensordot(changes, view.warp.q, 1))
+        self.shifts = torch.tensordot(view.constant(changes), view.box.warp.q, 1)
         self.start, self.first_distance = view.constant(start), start[0]
 
     @staticmethod

@@ -1,0 +1,29 @@
+"""The voxels that a crystal may fill, with what all its scans need of them."""
+
+from functools import cached_property
+
+import numpy as np
+import torch
+
+from ..data import voxel_axes, voxel_centres
+from ..memo import remembered
+from .operator import outline
+from .warp import Warp
+
+
+class Box:
+    def __init__(self, envelope: np.ndarray, voxel_nm: float, device: torch.device) -> None:
+        self.envelope, self.voxel_nm, self.device = envelope, voxel_nm, device
+        self.x = voxel_centres(envelope.shape, voxel_nm)
+        self.outline = outline(voxel_axes(envelope.shape, voxel_nm), envelope)
+
+    def spans(self, vectors: np.ndarray) -> np.ndarray:
+        """The range of x . vector over the envelope, for each column."""
+        return np.ptp(vectors.T @ self.outline, axis=-1)
+
+    @cached_property
+    def warp(self) -> Warp:
+        return Warp(self.envelope, self.voxel_nm, self.device)
+
+
+shared_box = remembered(Box)
