@@ -246,6 +246,10 @@ class Fit:
     blur = property(lambda self: self.term("blur"))
     background = property(lambda self: self.term("background", ()))
 
+    def excesses(self, share: float = 0) -> np.ndarray:
+        """Each scan's misfit beyond counting noise, and beyond this share of that."""
+        return np.subtract(self.misfit, np.multiply(1 + share, self.noise))
+
     @property
     def excess(self) -> float:
         """The mean misfit beyond counting noise."""

@@ -156,7 +156,8 @@ def test_the_noise_floor_is_what_poisson_counts_give(mean):
 
 
 @pytest.mark.parametrize("turned", [False, True])
-def test_a_large_product_is_that_of_double_precision(turned):
+def test_a_large_product_is_that_of_double_precision(turned, monkeypatch):
+    monkeypatch.setattr("mrbcdi.model.product.HAS_ONEDNN", torch.backends.mkldnn.is_available())
     generator = torch.Generator().manual_seed(0)
     a, b = (torch.randn(shape, generator=generator) for shape in ((3, 700, 50), (120, 120)))
     b = (b.T if turned else b)[:50, ::2]

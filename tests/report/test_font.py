@@ -10,12 +10,12 @@ from mrbcdi.report.font import light_font
 from mrbcdi.report.style import save_figure
 
 def make():
-    figure = Figure((3, 1))
-    figure.text(0.1, 0.4, "1.5 µm, образец $10^{-4}$")
+    figure = Figure((5, 1))
+    figure.text(0.1, 0.4, r"1.5 µm, образец… cm³ $-10^{-4} \\partial \\epsilon \\sigma \\omega \\bar{1}$")
     return figure
 
 save_figure(make, "usual.png", 100)
-with light_font():
+with light_font("образец"):
     save_figure(make, "light.png", 100)
 """
 

@@ -68,7 +68,7 @@ def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated,
         return problem.result(start, state)
 
     cheap = descended()
-    monkeypatch.setattr(descent, "LONG", 1)
+    monkeypatch.setattr(descent, "_longest_stretch", lambda *_: 1)
     exact = descended()
     assert len(np.unique(cheap.losses[-1])) == 9
     assert np.mean(cheap.misfit) == pytest.approx(np.mean(exact.misfit), rel=0.03)

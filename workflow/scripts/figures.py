@@ -1,3 +1,5 @@
+import gc
+
 from mrbcdi.config.analysis import Report
 from mrbcdi.pipeline.forks import share_out
 from mrbcdi.pipeline.job import Job, run
@@ -7,9 +9,10 @@ from mrbcdi.report.font import light_font
 
 
 def main(job: Job) -> None:
+    gc.set_threshold(200_000)  # drawing makes millions of objects
     pngs = {name: path for name, path in job.output.items() if name != "pdfs"}
     found, settings = load_findings(dict(job.input.items())), Report(**job.settings["report"])
-    with light_font():
+    with light_font("".join(scan.name for scan in found.experiment.scans) + found.stress.note):
         share_out(lambda name: write_figures({name: pngs[name]}, found, settings), list(pngs), job.threads)
 
 

@@ -10,7 +10,7 @@ Key = TypeVar("Key")
 
 def intensity_of(parts: Tensor) -> Tensor:
     """The squared modulus, from the real and imaginary parts on the first axis."""
-    return _Intensity.apply(parts)
+    return _Intensity.apply(parts) if parts.requires_grad else _squared(parts)
 
 
 def polar(amplitude: Tensor, phase: Tensor) -> Tensor:
@@ -32,6 +32,11 @@ def gradients(value: Tensor | int, by: dict[Key, Tensor]) -> dict[Key, Tensor]:
     return dict(zip(by, torch.autograd.grad(value, list(by.values()), materialize_grads=True), strict=True))
 
 
+def _squared(parts: Tensor) -> Tensor:
+    real, imag = parts.unbind()
+    return (real * real).addcmul_(imag, imag)
+
+
 class _WithGradient(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, x: Tensor, gradient: Tensor) -> Tensor:
@@ -47,7 +52,7 @@ class _Intensity(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, parts: Tensor) -> Tensor:
         ctx.save_for_backward(parts)
-        return (parts[0] * parts[0]).addcmul_(parts[1], parts[1])
+        return _squared(parts)
 
     @staticmethod
     def backward(ctx: Any, *outer: Tensor) -> Tensor:

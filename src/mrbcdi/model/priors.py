@@ -5,7 +5,7 @@ jump of u by a lattice vector is free, and so is uniform strain.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -71,7 +71,7 @@ class Bending:
         if strengths.equilibrium:
             navier = _navier(self.to_u)
             force = (navier @ second.view(18, -1)).view_as(unknowns)
-            force *= self._slope([force], strengths.equilibrium * self.weight * (1 - self.surface))
+            force *= self._slope(force[None], strengths.equilibrium * self.weight * (1 - self.surface))
         for part in second:
             part.addcmul_(_smoothed(part * self.weight), self.share, value=-1)
         self._along_surface(second)
@@ -98,14 +98,14 @@ class Bending:
         for part, across in zip(second, self.across, strict=True):
             part.addcmul_(normal, across, value=-1)
 
-    def _slope(self, values: Iterable[Tensor], weight: Tensor) -> Tensor:
+    def _slope(self, values: Tensor, weight: Tensor) -> Tensor:
         """The cost's derivative by these values, over the values."""
         squares = _sum_of_products(values, values)
         size = squares.mean(0).add_((KNEE * self.error) ** 2).sqrt_()
         return weight / (len(squares) * size * (1 + size / (KNEE * self.error)))
 
 
-def _sum_of_products(first: Iterable[Tensor], second: Iterable[Tensor]) -> Tensor:
+def _sum_of_products(first: Tensor, second: Tensor | Sequence[Tensor]) -> Tensor:
     (a, b), *others = zip(first, second, strict=True)
     total = a * b
     for a, b in others:
@@ -118,9 +118,8 @@ def _transposed(second: Tensor) -> Tensor:
     total, strides = second[:3].sum(0).mul_(-2), second.stride()[2:]
     flat = total.view(-1)
     for (i, j), part in zip(PAIRS, second.flatten(1), strict=True):
-        shifts = (
-            {strides[i]: 1} if i == j else {strides[i] + strides[j]: MIXED, strides[i] - strides[j]: -MIXED}
-        )
+        a, b = strides[i], strides[j]
+        shifts = {a: 1} if i == j else {a + b: MIXED, a - b: -MIXED}
         for shift, factor in shifts.items():
             flat[shift:].add_(part[:-shift], alpha=factor)
             flat[:-shift].add_(part[shift:], alpha=factor)
@@ -131,9 +130,8 @@ def _navier(to_u: Tensor) -> Tensor:
     """From the unknowns' second derivatives to the force, scaled to be about as large as they are."""
     ratio, eye = 1 / (1 - 2 * POISSON_RATIO), torch.eye(3, device=to_u.device)
     pairs = [eye[i, :, None] * eye[j] for i, j in PAIRS]
-    blocks = [eye + ratio * pair for pair in pairs[:3]] + [
-        ratio * (pair + pair.T) / 2**0.5 for pair in pairs[3:]
-    ]
+    blocks = [eye + ratio * pair for pair in pairs[:3]]
+    blocks += [ratio * (pair + pair.T) / 2**0.5 for pair in pairs[3:]]
     return torch.cat([block @ to_u for block in blocks], 1) * (3**0.5 / (1 + ratio / 2) / to_u.norm())
 
 

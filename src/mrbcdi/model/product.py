@@ -1,15 +1,16 @@
-"""Large real matrix products on a CPU, through oneDNN where torch has it.
+"""Large real matrix products on a CPU with AVX-512, through oneDNN where torch has it.
 
-torch's own go through MKL, which on AMD's newer processors runs at under half their speed.
+torch's own go through MKL, which leaves those instructions unused on AMD's processors, and is then half as
+fast. Without them, oneDNN only adds the cost of compiling a kernel for each shape.
 """
-
-import platform
 
 import torch
 from torch import Tensor
 
 SMALLEST = 3e6  # multiplications; below that, oneDNN's overhead outweighs its gain
-HAS_ONEDNN = platform.machine() == "x86_64" and hasattr(torch.ops.mkldnn, "_linear_pointwise")
+HAS_ONEDNN = torch.backends.cpu.get_cpu_capability() == "AVX512" and hasattr(
+    torch.ops.mkldnn, "_linear_pointwise"
+)
 
 
 def product(a: Tensor, b: Tensor) -> Tensor:

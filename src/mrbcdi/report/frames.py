@@ -12,7 +12,8 @@ TITLES = ("Flux", "Angle (steps)", "Misfit beyond noise (%)", "Measured / fitted
 
 def frames_figure(scans: list[Scan], fit: Fit, patterns: Patterns, labels: list[str]) -> Figure:
     """A row for each scan."""
-    figure = Figure((WIDTH_INCHES, 0.8 + 1.15 * len(scans)), layout="constrained")
+    figure = Figure((WIDTH_INCHES, height := 0.8 + 1.15 * len(scans)))
+    figure.subplots_adjust(0.095, 0.5 / height, 0.985, 1 - 0.3 / height, wspace=0.36, hspace=0.1)
     grid = figure.subplots(len(scans), 4, sharex="col", sharey="col", squeeze=False)
     edges = shell_edges(fit)
     for index, (row, scan, pattern) in enumerate(zip(grid, scans, patterns.scans, strict=True)):

@@ -78,8 +78,8 @@ def _refracts(fit: Fit) -> bool:
 
 
 def _optional(experiment: Experiment, fit: Fit) -> list[type[Term]]:
-    on = [kind for kind in TERMS if kind.name in fit.terms[0] and kind is not Domain]
-    return [kind for kind in on if kind.is_optional(experiment.scans[0])]
+    names = fit.terms[0].keys() - {Domain.name}
+    return [kind for kind in TERMS if kind.name in names and kind.is_optional(experiment.scans[0])]
 
 
 def _effects(trial: Trial, kinds: list[type[Term]]) -> tuple[dict[str, float], list[str]]:

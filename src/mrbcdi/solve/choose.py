@@ -24,7 +24,7 @@ def _rank(fit: Fit) -> float:
     """A domain can take up a part of a second crystal's peak, but leaves that scan far from its counts."""
     if not fit.groups:
         return fit.excess
-    worst = np.subtract(fit.misfit, fit.noise).max()
+    worst = fit.excesses().max()
     return FOR_DOMAINS * (worst if worst > LOST else abs(fit.excess))
 
 

@@ -14,8 +14,8 @@ from .fitting import Fitting
 from .gradients import Stretch
 from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
+from .stages import SHORT
 
-SHORT, MIDDLING, LONG = 3, 5, 9  # tuned; stretches
 ADAM = Adam(momentum=0.8, squares_momentum=0.98, epsilon=1e-10)  # tuned, for epochs of some 30 steps
 NEWTON = 0.6  # of a full step, since other unknowns answer the same residual at the same time
 NEWTON_MOMENTUM = 0.6  # tuned; on a peak's flank, a frame's flux and its angle are hard to tell apart
@@ -43,16 +43,10 @@ def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting:
 
 
 def _longest_stretch(problem: Problem, solver: Solver) -> int:
-    # The search's windows are hardly larger than its box. Where it is dark, no stand-in curves as the
-    # amplitudes' misfit does.
-    if problem.stage == "search" or solver.loss != "poisson":
+    if solver.loss != "poisson":  # where it is dark, no stand-in curves as the amplitudes' misfit does
         return 1
-    # The terms past the wave move only on exact gradients, and in the calibration have far to go.
     late = any(term.step() and not term.acts("on_wave") for term in problem.all_terms.values())
-    if late and problem.stage == "calibrate":
-        return SHORT
-    # A prior is judged by how far the counts overrule it, which they do last.
-    return MIDDLING if problem.stage == "priors" else LONG
+    return problem.stage.late_stretch if late else problem.stage.stretch
 
 
 def pace(number: int, total: int) -> float:
@@ -62,9 +56,12 @@ def pace(number: int, total: int) -> float:
 
 def step_sizes(problem: Problem, epoch: Epoch, progress: float = 1) -> dict[str, float]:
     """The step of each unknown that moves, when this share of the descent is done."""
-    steps = {key: term.step_in(problem.stage, progress) for key, term in problem.all_terms.items()}
-    steps = {key: step for key, step in steps.items() if step}
-    return {"alpha": epoch.step_density, "phase": epoch.step_phase} | steps
+    stage, steps = problem.stage, {"alpha": epoch.step_density, "phase": epoch.step_phase}
+    for key, term in problem.all_terms.items():
+        still = progress < term.waits or (stage.holds_late and not term.acts("on_wave"))
+        if not still and (step := term.step() * (term.refined if stage.refines else 1)):
+            steps[key] = step
+    return steps
 
 
 def first_state(problem: Problem, fit: Fit, names: list[str], iterations: int) -> State:
@@ -133,7 +130,7 @@ def _priors(problem: Problem, solver: Solver, precision: Tensor, error: Tensor, 
     # Measured against the body's own level, the variation cannot be lowered by dimming the crystal.
     solid = density / level(density)
     on_density = VARIATION * total_variation(solid, VARIATION_KNEE * error)
-    if problem.stage == "search":
+    if problem.stage.thinned:
         weight = (density.detach() + 0.02) * problem.envelope
         phases = torch.tensordot(problem.to_phases, phase, 1)
         on_u = ROUGHNESS * roughness(phases, weight, ROUGHNESS_KNEE * error)

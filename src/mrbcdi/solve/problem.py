@@ -21,33 +21,25 @@ from ..model.terms.base import switched
 from ..model.view import BAND, View
 from .device import side_by_side
 from .residual import Residual, residual
+from .stages import STAGES
 
 State = dict[str, Tensor]
 
-INNER = 0.8  # of the band. Terms would otherwise fit the voxel model's own error, which lies at its edge.
 SEARCH_OVERSAMPLING = 1.35  # tuned; of the envelope, which makes it about 1.8 for the crystal
 SEARCH_PHOTONS = 30  # tuned; that thinning leaves, at least, for each voxel of the envelope
 
 
 class Problem:
-    """The scans on one grid. They have the terms of `fit` and the known corrections. `stage` may be:
-
-    fit:        aliens are discounted, if the beam is fitted
-    priors:     the same, for the trial that sets their strengths
-    calibrate:  the same, on the inner part of the band
-    refit:      the same, with the terms past the wave held, since a finer fit has set them
-    hold:       aliens are not discounted, and the scales begin anew
-    search:     only the terms that it needs, and only as many counts as the grid needs
-    """
+    """The scans on one grid. They have the terms of `fit` and the known corrections."""
 
     def __init__(
         self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, stage: str = "fit"
     ) -> None:
         self.device, envelope, self.strengths = device, fit.envelope, fit.strengths or Strengths()
-        self.stage, searching = stage, stage == "search"
-        band = BAND * (INNER if stage == "calibrate" else 1)
-        self.aliens = stage not in ("hold", "search") and switched(solver.fit_beam, experiment)
-        known = [kind for kind in TERMS if kind.shape == (0,) or (kind.on_box and stage != "hold")]
+        self.stage = STAGES[stage]
+        searching, band = self.stage.thinned, BAND * self.stage.band
+        self.aliens = self.stage.discounts and switched(solver.fit_beam, experiment)
+        known = [kind for kind in TERMS if kind.shape == (0,) or (kind.on_box and not self.stage.bare)]
         added = [kind for kind in TERMS if kind.in_search] if searching else known
 
         def prepared(scan: Scan, values: dict[str, np.ndarray]) -> tuple[ScanMisfit, list[Term]]:
@@ -88,7 +80,7 @@ class Problem:
 
     def unknowns(self, fit: Fit) -> State:
         """`scale` is chi^2 sum A^2. By Parseval's theorem it hardly depends on the crystal."""
-        carried = [] if self.stage == "hold" else [scale * fit.voxel_nm**3 for scale in fit.scales]
+        carried = [] if self.stage.bare else [scale * fit.voxel_nm**3 for scale in fit.scales]
         return {
             "alpha": self.tensor(fit.alpha),
             "phase": torch.tensordot(self.from_u, self.tensor(fit.u), 1),

@@ -71,11 +71,14 @@ class Run:
 
     def __init__(self, problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> None:
         self.problem, self.g, self.rng = problem, g, rng
-        # The weights of the magnitudes in the shared one, or in each one's own.
-        self.guides = np.ones((1, len(g)))
+        self.guide(np.ones((1, len(g))))
         self.magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
         self.waves = torch.polar(self.magnitudes, self.random_phases())
         self.steps = [_Projection(misfit) for misfit in problem.misfits]
+
+    def guide(self, weights: np.ndarray) -> None:
+        """Set the weights of the magnitudes in the shared one, or with more rows in each one's own."""
+        self.guides = self.problem.tensor(weights / weights.sum(1, keepdims=True))
 
     def random_phases(self) -> Tensor:
         phases = ndimage.gaussian_filter(
@@ -93,8 +96,7 @@ class Run:
 
     def shape(self, own: float = 0) -> Tensor:
         """The density, or with some weight on its `own` magnitude, one for each reflection."""
-        guides = self.problem.tensor(self.guides / self.guides.sum(1, keepdims=True))
-        mean = torch.tensordot(guides, self.magnitudes, 1)
+        mean = torch.tensordot(self.guides, self.magnitudes, 1)
         mean = mean.lerp(self.magnitudes, own) if own else mean
         return torch.stack([solid(magnitude) for magnitude in mean]).mul_(self.problem.envelope)
 

@@ -18,7 +18,8 @@ from .problem import Problem
 from .projections import ITERATIONS_PER_ROUND, LOOSE, Run, as_fit
 
 # All tuned.
-MOST_ROUNDS, ITERATIONS, LONG_ITERATIONS = 28, 50, 100
+MOST_ROUNDS = 28
+PATIENT_ITERATIONS, DOMAIN_ITERATIONS = 50, 100  # in a round
 STUCK = 0.9  # of a straggler's misfit a round ago
 ROUGH = 8  # the factor on the phases that it then starts from
 TRIALS, ALONE_BEHIND = 8, 1.5  # of other shapes, by reflections with over so many times the best misfit
@@ -34,7 +35,7 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
     """
     run, before, complete = Run(problem, blank, g, rng), np.ones(len(g)), 0
     for done in range(MOST_ROUNDS):
-        density, phasors = run.round(0, ITERATIONS)
+        density, phasors = run.round(0, PATIENT_ITERATIONS)
         misfits = run.misfits()
         stuck, phased = misfits > STUCK * before, are_phased(misfits, done)
         phases, follows = restarted(phasors.angle(), phasors.angle(), g, phased)
@@ -42,7 +43,8 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
         if complete > (1 if misfits.max() < SETTLED else 2):
             break
         run.align(0)
-        run.guides, again = misfits[None] ** -2.0, (stuck | follows) & ~phased & phased.any()
+        run.guide(misfits[None] ** -2.0)
+        again = (stuck | follows) & ~phased & phased.any()
         fresh = restarted(run.waves.angle(), ROUGH * run.random_phases(), g, phased)[0]
         run.waves[again] = torch.polar(run.shape().expand_as(fresh), fresh)[again]
         before = np.where(again, 1, misfits)
@@ -52,9 +54,9 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
 def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> Fit:
     """With a density for each reflection. Stragglers try the others' shapes, and keep what gains."""
     run, own, each = Run(problem, blank, g, rng), LOOSE[0], np.arange(len(g))
-    run.round(own, LONG_ITERATIONS)
+    run.round(own, DOMAIN_ITERATIONS)
     run.align(own)
-    run.round(own, LONG_ITERATIONS)
+    run.round(own, DOMAIN_ITERATIONS)
     least = run.misfits()
     for _ in range(TRIALS):
         if not (behind := least > ALONE_BEHIND * least.min()).any():
@@ -64,15 +66,15 @@ def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.
         shapes = torch.stack([solid(magnitude) for magnitude in magnitudes]).cpu().numpy()
         masks = [without_a_slab(shapes[donors[i]], shapes[i], rng) | (rng.random() < 0.5) for i in each]
         run.magnitudes = magnitudes[donors] * problem.tensor(np.array(masks))
-        run.guides = np.eye(len(g))[donors]
+        run.guide(np.eye(len(g))[donors])
         run.waves = torch.polar(run.magnitudes, run.random_phases())
-        run.round(own, LONG_ITERATIONS)
+        run.round(own, DOMAIN_ITERATIONS)
         misfits = run.misfits()
         worse = ~(behind & (misfits < least))
         run.waves[worse], run.magnitudes[worse] = waves[worse], magnitudes[worse]
         least = np.where(worse, least, misfits)
     run.align(own)
-    run.guides = np.eye(len(g))
+    run.guide(np.eye(len(g)))
     densities, phasors = (part.cpu().numpy() for part in run.round(own, ITERATIONS_PER_ROUND))
     found = find_domains(blank, densities) or blank
     return as_fit(problem, found, g, densities.max(0), phasors)

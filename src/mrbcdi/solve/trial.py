@@ -13,7 +13,8 @@ from .descent import descend
 from .device import choose_device, side_by_side
 from .fitting import Fitting
 from .grid import SLACK_VOXELS, regrid, voxel_for
-from .problem import INNER, Problem, State
+from .problem import Problem, State
+from .stages import STAGES
 
 log = logging.getLogger("mrbcdi")
 
@@ -49,8 +50,8 @@ class Trial:
         stage: str = "calibrate",
     ) -> None:
         self.epoch, voxel_nm = epoch, voxel_for(epoch, fitting.geometry)
-        if stage == "calibrate":
-            voxel_nm = max(INNER * voxel_nm, fitting.geometry.fine_voxel_nm)
+        if (band := STAGES[stage].band) < 1:
+            voxel_nm = max(band * voxel_nm, fitting.geometry.fine_voxel_nm)
         start = regrid(fit, experiment.g, voxel_nm, SLACK_VOXELS * max(voxel_nm, fit.voxel_nm))
         self.problem = Problem(rest, start, fitting.solver, choose_device(fitting.device), stage)
         self.held = [

@@ -33,9 +33,7 @@ def model_error(
     g, interior = result.g @ result.directions.T, find_interior(result)
     volume = result.support.sum() * result.voxel_nm**3
     filled = np.array([volume * abs(np.linalg.det(scan.steps)) for scan in experiment.scans])
-    residual = np.mean(
-        filled * np.maximum(np.subtract(fit.misfit, np.multiply(1 + NOISE_SHARE, fit.noise)), 0)
-    )
+    residual = np.mean(filled * fit.excesses(NOISE_SHARE).clip(0))
     variance, wavenumber = GATHERED**2 * residual, (2 * np.pi * CYCLES) ** 2 / volume ** (2 / 3)
     if experiment.spare:
         unseen = np.eye(len(g)) - g @ np.linalg.pinv(g)

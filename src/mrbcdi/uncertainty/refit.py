@@ -100,5 +100,4 @@ def fit_half(
 
 def _has_stalled(half: Fit, full: Fit) -> bool:
     """In any scan, since a mixture of the twins may show in only one."""
-    allowed = 2 * np.subtract(full.misfit, full.noise).clip(0) + STALLED
-    return bool(np.any(np.subtract(half.misfit, np.multiply(1 + STALLED_SHARE, half.noise)) > allowed))
+    return bool(np.any(half.excesses(STALLED_SHARE) > 2 * full.excesses().clip(0) + STALLED))

@@ -98,12 +98,6 @@ class Term:
         """How far an unknown may move in one iteration."""
         return 0
 
-    def step_in(self, stage: str, progress: float) -> float:
-        """Its `step` in this stage of a `Problem`, when that share of the descent is done."""
-        if progress < self.waits or (stage == "refit" and not self.acts("on_wave")):
-            return 0
-        return self.step() * (self.refined if stage in ("fit", "priors") else 1)
-
     def stiffness(self) -> Tensor | None:
         """The loss's second derivative by each unknown. With it they take Newton's steps, else Adam's."""
         return None

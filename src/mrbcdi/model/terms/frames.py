@@ -23,16 +23,14 @@ from .offset import Offset
 FLUX_SD, ANGLE_SD = 0.1, 0.5  # of the priors, which decide only in frames of under some 100 photons
 DIM = 300  # photons, below which a frame's values say little
 SLIVER = 0.3  # of the widest frame's part in the band; a frame with less can lock onto the wrong fringe
-SLOW_FRINGES = (
-    5  # a flux of this period gives ghosts a fifth of the crystal away, which its envelope shows up
-)
+SLOW_FRINGES = 5  # a flux of this period gives ghosts a fifth of the crystal away, beyond its envelope
 
 
 class _ByFrame(Term):
     shape = (-1,)
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
-        self.axis = view.scan.rocking_axis
+        self.view, self.axis = view, view.scan.rocking_axis
         self.frames, self.photons = view.region[self.axis], np.zeros(len(start))
         self.photons[self.frames] = view.window.by_frame(map(np.multiply, view.window.counts, view.used))
         self.places = view.scan.axes[self.axis] / np.abs(view.window.axes[self.axis]).max()  # within -1 to 1
@@ -73,12 +71,11 @@ class Flux(_ByFrame):
 
     @classmethod
     def absorbed(cls, value: np.ndarray, scan: Scan) -> Scan:
-        shape = [-1 if axis == scan.rocking_axis else 1 for axis in range(3)]
-        return replace(scan, gain=scan.gain * np.exp(value, dtype=np.float32).reshape(shape))
+        return replace(scan, gain=scan.gain * np.exp(value, dtype=np.float32).reshape(_per_frame(scan)))
 
     def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
         factors = value[self.frames][region[self.axis]].exp()
-        return intensity * factors.view([-1 if a == self.axis else 1 for a in range(3)])
+        return intensity * factors.view(_per_frame(self.view.scan))
 
     def step(self) -> float:
         return 0.3
@@ -154,6 +151,10 @@ def without_common_drift(fit: Fit, scans: list[Scan]) -> Fit:
         for values, trend in zip(fit.terms, trends, strict=True)
     ]
     return replace(fit, terms=terms, voxel_nm=float(fit.voxel_nm * (1 + drift)))
+
+
+def _per_frame(scan: Scan) -> list[int]:
+    return [-1 if axis == scan.rocking_axis else 1 for axis in range(3)]
 
 
 def _spread(scan: Scan, value: np.ndarray) -> float:
