@@ -29,8 +29,7 @@ class Warp:
         self.factors = [pad(-2j * np.pi * along * self.envelope, self.padding) for along in x]
         cycles = np.array(np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij"), np.float32)
         # The corners of the box's spectrum lie beyond the band, and are shifted as its edge is.
-        q = cycles / np.maximum(2 * np.linalg.norm(cycles, axis=0), 1)
-        self.q = torch.tensor(q, device=device) / voxel_nm
+        self.q = cycles / np.maximum(2 * np.linalg.norm(cycles, axis=0), 1) / np.float32(voxel_nm)
 
     def __call__(self, wave: Tensor, shift: Tensor, orders: int) -> Tensor:
         """`shift` is given at `q`."""
@@ -42,9 +41,9 @@ class Warp:
         return wave + reduce(torch.add, changes)[*map(slice, wave.shape)] * self.envelope
 
 
-def orders_for(shift: Tensor, outline: np.ndarray) -> int:
+def orders_for(shift: np.ndarray, outline: np.ndarray) -> int:
     """Enough for a shift of this size, and a crystal within these points."""
-    largest = shift.flatten(1)[:, shift.square().sum(0).argmax()].cpu().numpy()
+    largest = shift.reshape(3, -1)[:, np.square(shift).sum(0).argmax()]
     phase = 2 * np.pi * np.abs(largest @ outline).max()
     enough = (n for n in range(1, MOST_ORDERS) if phase ** (n + 1) <= TOLERANCE * math.factorial(n + 1))
     return next(enough, MOST_ORDERS)
