@@ -69,6 +69,24 @@ def test_terms_that_the_counts_do_not_call_for_are_dropped_after_few_descents(ca
     assert run.error.u_pm < 0.3 and run.result.hand_sigma is None and not run.result.unexplained
 
 
+@pytest.mark.parametrize("beam_nm", [None, 400])
+def test_with_one_reflection_a_steep_slope_is_the_beams_and_a_warning_says_so(beam_nm):
+    one = replace(scans(beam_nm=beam_nm), scans=scans(beam_nm=beam_nm).scans[2:3])
+    run = fitted(one, without=PLAIN, starts=1, attempts=3)
+    assert run.error.density_sd < 0.03 and run.error.overlap > 0.96
+    said = any("flank of a focus" in warning for warning in run.result.warnings)
+    assert said == ("flank" in run.fit.terms[0]) == bool(beam_nm)
+    if beam_nm:
+        assert fitted(one, without=(*PLAIN, "flank"), starts=1, attempts=3).error.density_sd > 0.04
+
+
+def test_a_background_is_kept_if_it_makes_up_the_darkest_counts_however_little_the_misfit_gains():
+    hazy = mrbcdi.load_scans({"simulated": SMALL | {"raw": {}, "peak_counts": 1e3, "background": 0.03}})
+    run = fitted(hazy, without=tuple(set(PLAIN) - {"background"}))
+    assert run.fit.effects["background"] < 0.03
+    assert run.fit.background.mean() == pytest.approx(0.03, rel=0.3)
+
+
 def unnamed(experiment, count=5):
     return replace(experiment, scans=[replace(scan, refraction=None) for scan in experiment.scans[:count]])
 
@@ -123,7 +141,7 @@ def test_a_spoilt_frame_and_a_second_crystal_are_masked_and_named():
 
 def test_a_strong_second_crystal_leaves_no_kinks_and_a_search_alone_says_that_it_is_unexplained():
     both = with_counts(scans(), lambda counts: counts + ndimage.shift(counts, (-11, 13, 12), order=0) // 2)
-    run = fitted(both, without=tuple(set(PLAIN) - {"flux", "refraction"}), attempts=3)
+    run = fitted(both, without=tuple(set(PLAIN) - {"flux", "refraction"}), attempts=4)
     assert run.result.converged and run.error.u_pm < 0.25
     with pytest.warns(UserWarning, match="Not converged"):
         mrbcdi.reconstruct(

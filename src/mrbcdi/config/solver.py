@@ -102,6 +102,7 @@ TermName = Literal[
     "subvoxel",
     "offset",
     "focus",
+    "flank",
     "refraction",
     "curvature",
     "detector",

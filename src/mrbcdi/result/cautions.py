@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data import Experiment, Fit, voxel_centres
 from ..errors import listed
-from ..model.terms import Detector
+from ..model.terms import Detector, Flank
 from ..model.terms.refraction import is_between_twins, open_variances
 from ..solve.calibrate import SURE_SIGMA
 from ..solve.verdict import NOTABLE_STRAYS, Verdict
@@ -23,8 +23,15 @@ def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) 
             warnings.append(
                 f"Scan {scan.name}: its frames oversample the fitted crystal only {oversampling:.1f} times."
             )
+    for scan, slope in zip(experiment.scans, fit.term(Flank.name, (2,)), strict=True):
+        if slope.any():
+            warnings.append(
+                f"Scan {scan.name}: the amplitude changes by {np.linalg.norm(slope):.0%} in 100 nm across "
+                "the beam. That is taken for the flank of a focus, and left out of the density. With under "
+                "three reflections it could be the crystal's own: `solver.without: [flank]` shows it so."
+            )
     distance, roll = fit.term("detector", (2,))[0]
-    if Detector.matters(np.array([distance, roll])):
+    if Detector.matters(experiment.scans[0], np.array([distance, roll])):
         warnings.append(
             f"The detector's distance is {np.expm1(distance):+.1%} and its roll {np.degrees(roll):+.2f} "
             "degrees from the given ones. The shape and the fields allow for that, but not the mean strain."

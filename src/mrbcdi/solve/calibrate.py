@@ -34,6 +34,7 @@ LIKELY_SIGMA, SURE_SIGMA = 2, 3  # from which withheld counts are followed, and 
 MOST_ROUNDS = 3  # of further descents, while the counts are not explained and the withheld ones gain
 CLEARLY = 0.02  # of the withheld misfit; an error of that size moves u by less than counting noise does
 NEEDED = 0.03  # of it, for a term; one can gain up to that by taking up the voxel model's own error
+IDLE = NEEDED / LASTING  # the effect below which a term cannot be needed
 SWAYING = 0.01  # of a scan's photons, in strays
 SECOND_SEARCH = 900  # its number, beyond those of the starts
 
@@ -87,17 +88,21 @@ def _effects(trial: Trial, kinds: list[type[Term]]) -> tuple[dict[str, float], l
     misfits, without = trial.misfits(), {kind.name: trial.misfits_without(kind.name) for kind in kinds}
     effects = {name: float(other.sum() / misfits.sum() - 1) for name, other in without.items()}
     log.info("withheld misfit without each term: %s", ", ".join(f"{k} {v:+.1%}" for k, v in effects.items()))
-    telling = [kind.name for kind in kinds if kind.matters(trial.fit.terms[0][kind.name])]
+    telling = [kind.name for kind in kinds if _matters(kind, trial)]
     return effects, [name for name in telling if lead_sigma(without[name], misfits) > SURE_SIGMA]
+
+
+def _matters(kind: type[Term], trial: Trial) -> bool:
+    return kind.matters(trial.problem.views[0].scan, trial.fit.terms[0][kind.name])
 
 
 def _screened(experiment: Experiment, fit: Fit, first: Trial, trial: Callable) -> tuple[Fit, dict]:
     """`fit` without the terms that show no sign of being needed in its `first` trial, and their effects."""
-    kinds = [kind for kind in _optional(experiment, fit) if not kind.matters(first.fit.terms[0][kind.name])]
-    idle = {name: effect for name, effect in _effects(first, kinds)[0].items() if effect < NEEDED}
+    kinds = [kind for kind in _optional(experiment, fit) if not _matters(kind, first)]
+    idle = {name: effect for name, effect in _effects(first, kinds)[0].items() if effect < IDLE}
     if idle.pop(Refraction.name, None) is not None:  # the wrong twin has no use for it
         twin = trial(first.fit.without(idle).twin())
-        if (effect := _effects(twin, [Refraction])[0])[Refraction.name] < NEEDED:
+        if (effect := _effects(twin, [Refraction])[0])[Refraction.name] < IDLE:
             fit, idle = replace(twin.fit.twin(), losses=fit.losses), idle | effect
     return fit.without(idle), idle
 
@@ -116,14 +121,18 @@ def _searched_again(experiment: Experiment, fit: Fit, strays: list[np.ndarray], 
 
 
 def _pruned(full: Trial, effects: dict[str, float], trial: Callable[..., Trial]) -> Fit:
-    """The crystal leans on whatever it was fitted with, so only a refit shows that a term is needed."""
-    doubtful = sorted((name for name in effects if effects[name] < DOUBTFUL), key=effects.__getitem__)
-    while doubtful and effects[doubtful[-1]] >= NEEDED:
+    """The crystal leans on whatever it was fitted with, so only a refit shows that a term is needed.
+
+    Where the counts stay unexplained, the crystal would take up a term's part as it does the rest.
+    """
+    limit = DOUBTFUL if is_explained(full.fit) else IDLE
+    doubtful = sorted((name for name in effects if effects[name] < limit), key=effects.__getitem__)
+    while doubtful and effects[doubtful[-1]] >= IDLE:
         refit = trial(full.fit.without(doubtful), full.epoch)
         if (rise := refit.rise_from(full)) < NEEDED:
             return refit.fit
         # The strongest of them account for the rise, and are cleared.
-        while rise > 0 and doubtful and effects[doubtful[-1]] >= NEEDED:
+        while rise > 0 and doubtful and effects[doubtful[-1]] >= IDLE:
             rise -= LASTING * effects[doubtful.pop()]
     return full.fit.without(doubtful)
 

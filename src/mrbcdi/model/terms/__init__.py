@@ -4,7 +4,7 @@ from .background import Background
 from .base import Term
 from .coherence import Binning, Coherence
 from .domain import Domain
-from .focus import Focus
+from .focus import Flank, Focus
 from .frames import Angle, Flux
 from .haze import Haze
 from .offset import Offset
@@ -18,6 +18,7 @@ TERMS = (
     Subvoxel,
     Offset,
     Focus,
+    Flank,
     Refraction,
     Curvature,
     Detector,

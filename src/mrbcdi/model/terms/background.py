@@ -13,6 +13,8 @@ from ..operator import Region
 from ..view import View
 from .base import Term
 
+FAINT = 0.005  # counts in a voxel; about the crystal's own where the finest grid ends
+
 
 class Background(Term):
     name, shape, limits = "background", (), (0, math.inf)  # counts in a voxel of gain 1
@@ -23,6 +25,11 @@ class Background(Term):
         gain, counts = view.gain, view.window.counts
         self.curvature = view.constant(count_stiffness(counts, gain).sum())[0]
         self.limit = 0.1 * (0.01 + flat_background(counts * view.used, gain))
+
+    @staticmethod
+    def matters(scan: Scan, value: np.ndarray) -> bool:
+        """It tells where the scan is darkest, which the calibration does not reach."""
+        return bool(value > FAINT + flat_background(*scan.unmasked()) / 2)
 
     def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
         return intensity + value

@@ -61,7 +61,7 @@ class Term:
         return cls.blank(scan)
 
     @staticmethod
-    def matters(value: np.ndarray) -> bool:
+    def matters(scan: Scan, value: np.ndarray) -> bool:
         """Whether leaving out this value would spoil the result, however little it changed the misfit."""
         return False
 

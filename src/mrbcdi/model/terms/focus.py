@@ -12,10 +12,12 @@ from ..view import View
 from .base import FEWEST_SCANS, Term, switched
 
 UNIT_NM = 100
+STEEP = 0.05  # a judgement; of the amplitude in that length, more than absorption or a solid's density give
 
 
 class Focus(Term):
-    name, shape = "focus", (5,)  # the factors of a, b, a^2, ab and b^2, in units of `UNIT_NM`
+    name = "focus"
+    shape: ClassVar[tuple[int, ...]] = (5,)  # the factors of a, b, a^2, ab and b^2, in units of `UNIT_NM`
     title = "A focused beam"
     headings: ClassVar = {"unevenness": "Change of the beam's amplitude 100 nm from the centre (rms)"}
 
@@ -23,15 +25,14 @@ class Focus(Term):
         assert view.scan.incident is not None
         first = np.cross(view.scan.incident, view.scan.g)
         across = np.array([first, np.cross(view.scan.incident, first)]) / np.linalg.norm(first)
-        modes = _modes(*np.tensordot(across, view.box.x * view.envelope[..., None] / UNIT_NM, (1, 3)))
-        weight = fit.density**2 / np.sum(fit.density**2)
+        places = np.tensordot(across, view.box.x * view.envelope[..., None] / UNIT_NM, (1, 3))
+        modes, weight = _modes(*places)[: len(start)], fit.density**2 / np.sum(fit.density**2)
         modes -= (modes * weight).sum((1, 2, 3), keepdims=True)  # a constant would only fight the scale
         self.modes, self.spread = view.constant(modes), np.sqrt((modes**2 * weight).sum((1, 2, 3)).max())
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
-        enough = experiment.reflections >= FEWEST_SCANS and scan.incident is not None
-        return enough and switched(solver.fit_beam, experiment)
+        return experiment.reflections >= FEWEST_SCANS and _has_beam(scan, experiment, solver)
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
         return amplitude * torch.tensordot(value, self.modes, 1).exp(), phase
@@ -42,7 +43,29 @@ class Focus(Term):
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:
         angles = np.arange(8) * np.pi / 4
-        return {"unevenness": float(np.sqrt(np.mean((value @ _modes(np.cos(angles), np.sin(angles))) ** 2)))}
+        changes = value @ _modes(np.cos(angles), np.sin(angles))[: len(value)]
+        return {"unevenness": float(np.sqrt(np.mean(changes**2)))}
+
+
+class Flank(Focus):
+    """Only the slope, for fewer reflections than can tell it from the density's. A gentle one stays there."""
+
+    name, shape, title = "flank", (2,), "The flank of a focused beam"
+
+    @staticmethod
+    def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
+        return experiment.reflections < FEWEST_SCANS and _has_beam(scan, experiment, solver)
+
+    @staticmethod
+    def matters(scan: Scan, value: np.ndarray) -> bool:
+        return bool(np.linalg.norm(value) > STEEP)
+
+    def idle(self, value: Tensor) -> Tensor:
+        return value * (value.norm() <= STEEP)
+
+
+def _has_beam(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
+    return scan.incident is not None and switched(solver.fit_beam, experiment)
 
 
 def _modes(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -24,9 +24,9 @@ class Curvature(Term):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         assert view.scan.curvature is not None
-        a = torch.tensordot(view.constant(np.linalg.inv(view.steps)), view.box.warp.q, 1)
-        self.shift = torch.tensordot(view.constant(view.scan.curvature / 2), a[:, None] * a, 2)
-        view.warp_orders = orders_for(self.shift, view.box.outline)
+        a = np.tensordot(np.linalg.inv(view.steps).astype(np.float32), view.box.warp.q, 1)
+        shift = np.tensordot((view.scan.curvature / 2).astype(np.float32), a[:, None] * a, 2)
+        self.shift, view.warp_orders = view.constant(shift), orders_for(shift, view.box.outline)
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
@@ -50,7 +50,7 @@ class Detector(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         slopes = [(self.on_steps(h, view.scan, view.steps) - view.steps) / 1e-6 for h in 1e-6 * np.eye(2)]
         changes = slopes @ np.linalg.inv(view.steps) + np.multiply.outer([STRETCH, 0], np.eye(3))
-        self.shifts = torch.tensordot(view.constant(changes), view.box.warp.q, 1)
+        self.shifts = view.constant(np.tensordot(changes.astype(np.float32), view.box.warp.q, 1))
         self.start, self.first_distance = view.constant(start), start[0]
 
     @staticmethod
@@ -59,7 +59,7 @@ class Detector(Term):
         return enough and switched(solver.fit_beam, experiment)
 
     @staticmethod
-    def matters(value: np.ndarray) -> bool:
+    def matters(scan: Scan, value: np.ndarray) -> bool:
         """The crystal's size and turn take up most of such an error."""
         return bool(np.abs(value).max() > MISCALIBRATED)
 
