@@ -82,7 +82,7 @@ def predict(experiment: Experiment, fit: Fit) -> list[tuple[Scan, np.ndarray]]:
     """
     results = []
     for scan, values in zip(experiment.masked(fit.strays).scans, fit.terms, strict=True):
-        view, terms = set_up(scan, fit, values)
+        view, terms = set_up(scan, fit, values, slabs=True)
         signal, dark, _ = scaled_counts(view, wave_of(view, fit, terms), terms)
         results.append((replace(view.window, mask=~view.used), signal + dark))
     return results

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..data import Experiment, Fit, voxel_centres
-from ..model.forward import expected_counts
-from ..model.predict import scaled_counts, set_up, wave_of
+from ..model.predict import intensity, scaled_counts, set_up, wave_of
 from ..result.reconstruction import Reconstruction
 from ..result.support import depth
 from ..simulate.defects import Ball
@@ -98,9 +97,9 @@ def _counts_of(experiment: Experiment, fit: Fit, changed: Fit, rng: np.random.Ge
     for scan, sound, values in zip(
         experiment.scans, experiment.masked(fit.strays).scans, fit.terms, strict=True
     ):
-        view, terms = set_up(sound, fit, values)
+        view, terms = set_up(sound, fit, values, slabs=True)
         signal, dark, scale = scaled_counts(view, wave_of(view, fit, terms), terms)
-        after = expected_counts(view, wave_of(view, changed, terms) * scale**0.5, terms).numpy()
+        after = view.gain * intensity(view, wave_of(view, changed, terms) * scale**0.5, terms)
         counts, before = scan.counts.copy(), signal + dark
         window, lose, gain = counts[view.region], (after < before) & (view.window.counts > 0), after > before
         window[lose] = thinned(window[lose], after[lose] / before[lose], rng)

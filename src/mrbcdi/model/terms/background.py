@@ -29,7 +29,7 @@ class Background(Term):
     @staticmethod
     def matters(scan: Scan, value: np.ndarray) -> bool:
         """It tells where the scan is darkest, which the calibration does not reach."""
-        return bool(value > FAINT + flat_background(*scan.unmasked()) / 2)
+        return bool(FAINT < flat_background(*scan.unmasked()) < 2 * value)
 
     def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
         return intensity + value
