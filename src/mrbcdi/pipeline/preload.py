@@ -15,7 +15,9 @@ MODULES = (
     "torch",
     "zarr",
     "mrbcdi.config.sample",
+    "mrbcdi.pipeline.optimise",
     "mrbcdi.pipeline.warm",
+    "mrbcdi.uncertainty.halves",
 )
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
