@@ -20,7 +20,7 @@ from .view import View, damping
 # amplitudes' mean stiffness. Below 0.3, descents swing ever wider from one anchor to the next.
 HELD = 0.5
 # That slows the changes which the counts hardly see. A small box is padded, and is then held less.
-POINTS, MOST_PADDING = 64_000, 2
+POINTS, MOST_PADDING = 120_000, 2
 LEAST_UNMASKED = 0.3  # the DFT is too coarse to tell just where a mask ends
 
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..body import level
 from ..config.solver import Epoch, Solver
-from ..data import OUTSIDE, Fit, Strengths
+from ..data import OUTSIDE, Fit
 from ..model.priors import Bending, roughness, total_variation
 from .fitting import Fitting
 from .gradients import Stretch
@@ -17,7 +17,6 @@ from .problem import Problem, State
 from .stages import SHORT
 
 ADAM = Adam(momentum=0.75, squares_momentum=0.8, epsilon=1e-10)  # tuned, for epochs of some 30 steps
-SHORTER = 0.7  # tuned; the power of the smoothness by which the phase's step falls
 NEWTON = 0.6  # of a full step, since other unknowns answer the same residual at the same time
 NEWTON_MOMENTUM = 0.6  # tuned; on a peak's flank, a frame's flux and its angle are hard to tell apart
 # The priors' strengths and knees, in units of a voxel's standard error; tuned.
@@ -57,9 +56,7 @@ def pace(number: int, total: int) -> float:
 
 def step_sizes(problem: Problem, epoch: Epoch, progress: float = 1) -> dict[str, float]:
     """The step of each unknown that moves, when this share of the descent is done."""
-    # Under a stiffer prior a full step would leave ripples, which that prior then takes for features.
-    stiffer = max(problem.strengths.smoothness / Strengths().smoothness, 1)
-    stage, steps = problem.stage, {"alpha": epoch.step_density, "phase": epoch.step_phase / stiffer**SHORTER}
+    stage, steps = problem.stage, {"alpha": epoch.step_density, "phase": epoch.step_phase}
     for key, term in problem.all_terms.items():
         still = progress < term.waits or (stage.holds_late and not term.acts("on_wave"))
         if not still and (step := term.step() * (term.refined if stage.refines else 1)):

@@ -22,7 +22,7 @@ from .problem import Problem
 from .published import published_epoch
 from .search import search
 from .steep import steep_kinks
-from .strengths import set_strengths
+from .strengths import gentler, set_strengths
 
 log = logging.getLogger("mrbcdi")
 
@@ -54,6 +54,7 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         fit = calibrate(experiment, fit, fitting)
     if fit.strengths is None and voxel_nm <= fitting.geometry.fine_voxel_nm:
         fit = set_strengths(experiment, fit, epoch, fitting)
+        epoch = gentler(epoch, fit)
     stage = "refit" if fit.strengths and voxel_nm > fitting.geometry.fine_voxel_nm else "fit"
 
     def descended(fit: Fit, margins: int) -> Fit:
