@@ -11,7 +11,7 @@ from mrbcdi import store
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.config.solver import DEFAULT_PLAN, Epoch, Solver
-from mrbcdi.data import Fit
+from mrbcdi.data import Fit, Strengths
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import GOLD, g_sample
 from mrbcdi.model.terms import TERMS, Term
@@ -26,6 +26,7 @@ from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.grid import blank, regrid
 from mrbcdi.solve.lift import displacement_for
 from mrbcdi.solve.problem import Problem, with_terms
+from mrbcdi.solve.strengths import gentler
 from mrbcdi.validate import compare
 
 SMALL = {"size_nm": 250, "window": (44, 48, 45), "oversampling": 2.4, "reflections": 4}
@@ -262,3 +263,9 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
     store.save(tmp_path / "fit.zarr", solved(replace(dislocated[1], scans=[tilted, *others]))[0])
     terms = store.load(tmp_path / "fit.zarr", Fit).terms
     assert terms[0]["slope"] == pytest.approx(0.4, abs=0.1) and terms[1:] == [{}] * 3
+
+
+@pytest.mark.parametrize(("smoothness", "shorter"), [(1.5, False), (3, False), (6, False), (12, True)])
+def test_only_the_smoothest_crystals_take_a_shorter_step_which_would_flatten_detail(smoothness, shorter):
+    settled = Fit(np.zeros((5, 5, 5)), np.zeros((3, 5, 5, 5)), 10.0, [{}], strengths=Strengths(smoothness))
+    assert (gentler(Epoch(), settled).step_phase < Epoch().step_phase) == shorter

@@ -26,7 +26,7 @@ WITHHELD = 0.25  # more than for a term, since a prior's effect is small
 TRIAL_ITERATIONS = 30  # tuned; with fewer, a stronger prior gains just by speeding the descent up
 ITERATIONS, STEP = 20, 0.3  # tuned; for other strengths. The step is in standard errors
 EQUILIBRIUM = 5.0  # tuned
-SHORTER = 0.7  # tuned; the power of the smoothness by which the phase's step then falls
+SHORTER = 0.38  # tuned; of the phase's step, in the smoothest crystals
 SIGMA = 1.5  # standard errors by which the withheld counts must favour a change
 # Of the withheld misfit. A weaker smoothness gains up to 0.003 by putting the voxel model's own error into u.
 WEAKER_GAIN = 0.01
@@ -58,10 +58,12 @@ def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitti
 
 
 def gentler(epoch: Epoch, settled: Fit) -> Epoch:
-    """For the next descent. A full step would leave ripples, which a stiff prior takes for features."""
-    assert settled.strengths
-    stiffer = max(settled.strengths.smoothness / Strengths().smoothness, 1)
-    return epoch.model_copy(update={"step_phase": epoch.step_phase / stiffer**SHORTER})
+    """For the next descent. A full step leaves ripples, which weaken the prior as features do.
+
+    The counts judged it so weakened. Only if they took the most smoothness on offer do they want it stiffer.
+    """
+    is_smoothest = settled.strengths and settled.strengths.smoothness == 4 * Strengths().smoothness
+    return epoch.model_copy(update={"step_phase": SHORTER * epoch.step_phase}) if is_smoothest else epoch
 
 
 def _relaxed(trial: Trial, strengths: Strengths, multiple: float) -> Tensor:
