@@ -80,11 +80,15 @@ def test_with_one_reflection_a_steep_slope_is_the_beams_and_a_warning_says_so(be
         assert fitted(one, without=(*PLAIN, "flank"), starts=1, attempts=3).error.density_sd > 0.04
 
 
-def test_a_background_is_kept_if_it_makes_up_the_darkest_counts_however_little_the_misfit_gains():
-    hazy = mrbcdi.load_scans({"simulated": SMALL | {"raw": {}, "peak_counts": 1e3, "background": 0.03}})
-    run = fitted(hazy, without=tuple(set(PLAIN) - {"background"}))
+def test_a_background_is_kept_if_it_makes_up_the_darkest_counts_of_any_scan_however_little_the_misfit_gains():
+    clean, hazy = (
+        mrbcdi.load_scans({"simulated": SMALL | {"raw": {}, "peak_counts": 300, "background": level}})
+        for level in (0, 0.03)
+    )
+    mixed = replace(hazy, scans=[clean.scans[0], *hazy.scans[1:]])
+    run = fitted(mixed, without=tuple(set(PLAIN) - {"background"}))
     assert run.fit.effects["background"] < 0.03
-    assert run.fit.background.mean() == pytest.approx(0.03, rel=0.3)
+    assert run.fit.background[0] < 0.01 and run.fit.background[1:].mean() == pytest.approx(0.03, rel=0.3)
 
 
 def unnamed(experiment, count=5):

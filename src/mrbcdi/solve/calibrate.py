@@ -93,7 +93,8 @@ def _effects(trial: Trial, kinds: list[type[Term]]) -> tuple[dict[str, float], l
 
 
 def _matters(kind: type[Term], trial: Trial) -> bool:
-    return kind.matters(trial.problem.views[0].scan, trial.fit.terms[0][kind.name])
+    pairs = zip(trial.problem.views, trial.fit.terms, strict=True)
+    return any(kind.matters(view.scan, values[kind.name]) for view, values in pairs)
 
 
 def _screened(experiment: Experiment, fit: Fit, first: Trial, trial: Callable) -> tuple[Fit, dict]:
