@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from mrbcdi.solve.stragglers import are_phased, restarted
+from mrbcdi.solve.stragglers import are_phased, restarted, sum_for
 
 G = np.array([(1, 1, 1), (1, 1, -1), (2, 0, 0), (2, 2, 0), (0, 2, -2)]) / 0.408
 
@@ -13,8 +13,9 @@ def test_a_straggler_gets_the_true_phase_if_it_is_a_sum_of_phased_ones(phased, f
     true = torch.polar(torch.tensor(1.0).double(), torch.tensor(G @ rng.normal(size=(3, 50))))
     known = np.isin(range(len(G)), phased)
     fresh = torch.tensor(rng.normal(size=true.shape))
-    phases, complete = restarted(torch.where(torch.tensor(known)[:, None], true.angle(), 0), fresh, G, known)
-    assert complete == (len(following) == len(G))
+    sums = [sum_for(vector, G, known) for vector in G]
+    assert [row for row, weights in enumerate(sums) if weights is not None] == following
+    phases = restarted(torch.where(torch.tensor(known)[:, None], true.angle(), 0), fresh, sums)
     for row in range(len(G)):
         expected = true[row] if row in following else torch.exp(1j * fresh[row])
         torch.testing.assert_close(torch.exp(1j * phases[row]), expected)

@@ -38,14 +38,16 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
         density, phasors = run.round(0, PATIENT_ITERATIONS)
         misfits = run.misfits()
         stuck, phased = misfits > STUCK * before, are_phased(misfits, done)
-        phases, follows = restarted(phasors.angle(), phasors.angle(), g, phased)
+        sums = [sum_for(vector, g, phased) for vector in g]
+        follows = all(weights is not None for weights in sums)
+        phases = restarted(phasors.angle(), phasors.angle(), sums)
         complete = complete + 1 if follows else 0
         if complete > (1 if misfits.max() < SETTLED else 2):
             break
         run.align(0)
         run.guide(misfits[None] ** -2.0)
         again = (stuck | follows) & ~phased & phased.any()
-        fresh = restarted(run.waves.angle(), ROUGH * run.random_phases(), g, phased)[0]
+        fresh = restarted(run.waves.angle(), ROUGH * run.random_phases(), sums)
         run.waves[again] = torch.polar(run.shape().expand_as(fresh), fresh)[again]
         before = np.where(again, 1, misfits)
     return as_fit(problem, blank, g, density[0].cpu().numpy(), np.exp(1j * phases.cpu().numpy()))
@@ -85,14 +87,13 @@ def are_phased(misfits: np.ndarray, rounds: int = 0) -> np.ndarray:
     return misfits < min(PHASED, BEHIND * (1 + rounds / 6) * misfits.min())
 
 
-def restarted(phases: Tensor, fresh: Tensor, g: np.ndarray, phased: np.ndarray) -> tuple[Tensor, bool]:
-    """Each reflection's next phase, and whether all of them now follow from the `phased` ones."""
-    sums = [_sum_for(vector, g, phased) for vector in g]
+def restarted(phases: Tensor, fresh: Tensor, sums: list[np.ndarray | None]) -> Tensor:
+    """Each reflection's next phase: its sum of the others', or without one its `fresh` phase."""
     chosen = [
         own if weights is None else torch.tensordot(phases.new_tensor(weights), phases, 1)
         for own, weights in zip(fresh, sums, strict=True)
     ]
-    return torch.stack(chosen), all(weights is not None for weights in sums)
+    return torch.stack(chosen)
 
 
 def without_a_slab(shape: np.ndarray, stuck: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -111,7 +112,7 @@ def without_a_slab(shape: np.ndarray, stuck: np.ndarray, rng: np.random.Generato
     return (height < low) | (height > high)
 
 
-def _sum_for(vector: np.ndarray, g: np.ndarray, phased: np.ndarray) -> np.ndarray | None:
+def sum_for(vector: np.ndarray, g: np.ndarray, phased: np.ndarray) -> np.ndarray | None:
     """The whole weights with which the fewest phased reflections add up to this vector, if any do."""
     for count in (1, 2, 3):
         for members in map(list, combinations(np.flatnonzero(phased), count)):
