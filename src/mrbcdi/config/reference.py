@@ -57,14 +57,8 @@ def _below(model: type[BaseModel], keys: list[str]) -> Iterator[tuple[str, type[
 
 def _table(title: str, model: type[BaseModel], keys: list[str]) -> str:
     schema = model.model_json_schema()["properties"]
-    rows = [
-        f"### {title}",
-        "",
-        _line(model.__doc__),
-        "",
-        "| key | value | default | meaning |",
-        "|---|---|---|---|",
-    ]
+    rows = [f"### {title}", "", _line(model.__doc__)]
+    rows += ["", "| key | value | default | meaning |", "|---|---|---|---|"] * bool(keys)
     for key in keys:
         field = model.model_fields[key]
         meaning = field.description or next((inner.__doc__ for inner in sections(field.annotation)), "")

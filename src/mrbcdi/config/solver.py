@@ -132,7 +132,7 @@ class Solver(Section):
     """Fit the beam and the instrument, as far as withheld counts call for it, and discount aliens.
     `auto`: for measured samples."""
     without: tuple[TermName, ...] = ()
-    """Terms of the model to leave out."""
+    """[Terms of the model](../docs/real-instrument.md#terms) to leave out."""
 
 
 class Search(Section):
