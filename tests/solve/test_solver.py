@@ -248,7 +248,7 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
 
         @staticmethod
         def is_on(scan, experiment, solver):
-            return scan.name == "1"
+            return scan.name == "2"
 
         def on_pattern(self, value, intensity, region):
             return intensity * (1 + value * self.view.tensor(self.view.window.along(np.array([50.0, 0, 0]))))
@@ -258,11 +258,11 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
 
     for module in ("solve.calibrate", "model.predict"):
         monkeypatch.setattr(f"mrbcdi.{module}.TERMS", (Slope,))
-    first, *others = dislocated[1].scans
-    tilted = replace(first, counts=first.counts * (1 + 0.4 * first.along(np.array([50.0, 0, 0]))).clip(0))
-    store.save(tmp_path / "fit.zarr", solved(replace(dislocated[1], scans=[tilted, *others]))[0])
-    terms = store.load(tmp_path / "fit.zarr", Fit).terms
-    assert terms[0]["slope"] == pytest.approx(0.4, abs=0.1) and terms[1:] == [{}] * 3
+    first, scan, *others = dislocated[1].scans
+    tilted = replace(scan, counts=scan.counts * (1 + 0.4 * scan.along(np.array([50.0, 0, 0]))).clip(0))
+    store.save(tmp_path / "fit.zarr", solved(replace(dislocated[1], scans=[first, tilted, *others]))[0])
+    fit = store.load(tmp_path / "fit.zarr", Fit)
+    assert fit.terms == [{}, {"slope": pytest.approx(0.4, abs=0.1)}, {}, {}] and fit.effects["slope"] > 0.03
 
 
 @pytest.mark.parametrize(("smoothness", "shorter"), [(1.5, False), (3, False), (6, False), (12, True)])

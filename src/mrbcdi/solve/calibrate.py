@@ -64,7 +64,7 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
 
     effects, needed = _effects(full, _optional(experiment, fit))
     kept = _pruned(full, {name: effect for name, effect in effects.items() if name not in needed}, trial)
-    log.info("terms kept: %s", ", ".join(kept.terms[0]) or "none")
+    log.info("terms kept: %s", ", ".join(_names(kept)) or "none")
     told = _refracts(kept) and experiment.spare > 0
     return replace(kept, effects=idle | effects, hand_sigma=sigma if told else None, losses=fit.losses)
 
@@ -74,12 +74,17 @@ def _is_open(experiment: Experiment, fit: Fit) -> bool:
     return bool(_optional(experiment, fit)) or _refracts(fit)
 
 
+def _names(fit: Fit) -> list[str]:
+    """Of the terms that any scan has."""
+    return list(dict.fromkeys(name for own in fit.terms for name in own))
+
+
 def _refracts(fit: Fit) -> bool:
     return Refraction.name in fit.terms[0]
 
 
 def _optional(experiment: Experiment, fit: Fit) -> list[type[Term]]:
-    names = fit.terms[0].keys() - {Domain.name}
+    names = set(_names(fit)) - {Domain.name}
     return [kind for kind in TERMS if kind.name in names and kind.is_optional(experiment.scans[0])]
 
 
@@ -94,7 +99,7 @@ def _effects(trial: Trial, kinds: list[type[Term]]) -> tuple[dict[str, float], l
 
 def _matters(kind: type[Term], trial: Trial) -> bool:
     pairs = zip(trial.problem.views, trial.fit.terms, strict=True)
-    return any(kind.matters(view.scan, values[kind.name]) for view, values in pairs)
+    return any(kind.matters(view.scan, own[kind.name]) for view, own in pairs if kind.name in own)
 
 
 def _screened(experiment: Experiment, fit: Fit, first: Trial, trial: Callable) -> tuple[Fit, dict]:

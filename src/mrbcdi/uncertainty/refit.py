@@ -81,7 +81,7 @@ def fit_half(
     other twin, or stall. Neither is a sample of the noise, so it is tried again, and its own counts choose.
     """
     photons, (first, *later) = photon_half(experiment, half, fitting.seed), settings.plan
-    has_terms, tries = bool(full.terms[0].keys() & (full.effects or {})), []
+    has_terms, tries = any(own.keys() & (full.effects or {}) for own in full.terms), []
     for number in range(HALF_STARTS + half, HALF_STARTS + half + 2 * MOST_SEARCHES, 2):
         found = search(corrected(photons, full), first, settings.search.attempts, number, fitting, start)
         # What the search missed of the instrument, the full fit had its calibration's iterations to shed.
