@@ -38,7 +38,7 @@ class Project:
         """Run to the end, and give what the terminal showed."""
         process = self.start(*arguments, **options)
         output = process.communicate(timeout=900)[0]
-        assert bool(process.returncode) == fails, output
+        assert bool(process.returncode) == fails and "leaked" not in output, output
         return output
 
     def planned(self, *arguments, **options):

@@ -80,6 +80,7 @@ def _stop_server() -> None:
 def _run(script: str, threads: int, environment: dict[str, str]) -> None:
     from .preload import use_threads
 
+    multiprocessing.set_start_method("fork", force=True)  # or Blosc's lock has a name, and outlives the job
     os.environ.update(environment)
     use_threads(threads)
     runpy.run_path(script, run_name="__main__")
