@@ -97,7 +97,7 @@ function drawCrystal() {
     const text = facets.map(({ number, hkl }) => (hkl ? `${number} (${hkl.join(" ").replaceAll("-", "−")})` : `${number}`));
     traces.push({ type: "scatter3d", mode: "text", x, y, z, text, textposition: "middle center", hoverinfo: "skip", textfont: { color: "black", size: 13 } });
   }
-  const scene = { aspectmode: "cube", dragmode: "orbit", camera: { up: { x: 0, y: 1, z: 0 }, center: { x: 0, y: -0.1, z: 0 }, eye: { x: 0.8, y: 0.45, z: 1.55 } } };
+  const scene = { aspectmode: "cube", dragmode: "orbit", camera: { up: { x: 0, y: 1, z: 0 }, center: { x: 0, y: -0.17, z: 0 }, eye: { x: 0.88, y: 0.42, z: 1.7 } } };
   AXES.forEach((name, i) => (scene[`${name}axis`] = { title: { text: `${name} (nm)` }, range: ranges[i], showspikes: false, nticks: 5 }));
   const colorbar = { title: { text: field.unit }, thickness: 14, len: 0.8, exponentformat: "power", minexponent: 2 };
   const layout = { scene, coloraxis: colourAxis({ colorbar }), showlegend: false, uirevision: 1, margin: { l: 0, r: 0, t: 0, b: 0 } };
