@@ -21,6 +21,7 @@ from mrbcdi.validate import compare_result
 
 SMALL = {"seed": 6, "size_nm": 280, "window": (60, 60, 60), "oversampling": 2.5}
 SIX = [(1, 1, 1), (2, -2, 0), (0, 2, -2), (2, 0, 0), (1, 1, -1), (0, 2, 0)]
+FRANK_LOOP = {"burgers": (1 / 3, 1 / 3, 1 / 3), "loop_radius_nm": 58, "through_nm": (5, 0, 0)}
 CRYSTALS = {
     "twinned": {"reflections": SIX, "twins": [{"from_nm": 20}]},
     "faulted": {
@@ -32,6 +33,8 @@ CRYSTALS = {
         "voids": [{"radius_nm": 18, "at_nm": (-45, -20, 10)}],
     },
     "kinked": {"inclusions": [{"radius_nm": 22, "strain": 2e-3, "at_nm": (15, 10, 0)}]},
+    "steep": {"inclusions": [{"radius_nm": 36, "strain": 2e-3, "at_nm": (15, 10, 0)}]},
+    "faulted loop": {"dislocations": [FRANK_LOOP]},
     "plain": {},
     "dim": {"peak_counts": 2e3},
 }
@@ -122,6 +125,14 @@ def test_an_inclusion_so_strong_that_it_passes_for_a_kink_keeps_its_strain():
     run = fitted("kinked")
     assert all(np.abs(own["subvoxel"][1]).max() > 0.05 for own in run.fit.terms)
     assert [inclusion.strain for inclusion in run.result.inclusions] == [pytest.approx(2e-3, rel=0.04)]
+    assert run.error.u_pm < 0.5
+
+
+def test_a_steep_inclusion_is_no_fault_and_a_faulted_loop_no_inclusion():
+    steep, loop = fitted("steep").result, fitted("faulted loop").result
+    assert [inclusion.radius_nm for inclusion in steep.inclusions] == [pytest.approx(36, abs=1)]
+    assert steep.faults == [] and mrbcdi.find_dislocations(steep) == []
+    assert len(loop.faults) == 1 and loop.inclusions == []
 
 
 @pytest.mark.parametrize("name", ["plain", "dim"])

@@ -54,6 +54,15 @@ def find_faults(
     return faults, numbers
 
 
+def without_faults(
+    faults: list[Fault], numbers: np.ndarray, dropped: list[Fault]
+) -> tuple[list[Fault], np.ndarray]:
+    """The others, and their map."""
+    kept = [fault for fault in faults if fault not in dropped]
+    renumbered = [0, *(kept.index(fault) + 1 if fault in kept else 0 for fault in faults)]
+    return kept, np.array(renumbered, numbers.dtype)[numbers]
+
+
 def _likeliest_plane(points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """A point and the normal: the best of some planes through three points, then fitted to its neighbours."""
     a, b, c = points[rng.integers(len(points), size=(3, GUESSES))]

@@ -1,6 +1,6 @@
 """The last stage of `reconstruct`: from the solver's unknowns to density, displacement and strain."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from ..model.terms import Subvoxel
 from ..solve.verdict import verdict
 from .cautions import cautions, domain_cautions, with_twin_doubt
 from .domains import find_domains
-from .faults import calmed, find_faults, healed, sides
+from .faults import calmed, find_faults, healed, sides, without_faults
+from .features import Fault, Inclusion
 from .gradient import displacement_gradient, sharpened
-from .inclusions import find_inclusions, with_inclusions
+from .inclusions import LARGEST_SURFACE, find_inclusions, is_in_inclusion, with_inclusions
 from .reconstruction import Reconstruction
 from .shifts import invisible_shifts
 from .support import find_support, on_grid
@@ -30,13 +31,25 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
     support = without_voids(find_support(density), density, np.tensordot(g, u, 1))
     faults, fault_map = find_faults(experiment, u, support, voxel_nm)
     domains, domain_map = find_domains(experiment, (fit.twin() if twin else fit).shares, support, voxel_nm)
+    change = cache(partial(_freed_change, experiment, fit, directions, twin))
 
-    sound, side = support & (fault_map == 0), sides(faults, support.shape, voxel_nm)
-    fields = unwrap(u, sound, shifts), displacement_gradient(u, sound, shifts, voxel_nm)
-    u, gradient = healed(*fields, sound, fault_map > 0, side, voxel_nm)
-    displacement, gradient = (np.tensordot(directions, f, 1) for f in (u, gradient))
-    change = partial(_freed_change, experiment, fit, directions, twin)
-    inclusions = find_inclusions(displacement, gradient, change, directions, sound, voxel_nm)
+    def around(faults: list[Fault], numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[Inclusion]]:
+        sound, side = support & (numbers == 0), sides(faults, support.shape, voxel_nm)
+        fields = unwrap(u, sound, shifts), displacement_gradient(u, sound, shifts, voxel_nm)
+        whole = healed(*fields, sound, numbers > 0, side, voxel_nm)
+        displacement, gradient = (np.tensordot(directions, f, 1) for f in whole)
+        inclusions, lacking = find_inclusions(displacement, gradient, change, directions, sound, voxel_nm)
+        return displacement + lacking, gradient, inclusions
+
+    # A strong inclusion's steep phases pass for small faults, so those count only if none explains them.
+    small = [fault for fault in faults if fault.area_nm2 < LARGEST_SURFACE * voxel_nm**2]
+    fewer = without_faults(faults, fault_map, small)
+    displacement, gradient, inclusions = around(*fewer)
+    if all(is_in_inclusion(fault.centre_nm, inclusions) for fault in small):
+        faults, fault_map = fewer
+    else:
+        displacement, gradient, inclusions = around(faults, fault_map)
+    sound = support & (fault_map == 0)
     sharp = calmed(sharpened(gradient, support), faults, fault_map > 0, support, voxel_nm)
     gradient = with_inclusions(sharp, gradient, inclusions, directions, sound, voxel_nm)
     mean_gradient = gradient[..., support].mean(-1)

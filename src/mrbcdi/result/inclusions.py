@@ -2,9 +2,11 @@
 
 Their strain steps at the interface, so voxels hold only some 70% of it. A sphere that explains the fitted
 u is fitted again to u as the counts alone give it, since the priors change its size. Unless those favour a
-diffuse interface, the gradient around it is the sphere's own, plus a smoothed remainder.
+diffuse interface, the gradient around it is the sphere's own, plus a smoothed remainder. In u, it takes the
+place of the first sphere.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -24,6 +26,7 @@ REACH, PATCH = 5.5, 24  # of the comparison, and of the periodic box that the mo
 BLUR = 0.5  # of both sides of the comparison, since the scans hardly reach the band's edge
 LEFT = 0.4  # the share of the squared u that a sphere may leave unexplained
 RADII = (0.8, 4.0)  # a smaller one's size cannot be told from its strain, and the voxels hold a larger one
+LARGEST_SURFACE = 4 * np.pi * RADII[1] ** 2
 DIFFUSE = 0.05  # of what the sharp sphere leaves; a diffuse one must leave this much less to be preferred
 INTERFACE = 0.08  # the error of its position
 ZONE = 3  # around it, where the gradient is replaced
@@ -50,21 +53,25 @@ def find_inclusions(
     directions: np.ndarray,
     sound: np.ndarray,
     voxel_nm: float,
-) -> list[Inclusion]:
-    """From u along `directions`, its central differences, and how u changes when freed from the priors."""
+) -> tuple[list[Inclusion], np.ndarray]:
+    """They, and what u lacks of them.
+
+    From u along `directions`, its central differences, and how u changes when freed from the priors.
+    """
     inner, x, found = depth(sound) > MARGIN_VOXELS, voxel_centres(sound.shape, 1), []
-    fitted = blurred(u / voxel_nm, BLUR, sound)
+    fitted, lacking = blurred(u / voxel_nm, BLUR, sound), np.zeros(u.shape)
     free = cache(lambda: fitted + blurred(freed_change() / voxel_nm, BLUR, sound))
     for peak in _peaks(np.tensordot(directions, differences, 2), inner):
         near = inner & (np.linalg.norm(x - x[*peak], axis=-1) < REACH)
         places = np.argwhere(near) - peak
-        if _best_sphere(fitted[:, near], places, directions).left > LEFT:
+        if (held := _best_sphere(fitted[:, near], places, directions)).left > LEFT:
             continue
         sharp, diffuse = (_best_sphere(free()[:, near], places, directions, sharp) for sharp in (True, False))
         if RADII[0] < sharp.radius < RADII[1] and sharp.left < min(1.5 * LEFT, diffuse.left / (1 - DIFFUSE)):
             centre_nm = (x[*peak] + sharp.centre) * voxel_nm
             found.append(Inclusion(centre_nm.tolist(), sharp.radius * voxel_nm, sharp.strain))
-    return found
+            lacking[:, near] += voxel_nm * directions @ _lacking(sharp, held, places)
+    return found, lacking
 
 
 def with_inclusions(
@@ -85,10 +92,13 @@ def with_inclusions(
         held = np.stack([np.roll(u, -1, axis) - np.roll(u, 1, axis) for axis in (1, 2, 3)], 1) / 2
         rest[..., patch] -= inclusion.strain * np.tensordot(directions, held[:, :, *places.T], 1)
         exact[..., patch] += inclusion.strain * np.tensordot(directions, _exact(offsets[patch], radius), 1)
-        # A periodic u has no mean dilatation.
-        rest[..., patch] -= inclusion.strain * 4 / 3 * np.pi * (radius / PATCH) ** 3 * directions[..., None]
+        rest[..., patch] -= inclusion.strain * _mean_strain(radius) * directions[..., None]
         zone |= sound & (np.linalg.norm(offsets, axis=-1) < radius + ZONE)
     return np.where(zone, exact + blurred(rest, 1, sound), gradient) if inclusions else gradient
+
+
+def is_in_inclusion(point_nm: list[float], inclusions: list[Inclusion]) -> bool:
+    return any(math.dist(point_nm, sphere.centre_nm) < sphere.radius_nm for sphere in inclusions)
 
 
 def _peaks(dilatation: np.ndarray, inner: np.ndarray) -> np.ndarray:
@@ -118,6 +128,20 @@ def _best_sphere(u: np.ndarray, places: np.ndarray, directions: np.ndarray, shar
         lambda p: fitted(p)[0], [0.1, 0.1, 0.1, 1.7], bounds=limits, ftol=1e-4, max_nfev=12
     )
     return _Sphere(best.x[:3], float(best.x[3]), fitted(best.x)[1], 2 * best.cost)
+
+
+def _lacking(sharp: _Sphere, held: _Sphere, places: np.ndarray) -> np.ndarray:
+    """The first's exact u less the second's as voxels hold it. That fades out towards the reach's end."""
+    offsets = (places - sharp.centre).T
+    exact = offsets * (sharp.radius / np.linalg.norm(offsets, axis=0).clip(sharp.radius)) ** 3
+    voxels = _band_limited_u(held.centre, held.radius)[:, *places.T] + _mean_strain(held.radius) * offsets
+    fading = ((REACH - np.linalg.norm(places, axis=1)) / 2).clip(0, 1)
+    return (sharp.strain * exact - held.strain * voxels) * fading
+
+
+def _mean_strain(radius: float) -> float:
+    """Over the patch, for a strain of 1. A periodic u has none."""
+    return 4 / 3 * np.pi * (radius / PATCH) ** 3
 
 
 def _band_limited_u(centre: np.ndarray, radius: float, sharp: bool = True) -> np.ndarray:
