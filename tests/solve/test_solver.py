@@ -11,7 +11,7 @@ from mrbcdi import store
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.config.solver import DEFAULT_PLAN, Epoch, Solver
-from mrbcdi.data import Fit, Strengths
+from mrbcdi.data import Fit, Strengths, voxel_centres
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import GOLD, g_sample
 from mrbcdi.model.terms import TERMS, Term
@@ -27,6 +27,7 @@ from mrbcdi.solve.grid import blank, regrid
 from mrbcdi.solve.lift import displacement_for
 from mrbcdi.solve.problem import Problem, with_terms
 from mrbcdi.solve.strengths import gentler
+from mrbcdi.solve.verdict import verdict
 from mrbcdi.validate import compare
 
 SMALL = {"size_nm": 250, "window": (44, 48, 45), "oversampling": 2.4, "reflections": 4}
@@ -173,6 +174,30 @@ def test_scans_of_different_crystals_do_not_pass_as_a_result(dislocated):
     _, result = solved(replace(experiment, scans=scans), search={"starts": 2, "attempts": 1})
     assert not result.converged
     assert result.verdict.startswith("Not converged") and "Scan 1 disagrees" in result.verdict
+
+
+@pytest.mark.parametrize("scrambled", [False, True])
+def test_kinks_in_a_steep_phase_leave_a_doubt_though_the_counts_are_explained(dislocated, scrambled):
+    experiment, x = dislocated[1], voxel_centres((30, 30, 30), 1)
+    radius, g = np.linalg.norm(x, axis=-1), dislocated[1].g[0]
+    phase = 2.2 * x[..., 0] + scrambled * (radius < 4) * np.random.default_rng(0).uniform(-2, 2, radius.shape)
+    u = np.multiply.outer(g / (g @ g), phase / (2 * np.pi))
+    fit = Fit((11 - radius).clip(-5, 5), u, 10.0, [{}] * 4, misfit=[1e-3] * 4, noise=[1e-3] * 4)
+    judged = verdict(experiment, measure_geometry(experiment, Grid()), fit)
+    assert judged.converged and judged.unexplained == ("too steep" in judged.sentence) == scrambled
+
+
+@pytest.mark.parametrize(("counts", "repeats"), [([50], 0), ([1300, 700, 300, 40], 3), ([400, 200, 190], 2)])
+def test_a_fine_epoch_is_repeated_while_that_mends_its_kinks(
+    dislocated, monkeypatch, caplog, counts, repeats
+):
+    left = iter(counts)
+    monkeypatch.setattr("mrbcdi.solve.epoch.count_kinks", lambda *_: next(left))
+    monkeypatch.setattr("mrbcdi.solve.epoch.set_strengths", lambda _, fit, *rest: fit)
+    with caplog.at_level("INFO", "mrbcdi"):
+        plan = [{"resolution": "coarse", "iterations": 2}, {"iterations": 2}]
+        solved(dislocated[1], plan=plan, search={"starts": 1, "attempts": 1})
+    assert caplog.text.count("once more") == repeats
 
 
 def test_the_same_seed_gives_the_same_bits(dislocated):

@@ -1,12 +1,10 @@
 """A plan's epochs. Each after the first is a change of grid, then a descent."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from ..body import normalised
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry
@@ -21,13 +19,13 @@ from .grid import SLACK_VOXELS, TOUCHING, contact, regrid, voxel_for
 from .problem import Problem
 from .published import published_epoch
 from .search import search
-from .steep import steep_kinks
+from .steep import MOST_KINKS, count_kinks
 from .strengths import gentler, set_strengths
 
 log = logging.getLogger("mrbcdi")
 
 MOST_ENLARGEMENTS = 3  # a crystal that still grows after these has not been found
-MOST_KINKS = 50  # tuned; voxels
+FEWER_KINKS = 0.75  # of those before a descent; with more left, another would not help
 
 
 def solve(experiment: Experiment, geometry: Geometry, settings: Settings) -> Fit:
@@ -72,13 +70,9 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         if contact(fit) < TOUCHING:
             break
         log.info("the crystal touches its box")
-    if voxel_nm <= fitting.geometry.fine_voxel_nm and _is_kinked(fit, experiment.g):
-        log.info("once more, to smooth out kinks where the phase is steep")
-        fit = descended(fit, 1 + enlargements)
+    is_fine, limit = voxel_nm <= fitting.geometry.fine_voxel_nm, math.inf
+    while is_fine and MOST_KINKS < (kinks := count_kinks(fit, experiment.g)) < limit:
+        log.info("once more, to smooth out %d kinked voxels where the phase is steep", kinks)
+        fit, limit = descended(fit, 1 + enlargements), FEWER_KINKS * kinks
     # Again, since a finer voxel takes in more frames, and those tell a drift best.
     return without_common_drift(fit, experiment.scans)
-
-
-def _is_kinked(fit: Fit, g: np.ndarray) -> bool:
-    waves = np.exp(2j * np.pi * np.tensordot(g, fit.u, 1))
-    return bool(steep_kinks(waves, normalised(fit.density) > 0.5).sum() > MOST_KINKS)

@@ -6,13 +6,14 @@ A descent keeps those, since it takes them for cores and faults.
 import numpy as np
 from scipy import ndimage
 
-from ..body import kinks
-from ..data import BOX
+from ..body import kinks, normalised
+from ..data import BOX, Fit
 
 # All tuned.
 REACH = 2  # voxels over which a slope is averaged
 STEEP, STEADY = 1.2, 0.5  # radians per voxel; and the mean step's modulus, which is lower around a core
 SWEEPS = 30
+MOST_KINKS = 50  # voxels, in a fit that can be trusted
 
 
 def ironed(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
@@ -29,6 +30,12 @@ def ironed(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
         )
         phasors[:, loose] = _unit(sums[:, loose])
     return np.where(loose, phasors, waves)
+
+
+def count_kinks(fit: Fit, g: np.ndarray) -> int:
+    """The voxels that are kinked where a phase is steep."""
+    waves = np.exp(2j * np.pi * np.tensordot(g, fit.u, 1))
+    return int(steep_kinks(waves, normalised(fit.density) > 0.5).sum())
 
 
 def steep_kinks(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:

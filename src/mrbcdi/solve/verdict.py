@@ -8,6 +8,7 @@ from ..data import Experiment, Fit, Geometry, Scan
 from ..errors import listed
 from ..prepare.noise import PHOTONS, is_compressed, per_photon
 from .grid import TOUCHING, contact
+from .steep import MOST_KINKS, count_kinks
 
 EXPLAINED = 5e-4  # tuned; excess misfit, in the worst scan, that the voxel model itself may leave
 NOISE_SHARE = 0.15  # tuned; of the noise's misfit, which the priors may add to that
@@ -41,6 +42,13 @@ def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
     if contact(fit) >= TOUCHING:
         advice = "Set grid.size_nm, or for a published plan grid.box_voxels, and check the oversampling."
         return Verdict(False, f"Not converged: the crystal still touches its box. {advice}")
+    if excess.max() < EXPLAINED and (kinks := count_kinks(fit, experiment.g)) > MOST_KINKS:
+        return Verdict(
+            True,
+            f"Converged, with a doubt: {figures}, but the phase is too steep for the voxels, and is kinked "
+            f"in {kinks} of them. There u may be wrong, and a listed dislocation or fault may be false.",
+            True,
+        )
     if excess.max() < EXPLAINED:
         return Verdict(True, f"Converged, and the counts are explained: {figures}.")
     cause = likely_cause(experiment, fit, excess)
