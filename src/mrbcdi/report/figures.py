@@ -40,7 +40,7 @@ def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Re
         "frames": lambda: frames_figure(found.experiment.scans, found.fit, found.patterns, labels),
         "convergence": lambda: convergence_figure(found.fit, labels),
     }
-    doubt = "The starts agree, but a doubt remains: see the verdict" * result.unexplained
+    doubt = "A doubt remains: see the verdict" * result.unexplained
     for name, path in paths.items():
         save_figure(
             makers[name], path, settings.dpi, doubt, "NOT CONVERGED" * (not (result.converged or doubt))

@@ -54,7 +54,7 @@ class Reconstruction:
     warnings: list[str]
     """The warnings of every stage."""
     unexplained: bool = False
-    """Whether the starts agree, but the counts hold more than noise or leave u open with the twin."""
+    """Whether a crystal is found, but a doubt remains. The verdict names it."""
     hand_sigma: float | None = None
     """By how many standard errors refraction favours the solver's twin; None where it cannot tell."""
     inclusions: list[Inclusion] = field(default_factory=list)

@@ -20,7 +20,7 @@ STANDS_OUT = 2  # times the median excess, of a scan
 class Verdict(NamedTuple):
     converged: bool
     sentence: str
-    unexplained: bool = False  # the starts agree on a crystal, but a doubt remains
+    unexplained: bool = False  # a crystal is found, but a doubt remains
 
 
 def is_explained(fit: Fit, allowed: float = EXPLAINED) -> bool:
