@@ -1,6 +1,8 @@
 """Unwrapping, tensors and the result's store, against continuous crystals."""
 
 from dataclasses import fields, replace
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from mrbcdi.data import voxel_centres
 from mrbcdi.lattice import cell_axes, reciprocal_axes
 from mrbcdi.result.fields import load_reconstruction, save_reconstruction
 from mrbcdi.result.finish import finish
+from mrbcdi.result.inclusions import is_interface
 from mrbcdi.result.shifts import invisible_shifts, wrapped
 
 HEXAGONAL = (3.073, 3.073, 10.053, 90, 90, 120)
@@ -200,3 +203,26 @@ def test_a_stacking_fault_is_not_strain(smooth):
     result = finish(experiment, GEOMETRY, replace(fit, u=fit.u + np.multiply.outer(partial, beyond)))
     deep = ndimage.binary_erosion(result.support)
     assert np.abs(np.moveaxis(result.strain[..., deep], -1, 0) - 1e-3 * np.eye(3)).max() < 1e-6
+
+
+def test_changing_one_results_support_changes_no_other(smooth):
+    finished = partial(finish, empty_experiment(smooth), GEOMETRY, exact_fit(smooth, len(FCC)))
+    support = finished().support
+    volume, support[:] = support.sum(), False
+    assert finished().support.sum() == volume > 0
+
+
+def test_a_fit_that_has_collapsed_to_a_sheet_still_gets_its_verdict(smooth):
+    fit = exact_fit(smooth, len(FCC))
+    alpha = np.full_like(fit.alpha, -5)
+    alpha[3:-3, 3:-3, alpha.shape[2] // 2] = 5
+    result = finish(empty_experiment(smooth), GEOMETRY, replace(fit, alpha=alpha, misfit=[0.1] * len(FCC)))
+    assert result.verdict.startswith("Not converged")
+
+
+def test_a_fault_larger_than_the_inclusion_at_its_centre_is_not_that_inclusions_interface():
+    sphere = SimpleNamespace(centre_nm=[0, 0, 0], radius_nm=10)
+    faults = [
+        SimpleNamespace(centre_nm=[x, 0, 0], area_nm2=area) for x, area in ((5, 600), (5, 5000), (15, 600))
+    ]
+    assert [is_interface(fault, sphere) for fault in faults] == [True, False, False]

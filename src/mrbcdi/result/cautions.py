@@ -24,7 +24,7 @@ def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) 
                 f"Scan {scan.name}: its frames oversample the fitted crystal only {oversampling:.1f} times."
             )
     for scan, slope in zip(experiment.scans, fit.term(Flank.name, (2,)), strict=True):
-        if slope.any():
+        if Flank.matters(scan, slope):
             warnings.append(
                 f"Scan {scan.name}: the amplitude changes by {np.linalg.norm(slope):.0%} in 100 nm across "
                 "the beam. That is taken for the flank of a focus, and left out of the density. With under "

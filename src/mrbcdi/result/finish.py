@@ -15,7 +15,7 @@ from .domains import find_domains
 from .faults import calmed, find_faults, healed, sides, without_faults
 from .features import Fault, Inclusion
 from .gradient import displacement_gradient, sharpened
-from .inclusions import LARGEST_SURFACE, find_inclusions, is_in_inclusion, with_inclusions
+from .inclusions import LARGEST_SURFACE, find_inclusions, is_interface, with_inclusions
 from .reconstruction import Reconstruction
 from .shifts import invisible_shifts
 from .support import find_support, on_grid
@@ -45,7 +45,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
     small = [fault for fault in faults if fault.area_nm2 < LARGEST_SURFACE * voxel_nm**2]
     fewer = without_faults(faults, fault_map, small)
     displacement, gradient, inclusions = around(*fewer)
-    if all(is_in_inclusion(fault.centre_nm, inclusions) for fault in small):
+    if all(any(is_interface(fault, sphere) for sphere in inclusions) for fault in small):
         faults, fault_map = fewer
     else:
         displacement, gradient, inclusions = around(faults, fault_map)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import fft, ndimage, optimize, special
 
 from ..data import voxel_centres
-from .features import Inclusion
+from .features import Fault, Inclusion
 from .support import MARGIN_VOXELS, blurred, depth
 
 # Lengths are in voxels. All were chosen on fits of simulated crystals, with and without inclusions.
@@ -97,8 +97,10 @@ def with_inclusions(
     return np.where(zone, exact + blurred(rest, 1, sound), gradient) if inclusions else gradient
 
 
-def is_in_inclusion(point_nm: list[float], inclusions: list[Inclusion]) -> bool:
-    return any(math.dist(point_nm, sphere.centre_nm) < sphere.radius_nm for sphere in inclusions)
+def is_interface(fault: Fault, sphere: Inclusion) -> bool:
+    """Whether what seems a fault can be the steep phases at this inclusion."""
+    inside = math.dist(fault.centre_nm, sphere.centre_nm) < sphere.radius_nm
+    return inside and fault.area_nm2 < 4 * np.pi * sphere.radius_nm**2
 
 
 def _peaks(dilatation: np.ndarray, inner: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ MARGIN_VOXELS = 2  # of the interior: a voxel that the surface cuts, and its nei
 
 def find_support(density: np.ndarray) -> np.ndarray:
     """Where a `normalised` density is over a half, without stray specks and with narrow hollows closed."""
-    return closed(without_specks(density > 0.5), CLOSED_GAP_VOXELS)
+    return closed(without_specks(density > 0.5), CLOSED_GAP_VOXELS).copy()  # it is the user's to change
 
 
 @remembered
@@ -34,7 +34,7 @@ def extended(field: np.ndarray, known: np.ndarray) -> np.ndarray:
 @remembered
 def _nearest(known: np.ndarray) -> np.ndarray:
     indices = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
-    return np.ravel_multi_index(indices, known.shape)
+    return np.ravel_multi_index(indices, known.shape, mode="wrap")  # they are -1 if none is known
 
 
 def neighbour_pairs(support: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
