@@ -15,6 +15,7 @@ from .lattice import spanned_directions
 BOX = (-3, -2, -1)  # the axes of a box, in any array on it
 MIN_SIDE = 4  # voxels along each axis of a scan
 OUTSIDE = -12.0  # the alpha that marks a voxel as outside a fit's envelope; its density is 4e-11
+PARITIES = {"focus": (-1, -1, 1, 1, 1), "flank": (-1, -1)}  # of the terms that a twin sees inverted
 
 
 @dataclass(frozen=True)
@@ -239,7 +240,11 @@ class Fit:
     def twin(self) -> Self:
         """A(-x) and -u(-x), which diffract alike unless the crystal refracts."""
         flipped = self.on_other_box(lambda share: np.flip(share).copy())
-        return replace(flipped, alpha=np.flip(self.alpha).copy(), u=-np.flip(self.u, (1, 2, 3)))
+        terms = [
+            own | {name: own[name] * PARITIES[name] for name in own.keys() & PARITIES}
+            for own in flipped.terms
+        ]
+        return replace(flipped, alpha=np.flip(self.alpha).copy(), u=-np.flip(self.u, (1, 2, 3)), terms=terms)
 
     # The fields of format version 1.
     offsets = property(lambda self: self.term("offset"))

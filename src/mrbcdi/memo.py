@@ -1,4 +1,4 @@
-"""Sparing the work that the scans of one box, or the fields of one crystal, would each do again."""
+"""Sparing the work that the scans or the fields of one crystal would each do again."""
 
 from collections.abc import Callable
 from functools import wraps

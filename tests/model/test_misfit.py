@@ -1,5 +1,7 @@
 """The fast misfit against the model, and the priors."""
 
+import gc
+import weakref
 from dataclasses import replace
 from itertools import permutations
 
@@ -9,12 +11,12 @@ import torch
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from mrbcdi.data import Fit, Scan, voxel_centres
+from mrbcdi.data import Experiment, Fit, Scan, voxel_centres
 from mrbcdi.model import forward
 from mrbcdi.model.free import freed
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.noise import amplitude_misfit
-from mrbcdi.model.predict import scaled_counts, set_up, wave_of
+from mrbcdi.model.predict import predict, scaled_counts, set_up, wave_of
 from mrbcdi.model.priors import roughness, total_variation
 from mrbcdi.model.product import product
 from mrbcdi.model.separable import separable
@@ -190,3 +192,24 @@ def test_roughness_ignores_uniform_strain_and_whole_turns():
     phases = (x @ torch.tensor([0.3, -1.0, 0.5]) + 2 * torch.pi * (x[..., 0] > 1))[None]
     assert roughness(phases, inner, 0.0) < 1e-2
     assert roughness(phases + 0.1 * x[..., 1] ** 2, inner, 0.0) == pytest.approx(0.2 * 7**3, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "values", [{"flank": np.array([0.8, -0.5])}, OFFSET | {"focus": np.array([0.8, 1, -0.5, 0.6, 0.3])}]
+)
+def test_a_fits_twin_gives_the_same_counts_in_an_uneven_beam(case, values):
+    rng, scan = np.random.default_rng(0), case[1].lit_along(np.array([0, 0, -1.0]))
+    fit = replace(FIT, alpha=rng.normal(size=BOX), u=rng.normal(0, 0.05, (3, *BOX)), terms=[values])
+    [(_, first)], [(_, second)] = (
+        predict(Experiment([scan], [], np.eye(3), "measured"), each) for each in (fit, fit.twin())
+    )
+    assert np.abs(first - second).sum() < 1e-3 * first.sum()
+
+
+def test_views_share_a_box_which_is_freed_with_the_last_of_them(case):
+    views = [set_up(case[1], replace(FIT, voxel_nm=9.5), {})[0] for _ in range(2)]
+    box = weakref.ref(views[0].box)
+    assert views[1].box is box()
+    del views
+    gc.collect()
+    assert box() is None

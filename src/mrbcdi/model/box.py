@@ -1,12 +1,12 @@
 """The voxels that a crystal may fill, with what all its scans need of them."""
 
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 import torch
 
 from ..data import voxel_axes, voxel_centres
-from ..memo import remembered
 from .operator import outline
 from .warp import Warp
 
@@ -26,4 +26,10 @@ class Box:
         return Warp(self.envelope, self.voxel_nm, self.device)
 
 
-shared_box = remembered(Box)
+_IN_USE: WeakValueDictionary[tuple, Box] = WeakValueDictionary()
+
+
+def shared_box(envelope: np.ndarray, voxel_nm: float, device: torch.device) -> Box:
+    """One for all views of it, and gone with the last of them."""
+    key = envelope.shape, envelope.tobytes(), voxel_nm, device
+    return _IN_USE.get(key) or _IN_USE.setdefault(key, Box(envelope, voxel_nm, device))
