@@ -39,7 +39,7 @@ def row(name: str, seed: int) -> str:
     scans, started = mrbcdi.load_scans({"simulated": keys}), time.perf_counter()
     result = mrbcdi.reconstruct(scans)
     seconds, error = time.perf_counter() - started, compare_result(make_crystal(Simulated(**keys)), result)
-    verdict = "a doubt" if result.unexplained else "explained" if result.converged else "not converged"
+    verdict = ("a doubt" if result.unexplained else "explained") if result.converged else "not converged"
     lines = len(mrbcdi.find_dislocations(result))
     return f"| {name} | {error.overlap:.3f} | {error.u_pm:.2f} | {verdict} | {lines} | {seconds:.0f} |"
 

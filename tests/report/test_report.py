@@ -26,7 +26,7 @@ from mrbcdi.config.simulated import Simulated
 from mrbcdi.config.solver import Epoch
 from mrbcdi.model.predict import predict
 from mrbcdi.prepare.geometry import measure_geometry
-from mrbcdi.report.figures import write_figures
+from mrbcdi.report.figures import MARKS, write_figures
 from mrbcdi.report.findings import Findings
 from mrbcdi.report.methods import methods_text
 from mrbcdi.report.numbers import shown, with_error
@@ -267,3 +267,10 @@ def test_the_resolution_is_measured_and_worsens_as_counts_fall(run):
         each.fsc[len(each.q) // 2 :].mean() for each in (dimmer, dim, run.uncertainty.resolution)
     )
     assert least < less - 0.1 < most - 0.1
+
+
+@pytest.mark.parametrize("unexplained", [False, True])
+@pytest.mark.parametrize("converged", [False, True])
+def test_a_figure_says_if_its_fit_is_in_doubt_or_has_not_converged(converged, unexplained):
+    said = " ".join(MARKS[converged, unexplained]).lower()
+    assert ("not converged" in said) != converged and bool(said.strip()) == (unexplained or not converged)

@@ -20,13 +20,13 @@ from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve import descent, projections
 from mrbcdi.solve.choose import keep_best, likeness
+from mrbcdi.solve.descent import descend
 from mrbcdi.solve.device import choose_device
 from mrbcdi.solve.epoch import solve
 from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.grid import blank, regrid
 from mrbcdi.solve.lift import displacement_for
 from mrbcdi.solve.problem import Problem, with_terms
-from mrbcdi.solve.strengths import gentler
 from mrbcdi.solve.verdict import verdict
 from mrbcdi.validate import compare
 
@@ -176,15 +176,18 @@ def test_scans_of_different_crystals_do_not_pass_as_a_result(dislocated):
     assert result.verdict.startswith("Not converged") and "Scan 1 disagrees" in result.verdict
 
 
+@pytest.mark.parametrize("misfit", [1e-3, 3e-3])
 @pytest.mark.parametrize("scrambled", [False, True])
-def test_kinks_in_a_steep_phase_leave_a_doubt_though_the_counts_are_explained(dislocated, scrambled):
+def test_kinks_in_a_steep_phase_leave_a_doubt_whatever_the_misfit(dislocated, scrambled, misfit):
     experiment, x = dislocated[1], voxel_centres((30, 30, 30), 1)
     radius, g = np.linalg.norm(x, axis=-1), dislocated[1].g[0]
     phase = 2.2 * x[..., 0] + scrambled * (radius < 4) * np.random.default_rng(0).uniform(-2, 2, radius.shape)
     u = np.multiply.outer(g / (g @ g), phase / (2 * np.pi))
-    fit = Fit((11 - radius).clip(-5, 5), u, 10.0, [{}] * 4, misfit=[1e-3] * 4, noise=[1e-3] * 4)
+    fit = Fit((11 - radius).clip(-5, 5), u, 10.0, [{}] * 4, [misfit] * 4, [1e-3] * 4, confirmed=True)
     judged = verdict(experiment, measure_geometry(experiment, Grid()), fit)
-    assert judged.converged and judged.unexplained == ("too steep" in judged.sentence) == scrambled
+    assert judged.converged and judged.unexplained == (scrambled or misfit > 1e-3)
+    assert ("too steep" in judged.sentence) == scrambled
+    assert not (scrambled and "error bars allow" in judged.sentence)
 
 
 @pytest.mark.parametrize(("counts", "repeats"), [([50], 0), ([1300, 700, 300, 40], 3), ([400, 200, 190], 2)])
@@ -291,6 +294,15 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
 
 
 @pytest.mark.parametrize(("smoothness", "shorter"), [(1.5, False), (3, False), (6, False), (12, True)])
-def test_only_the_smoothest_crystals_take_a_shorter_step_which_would_flatten_detail(smoothness, shorter):
-    settled = Fit(np.zeros((5, 5, 5)), np.zeros((3, 5, 5, 5)), 10.0, [{}], strengths=Strengths(smoothness))
-    assert (gentler(Epoch(), settled).step_phase < Epoch().step_phase) == shorter
+def test_only_the_smoothest_crystals_end_with_a_shorter_step(dislocated, monkeypatch, smoothness, shorter):
+    steps = []
+    monkeypatch.setattr(
+        "mrbcdi.solve.epoch.set_strengths",
+        lambda _, fit, *rest: replace(fit, strengths=Strengths(smoothness)),
+    )
+    monkeypatch.setattr(
+        "mrbcdi.solve.epoch.descend", lambda *given: steps.append(given[2].step_phase) or descend(*given)
+    )
+    plan = [{"resolution": "coarse", "iterations": 2}, {"iterations": 2}]
+    solved(dislocated[1], plan=plan, search={"starts": 1, "attempts": 1})
+    assert (steps[-1] < Epoch().step_phase) == shorter

@@ -16,6 +16,13 @@ from .slices import displacement_figure, errors_figure, rotation_figure, strain_
 from .style import save_figure, shortened
 from .surface import surface_figure
 
+MARKS = {  # a figure's footnote and its stamp, by `converged` and `unexplained`
+    (True, False): ("", ""),
+    (True, True): ("Converged, with a doubt: see the verdict", ""),
+    (False, True): ("Not converged: the starts agree, but something is unexplained", ""),
+    (False, False): ("", "NOT CONVERGED"),
+}
+
 
 def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Report) -> None:
     """Write the figures that `paths` names, as PNG and beside that as PDF."""
@@ -40,8 +47,6 @@ def write_figures(paths: Mapping[str, str | Path], found: Findings, settings: Re
         "frames": lambda: frames_figure(found.experiment.scans, found.fit, found.patterns, labels),
         "convergence": lambda: convergence_figure(found.fit, labels),
     }
-    doubt = "A doubt remains: see the verdict" * result.unexplained
+    doubt, stamp = MARKS[result.converged, result.unexplained]
     for name, path in paths.items():
-        save_figure(
-            makers[name], path, settings.dpi, doubt, "NOT CONVERGED" * (not (result.converged or doubt))
-        )
+        save_figure(makers[name], path, settings.dpi, doubt, stamp)

@@ -130,7 +130,7 @@ def _priors(problem: Problem, solver: Solver, precision: Tensor, error: Tensor, 
     # Measured against the body's own level, the variation cannot be lowered by dimming the crystal.
     solid = density / level(density)
     on_density = VARIATION * total_variation(solid, VARIATION_KNEE * error)
-    if problem.stage.thinned:
+    if problem.stage.searching:
         weight = (density.detach() + 0.02) * problem.envelope
         phases = torch.tensordot(problem.to_phases, phase, 1)
         on_u = ROUGHNESS * roughness(phases, weight, ROUGHNESS_KNEE * error)

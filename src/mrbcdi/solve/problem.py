@@ -37,7 +37,7 @@ class Problem:
     ) -> None:
         self.device, envelope, self.strengths = device, fit.envelope, fit.strengths or Strengths()
         self.stage = STAGES[stage]
-        searching, band = self.stage.thinned, BAND * self.stage.band
+        searching, band = self.stage.searching, BAND * self.stage.band
         self.aliens = self.stage.discounts and switched(solver.fit_beam, experiment)
         known = [kind for kind in TERMS if kind.shape == (0,) or (kind.on_box and not self.stage.bare)]
         added = [kind for kind in TERMS if kind.in_search] if searching else known

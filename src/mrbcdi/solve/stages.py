@@ -14,7 +14,7 @@ class Stage:
     refines: bool = True  # the terms take their `refined` steps
     holds_late: bool = False  # the terms past the wave stay still
     discounts: bool = True  # aliens, if the beam is fitted
-    thinned: bool = False  # to as many counts as the grid needs, with only the terms that a search needs
+    searching: bool = False  # on thinned counts, with a convex prior and only the terms that a search needs
     bare: bool = False  # without the terms that follow from the crystal, and with scales that begin anew
 
 
@@ -26,5 +26,5 @@ STAGES = {
     "refit": Stage(refines=False, holds_late=True),  # a finer fit has set those terms
     "hold": Stage(discounts=False, bare=True),  # for the paper's optimiser
     # Its windows are hardly larger than its box.
-    "search": Stage(stretch=1, late_stretch=1, refines=False, discounts=False, thinned=True),
+    "search": Stage(stretch=1, late_stretch=1, refines=False, discounts=False, searching=True),
 }

@@ -26,6 +26,7 @@ WITHHELD = 0.25  # more than for a term, since a prior's effect is small
 TRIAL_ITERATIONS = 30  # tuned; with fewer, a stronger prior gains just by speeding the descent up
 ITERATIONS, STEP = 20, 0.3  # tuned; for other strengths. The step is in standard errors
 EQUILIBRIUM = 5.0  # tuned
+SMOOTHEST = 4 * Strengths().smoothness  # two doublings are tried
 SHORTER = 0.38  # tuned; of the phase's step, in the smoothest crystals
 SIGMA = 1.5  # standard errors by which the withheld counts must favour a change
 # Of the withheld misfit. A weaker smoothness gains up to 0.003 by putting the voxel model's own error into u.
@@ -62,7 +63,7 @@ def gentler(epoch: Epoch, settled: Fit) -> Epoch:
 
     The counts judged it so weakened. Only if they took the most smoothness on offer do they want it stiffer.
     """
-    is_smoothest = settled.strengths and settled.strengths.smoothness == 4 * Strengths().smoothness
+    is_smoothest = settled.strengths and settled.strengths.smoothness >= SMOOTHEST
     return epoch.model_copy(update={"step_phase": SHORTER * epoch.step_phase}) if is_smoothest else epoch
 
 

@@ -42,20 +42,17 @@ def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
     if contact(fit) >= TOUCHING:
         advice = "Set grid.size_nm, or for a published plan grid.box_voxels, and check the oversampling."
         return Verdict(False, f"Not converged: the crystal still touches its box. {advice}")
-    if excess.max() < EXPLAINED and (kinks := count_kinks(fit, experiment.g)) > MOST_KINKS:
-        return Verdict(
-            True,
-            f"Converged, with a doubt: {figures}, but the phase is too steep for the voxels, and is kinked "
-            f"in {kinks} of them. There u may be wrong, and a listed dislocation or fault may be false.",
-            True,
-        )
+    kinked = _kinked(experiment, fit)
+    if excess.max() < EXPLAINED and kinked:
+        return Verdict(True, f"Converged, with a doubt: {figures}. {kinked}", True)
     if excess.max() < EXPLAINED:
         return Verdict(True, f"Converged, and the counts are explained: {figures}.")
-    cause = likely_cause(experiment, fit, excess)
+    cause = f"{likely_cause(experiment, fit, excess)} {kinked}".strip()
     if fit.confirmed:
         agree = f"starts agree, but something is unexplained: {figures}. {cause}"
         if excess.max() < TOLERATED and experiment.spare:
-            return Verdict(True, f"Converged, with a doubt. The {agree} The error bars allow for it.", True)
+            allowed = "" if kinked else " The error bars allow for it."
+            return Verdict(True, f"Converged, with a doubt. The {agree}{allowed}", True)
         unchecked = "" if experiment.spare else " No spare reflection can show how far that moves the result."
         return Verdict(False, f"Not converged. The {agree}{unchecked}", True)
     if len(fit.attempts) <= 1:
@@ -63,6 +60,15 @@ def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
             False, f"Not converged: {figures}, and no second start was made to confirm the crystal."
         )
     return Verdict(False, f"Not converged: {figures}, and no two starts found the same crystal. {cause}")
+
+
+def _kinked(experiment: Experiment, fit: Fit) -> str:
+    if (kinks := count_kinks(fit, experiment.g)) <= MOST_KINKS:
+        return ""
+    return (
+        f"The phase is too steep for the voxels, and is kinked in {kinks} of them. There u may be wrong, "
+        "and a listed dislocation or fault may be false."
+    )
 
 
 def likely_cause(experiment: Experiment, fit: Fit, excess: np.ndarray) -> str:
