@@ -32,7 +32,7 @@ class PhaseRetrieval(Section):
     """Conventional phase retrieval of each scan by itself, for comparison."""
 
     recipe: Annotated[tuple[Stretch, ...], Field(min_length=1, max_length=100)] = PUBLISHED_RECIPE
-    """The stretches, in order. The default is the paper's."""
+    """The steps, in order. The default is the paper's."""
     trials: Annotated[int, Field(ge=0, le=100)] = 4
     """Runs of the recipe from random phases, on the middle of the window. The best starts the full run."""
     beta: Annotated[float, Field(gt=0, le=1)] = 0.9

@@ -111,7 +111,7 @@ class Config(Settings):
     """The whole config."""
 
     samples: Annotated[dict[SampleName, Sample], Field(min_length=1)]
-    """The crystals by name. Each gets the folder `results/<name>`."""
+    """The crystals by name. Each gets the folder `results/<name>`. Without it, a run takes an example."""
     series: dict[SampleName, States] = Field({})
     """Samples that are states of one crystal, in order. Each series gets the folder `results/<name>`."""
     paper: Paper = Paper()

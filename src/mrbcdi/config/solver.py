@@ -29,7 +29,7 @@ class Published(Section):
 
 
 class Epoch(Section):
-    """One stretch of Adam at one resolution."""
+    """One descent with Adam at one resolution."""
 
     resolution: Literal["coarse", "medium", "fine"] | PositiveFloat = "fine"
     """The voxel: one of three sizes chosen from the data, or its edge in nm."""
@@ -55,7 +55,7 @@ DEFAULT_PLAN = (
 
 
 def _table(
-    rows: list[tuple[int, int, int]], learning_rate: float, median: int, interior: float, stretch: int
+    rows: list[tuple[int, int, int]], learning_rate: float, median: int, interior: float, closing: int
 ) -> tuple[Epoch, ...]:
     """Rows of minibatches, scans and iterations, then 2000 iterations on all scans, then the interior."""
     method = Published(learning_rate=learning_rate, median_voxels=median)
@@ -63,7 +63,7 @@ def _table(
     return (
         *(Epoch(minibatches=m, scans_per_minibatch=s, iterations=i, published=method) for m, s, i in rows),
         Epoch(iterations=2000, published=method),
-        Epoch(iterations=stretch, published=last),
+        Epoch(iterations=closing, published=last),
     )
 
 
@@ -72,17 +72,17 @@ PRESETS = {
     "fast": DEFAULT_PLAN,
     "table-1": _table(
         [(400, 2, 6), (320, 3, 12), (240, 3, 25), (160, 3, 50), (80, 3, 100), (40, 4, 200), (20, 4, 400)],
-        learning_rate=0.005, median=3, interior=0.2, stretch=1000,
+        learning_rate=0.005, median=3, interior=0.2, closing=1000,
     ),
     "table-2": _table(
         [(800, 2, 3), (400, 2, 6), (320, 2, 12), (240, 3, 25), (160, 3, 50), (80, 3, 100), (40, 3, 200),
          (20, 3, 400)],
-        learning_rate=0.02, median=7, interior=0.2, stretch=5000,
+        learning_rate=0.02, median=7, interior=0.2, closing=5000,
     ),
-    # The paper gives no rate, filter or stretch for this table, so they are those of Table 1.
+    # The paper gives no rate, filter or closing iterations for this table, so they are those of Table 1.
     "table-3": _table(
         [(800, 4, 6), (640, 4, 12), (480, 4, 25), (320, 5, 50), (160, 5, 100), (80, 5, 200), (40, 5, 400)],
-        learning_rate=0.005, median=3, interior=0.1, stretch=1000,
+        learning_rate=0.005, median=3, interior=0.1, closing=1000,
     ),
 }
 # fmt: on
