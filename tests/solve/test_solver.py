@@ -1,6 +1,7 @@
 """Known crystals, recovered from their counts alone."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -306,3 +307,13 @@ def test_only_the_smoothest_crystals_end_with_a_shorter_step(dislocated, monkeyp
     plan = [{"resolution": "coarse", "iterations": 2}, {"iterations": 2}]
     solved(dislocated[1], plan=plan, search={"starts": 1, "attempts": 1})
     assert (steps[-1] < Epoch().step_phase) == shorter
+
+
+@pytest.mark.parametrize(("sigma", "equilibrium"), [(1.0, 0), (2.0, 5)])
+def test_equilibrium_is_imposed_only_on_evidence(dislocated, monkeypatch, sigma, equilibrium):
+    falling = count(100, -1)
+    monkeypatch.setattr("mrbcdi.solve.trial.Trial.misfits", lambda *_, **__: np.array([next(falling)]))
+    monkeypatch.setattr("mrbcdi.solve.strengths.lead_sigma", lambda *_: sigma)
+    plan = [{"resolution": "coarse", "iterations": 2}, {"iterations": 2}]
+    fit = solved(dislocated[1], plan=plan, search={"starts": 1, "attempts": 1})[0]
+    assert fit.strengths.equilibrium == equilibrium

@@ -39,10 +39,10 @@ def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitti
     trial = Trial(experiment, withhold(experiment, fitting.seed, WITHHELD), fitting, fit, brief, "priors")
     best, least = Strengths(), trial.misfits()
 
-    def gains(strengths: Strengths, share: float = 0, sigma: float = SIGMA) -> bool:
+    def gains(strengths: Strengths, share: float = 0) -> bool:
         nonlocal best, least
         misfits = trial.misfits(changes={"phase": _relaxed(trial, strengths, fitting.solver.smoothness)})
-        if lead_sigma(least, misfits) > sigma and misfits.sum() < (1 - share) * least.sum():
+        if lead_sigma(least, misfits) > SIGMA and misfits.sum() < (1 - share) * least.sum():
             best, least = strengths, misfits
         return best is strengths
 
@@ -53,7 +53,7 @@ def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitti
                 gains(replace(best, smoothness=factor * best.smoothness), share)
                 break
     if len(spanned_directions(experiment.g)) == 3:
-        gains(replace(best, equilibrium=EQUILIBRIUM), sigma=0)  # solids obey it, so any gain will do
+        gains(replace(best, equilibrium=EQUILIBRIUM))
     log.info("strengths of the priors: smoothness %.2g, equilibrium %.2g", best.smoothness, best.equilibrium)
     return replace(trial.fit, strengths=best, losses=fit.losses)
 
