@@ -38,11 +38,12 @@ from mrbcdi.result.support import extended
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.epoch import solve
 from mrbcdi.solve.fitting import Fitting, Journal
+from mrbcdi.solve.photons import photon_half
 from mrbcdi.uncertainty.flattening import Flattening, Probe
 from mrbcdi.uncertainty.halves import measure_uncertainty
 from mrbcdi.uncertainty.leave_one_out import leave_one_out
 from mrbcdi.uncertainty.patterns import compare_patterns
-from mrbcdi.uncertainty.refit import fit_half, photon_half, refit, with_scans
+from mrbcdi.uncertainty.refit import fit_half, refit, with_scans
 from mrbcdi.validate import compare
 
 SETTINGS = Settings()

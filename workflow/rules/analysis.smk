@@ -6,6 +6,7 @@ rule half:
         experiment=f"{STAGES}/experiment.zarr",
         geometry=f"{STAGES}/geometry.zarr",
         start=f"{STAGES}/epoch_1.zarr",
+        own=own_start,
         fit=last_epoch,
     output:
         fit=directory(f"{STAGES}/half_{{half}}.zarr"),

@@ -26,6 +26,13 @@ def findings(wildcards):
     return stores | {"reconstruction": RECONSTRUCTION, "fit": last_epoch(wildcards)}
 
 
+def own_start(wildcards):
+    """The start that has this half's number, if there are so many."""
+    return [f"results/{wildcards.sample}/stages/start_{wildcards.half}.zarr"] * (
+        int(wildcards.half) in SAMPLES[wildcards.sample].starts
+    )
+
+
 def of_states(path):
     """An input function for a series: that path of each of its states."""
     return lambda wildcards: expand(path, sample=PLANNER.series[wildcards.series])

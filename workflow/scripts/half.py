@@ -11,7 +11,8 @@ def main(job: Job) -> None:
         experiment = store.load(job.input.experiment, Experiment, lean=True)
         start, full = (store.load(path, Fit) for path in (job.input.start, job.input.fit))
         settings = Settings(plan=job.settings["plan"], search=job.settings["search"])
-        fit = fit_half(experiment, job.settings["half"], start, full, settings, fitting)
+        own = [store.load(path, Fit) for path in job.input.own]
+        fit = fit_half(experiment, job.settings["half"], start, full, settings, fitting, *own)
         store.save(job.output.fit, fit, job.provenance)
 
 

@@ -46,7 +46,7 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
         return replace(fit, effects={})
     trial = partial(Trial, experiment, withhold(experiment, fitting.seed), fitting)
     first, idle = trial(fit), dict[str, float]()
-    if _refracts(fit) and is_explained(first.fit) and not _is_swayed(experiment, first.fit):
+    if _refracts(fit) and is_explained(first.fit) and not is_swayed(experiment, first.fit):
         fit, idle = _screened(experiment, fit, first, trial)
         if not _is_open(experiment, fit):
             return replace(fit, effects=idle)
@@ -54,7 +54,7 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
 
     twins = [replace(fit.twin(), inverted=True)] if _refracts(fit) else []
     best, sigma = _better([first, *map(trial, twins)])
-    if not fit.strays and _is_swayed(experiment, best.fit):
+    if not fit.strays and is_swayed(experiment, best.fit):
         return calibrate(experiment, _searched_again(experiment, fit, best.fit.strays, fitting), fitting)
     full = trial(best.fit.without(idle))
     for _ in range(MOST_ROUNDS):
@@ -113,7 +113,7 @@ def _screened(experiment: Experiment, fit: Fit, first: Trial, trial: Callable) -
     return fit.without(idle), idle
 
 
-def _is_swayed(experiment: Experiment, fit: Fit) -> bool:
+def is_swayed(experiment: Experiment, fit: Fit) -> bool:
     pairs = zip((scan.unmasked()[0] for scan in experiment.scans), fit.strays, strict=False)
     return any(counts[strays].sum() > SWAYING * counts.sum() for counts, strays in pairs)
 

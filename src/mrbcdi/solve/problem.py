@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ..config.solver import Solver
-from ..data import OUTSIDE, Experiment, Fit, Scan, Strengths, voxel_centres
+from ..data import OUTSIDE, Experiment, Fit, Scan, Strengths
 from ..lattice import spanned_directions
 from ..model import forward
 from ..model.misfit import ScanMisfit
@@ -20,13 +20,11 @@ from ..model.terms import TERMS, Term
 from ..model.terms.base import switched
 from ..model.view import BAND, View
 from .device import side_by_side
+from .photons import for_search
 from .residual import Residual, residual
 from .stages import STAGES
 
 State = dict[str, Tensor]
-
-SEARCH_OVERSAMPLING = 1.35  # tuned; of the envelope, which makes it about 1.8 for the crystal
-SEARCH_PHOTONS = 30  # tuned; that thinning leaves, at least, for each voxel of the envelope
 
 
 class Problem:
@@ -43,9 +41,7 @@ class Problem:
         added = [kind for kind in TERMS if kind.in_search] if searching else known
 
         def prepared(scan: Scan, values: dict[str, np.ndarray]) -> tuple[ScanMisfit, list[Term]]:
-            if searching:
-                x = voxel_centres(envelope.shape, fit.voxel_nm)[envelope]
-                scan = _thinned(scan.within(BAND / fit.voxel_nm), x)
+            scan = for_search(scan, fit) if searching else scan
             view, terms = set_up(scan, fit, values, device, solver.operator, not searching, band)
             return ScanMisfit(view, solver.loss, terms, self.aliens), list(terms)
 
@@ -152,15 +148,3 @@ def _as_stored(value: np.ndarray) -> np.ndarray:
 def _scale_from_photons(view: View) -> float:
     """Too low where a mask hides the peak or a domain the crystal, which would mislead a whole stretch."""
     return view.photons * view.mean_cell * np.count_nonzero(view.used) / view.window.by_frame(view.gain).sum()
-
-
-def _thinned(scan: Scan, x: np.ndarray) -> Scan:
-    """The frames, rows and columns that just sample the pattern of a body at the points `x`."""
-    spacings = np.maximum(1 / (SEARCH_OVERSAMPLING * np.ptp(x @ scan.steps, axis=0)), 1)
-    photons = scan.counts[~scan.mask].sum(dtype=float) / spacings.prod()
-    spacings *= min(np.cbrt(photons / (SEARCH_PHOTONS * len(x))), 1)
-    indices = []
-    for axis, spacing in zip(scan.axes, spacings, strict=True):
-        wanted = np.arange(np.floor(axis[0] / spacing), np.ceil(axis[-1] / spacing) + 1) * spacing
-        indices.append(np.unique(np.abs(axis - wanted[:, None]).argmin(1)))
-    return scan.take(indices)

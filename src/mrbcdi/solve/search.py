@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..config.solver import Epoch
-from ..data import Experiment, Fit
+from ..data import Experiment, Fit, Geometry
 from ..model.terms import Domain
 from .choose import LOST, SAME, keep_best, likeness
 from .descent import descend
@@ -16,6 +16,7 @@ from .device import choose_device, using_threads
 from .domains import without_filled
 from .fitting import Fitting
 from .grid import TOUCHING, blank, contact, cube, voxel_for
+from .photons import HALVES, photon_half, surplus
 from .problem import Problem
 from .projections import phased_start
 from .published import published_epoch
@@ -30,6 +31,7 @@ ROUNDS, MOST_ROUNDS = 4, 10  # tuned; of projections, in the first attempt and i
 EXPLAINED = 1e-3  # tuned; the excess misfit below which a coarse fit needs no second opinion
 NEAR = 0.02  # tuned; the excess of an attempt that has found the crystal
 CLOSE = 0.01  # tuned; the most that coarse voxels leave of a strongly strained crystal that is found
+SPARE = 4  # times the photons that a search needs, so that a half still has twice as many
 ALIKE = 1.25  # the factor within which the excesses of two good searches lie
 # With one scan, attempts often end with part of the pattern phased as the other twin. Such a mixture fits
 # nearly as well as the crystal, and two attempts can agree on it, so only more attempts show it up.
@@ -46,6 +48,8 @@ def search(
     geometry, scans, voxel_nm = fitting.geometry, len(experiment.scans), voxel_for(epoch, fitting.geometry)
     if epoch.published:
         return published_epoch(experiment, cube(geometry, scans, voxel_nm), epoch, fitting)
+    if sees_half(experiment, epoch, start, geometry):
+        experiment = photon_half(experiment, start, fitting.seed)
     set_up = partial(
         Problem, experiment, solver=fitting.solver, device=choose_device(fitting.device), stage="search"
     )
@@ -71,7 +75,7 @@ def search(
             best = keep_best(experiment, fits)
             may_stop = scans > 1 or len(fits) >= SINGLE_SCAN_ATTEMPTS
             allowed = CLOSE if steep or lost else EXPLAINED
-            if may_stop and (is_explained(best, allowed) or _is_as_good(best, like, experiment.g)):
+            if may_stop and (is_explained(best, allowed) or is_as_good(best, like, experiment.g)):
                 break  # should it touch its box, the later epochs give it room
             if best.excess == fits[-1].excess and contact(best) >= TOUCHING and room < MOST_ROOM:
                 log.info("the crystal touches its box, which is enlarged")
@@ -81,7 +85,15 @@ def search(
     return replace(best, frame_excess=[])  # it is by the frames of thinned scans
 
 
-def _is_as_good(fit: Fit, other: Fit | None, g: np.ndarray) -> bool:
+def sees_half(experiment: Experiment, epoch: Epoch, start: int, geometry: Geometry) -> bool:
+    """With photons to spare, starts 1 and 2 take a half each. The error bars then need no searches."""
+    if epoch.published or start not in HALVES:
+        return False
+    empty = blank(geometry, len(experiment.scans), voxel_for(epoch, geometry), STEEP_ROOM)
+    return all(surplus(scan, empty) > SPARE for scan in experiment.scans)
+
+
+def is_as_good(fit: Fit, other: Fit | None, g: np.ndarray) -> bool:
     if not other or fit.excess > EXPLAINED + ALIKE * max(other.excess, 0):
         return False
     return ALIKE * fit.excess < other.excess or likeness(fit, other, g) > SAME

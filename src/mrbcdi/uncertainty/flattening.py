@@ -16,8 +16,8 @@ from ..model.predict import intensity, scaled_counts, set_up, wave_of
 from ..result.reconstruction import Reconstruction
 from ..result.support import depth
 from ..simulate.defects import Ball
+from ..solve.photons import thinned
 from .error_bars import find_interior, gradient_of
-from .refit import thinned
 from .register import as_registered, difference_nm, register
 
 STRAINS = (2e-4, 1e-3)  # the priors yield to a strong feature, so one strain would not tell the whole

@@ -9,9 +9,9 @@ from ..model.free import freed
 from ..model.predict import CPU
 from ..result.reconstruction import Reconstruction
 from ..solve.device import side_by_side
+from ..solve.photons import photon_half
 from .error_bars import ErrorBars, estimate_errors
 from .model_error import model_error
-from .refit import photon_half
 from .register import mover, register
 from .resolution import Resolution, measure_resolution
 

@@ -3,45 +3,32 @@
 They take the choice of terms and of the twin from the full fit, and start its terms where it ended.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import count, islice
 
 import numpy as np
 
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
-from ..model.terms import TERMS, Domain, Subvoxel
-from ..solve import trial
+from ..model.terms import TERMS, Domain, Refraction, Subvoxel
+from ..solve.calibrate import NEEDED, is_swayed
 from ..solve.choose import is_inverted
 from ..solve.epoch import run_epochs
 from ..solve.fitting import Fitting
-from ..solve.search import EXPLAINED, search
-from ..solve.verdict import is_explained
+from ..solve.photons import photon_half
+from ..solve.search import is_as_good, search, sees_half
 
 HALF_STARTS = 1000  # beyond the numbers of the full fit's starts
 MOST_SEARCHES = 3
+# Tuned. It sheds what a search made of the instrument, as the full fit's calibration did. Such errors are
+# smooth, as a mixture of the twins is, and fall fastest on coarse voxels.
+SHEDDING = Epoch(resolution="coarse", iterations=45, step_phase=0.06)
 # A scan's excess misfit beyond twice the full fit's, and beyond a share of the noise. Sound halves have
 # stayed below 6e-5, and mixtures of the twins above 2e-4.
 STALLED, STALLED_SHARE = 1e-4, 0.01
 BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups", "scales")
-
-
-def photon_half(experiment: Experiment, half: int, seed: int) -> Experiment:
-    """Half 1 or 2 of the photons, each sent to one by a fair coin. The halves' noise is independent."""
-    rng, scans = np.random.default_rng([seed, 2]), []
-    for scan in experiment.scans:
-        lit, counts = (scan.counts > 0) & ~scan.mask, np.zeros_like(scan.counts)
-        first = thinned(scan.counts[lit], 0.5, rng)
-        counts[lit] = first if half == 1 else scan.counts[lit] - first
-        scans.append(replace(scan, counts=counts, gain=scan.gain / 2))
-    return replace(experiment, scans=scans)
-
-
-def thinned(counts: np.ndarray, share: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:
-    """What is left when each photon is kept with this probability."""
-    fraction, whole = np.modf(counts)  # a dark map or a correction may leave fractions
-    return rng.binomial(whole.astype(np.int64), share) + fraction * share
 
 
 def with_scans(experiment: Experiment, fit: Fit, kept: list[int]) -> tuple[Experiment, Fit]:
@@ -73,20 +60,31 @@ def corrected(experiment: Experiment, fit: Fit) -> Experiment:
 
 
 def fit_half(
-    experiment: Experiment, half: int, start: Fit, full: Fit, settings: Settings, fitting: Fitting
+    experiment: Experiment,
+    half: int,
+    start: Fit,
+    full: Fit,
+    settings: Settings,
+    fitting: Fitting,
+    own: Fit | None = None,
 ) -> Fit:
     """From a search of its own. `start` and `full` say which twin to take, and what misfit to expect.
 
-    A search knows only a part of the instrument, and can leave a mixture of the twins. That may become the
-    other twin, or stall. Neither is a sample of the noise, so it is tried again, and its own counts choose.
+    `own` is the full fit's start number `half`. It serves as that search, if it saw only these photons.
+    A search can leave a mixture of the twins, which may become the other twin, or stall. Neither is a sample
+    of the noise, so it is tried again, and its own counts choose.
     """
     photons, (first, *later) = photon_half(experiment, half, fitting.seed), settings.plan
-    has_terms, tries = any(own.keys() & (full.effects or {}) for own in full.terms), []
-    for number in range(HALF_STARTS + half, HALF_STARTS + half + 2 * MOST_SEARCHES, 2):
-        found = search(corrected(photons, full), first, settings.search.attempts, number, fitting, start)
-        # What the search missed of the instrument, the full fit had its calibration's iterations to shed.
-        missed = "refraction" in full.terms[0] or (has_terms and not is_explained(found, EXPLAINED))
-        epochs = [trial.EPOCH] * missed + later
+    epochs, tries = [SHEDDING] * _has_flaws(full) + later, []
+
+    def searches() -> Iterator[Fit]:
+        apart = sees_half(experiment, first, half, fitting.geometry) and not is_swayed(experiment, full)
+        if own and apart and is_as_good(own, start, experiment.g):
+            yield own
+        for number in count(HALF_STARTS + half, 2):
+            yield search(corrected(photons, full), first, settings.search.attempts, number, fitting, start)
+
+    for number, found in enumerate(islice(searches(), MOST_SEARCHES)):
         found = found.twin() if is_inverted(start, found, experiment.g) else found
         for twin in (found, found.twin()):
             fit = run_epochs(photons, with_instrument(twin, full), epochs, fitting)
@@ -96,6 +94,12 @@ def fit_half(
         if first.published or not (inverted or _has_stalled(fit, full)):
             break
     return min(tries)[-1]
+
+
+def _has_flaws(full: Fit) -> bool:
+    """Whether it has terms that a search would put into the crystal."""
+    names = {name for values in full.terms for name in values}
+    return Refraction.name in names or any((full.effects or {}).get(name, 0) > NEEDED for name in names)
 
 
 def _has_stalled(half: Fit, full: Fit) -> bool:
