@@ -125,7 +125,10 @@ def test_a_freed_wave_comes_closer_to_the_counts_however_uneven_the_gain(case, v
     fit = replace(FIT, u=np.tile(wave.angle().numpy() / (-6 * np.pi), (3, 1, 1, 1)))
     view, terms = set_up(scan, fit, values)
     first = wave_of(view, fit, terms)
-    waves = first * scaled_counts(view, first, terms)[2] ** 0.5, torch.tensor(freed(scan, fit, values).wave)
+    waves = (
+        first * scaled_counts(view, first, terms)[2] ** 0.5,
+        torch.tensor(freed(scan, replace(fit, terms=[values]), 0).wave),
+    )
     before, after = (ScanMisfit(view, "amplitude", terms).evaluate(each, terms)[0] for each in waves)
     assert after < 0.9 * before
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from scipy.fft import next_fast_len
 
 from ..data import Fit, Scan
 from . import forward
@@ -26,15 +27,19 @@ class Freed:
     phase_change: np.ndarray  # from the joint fit's, in radians
 
 
-def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "amplitude") -> Freed:
-    """The amplitude loss is the conventional one. It dims what has less than a count in each voxel."""
+def freed(scan: Scan, fit: Fit, index: int, loss: str = "amplitude") -> Freed:
+    """Of the fit's scan with this index. The conventional loss dims what has less than a count in a voxel."""
+    values = fit.terms[index]
     view, terms = set_up(scan, fit, values, slabs=True)
     wave = wave_of(view, fit, terms)
-    first = forward.as_seen(view, wave * scaled_counts(view, wave, terms)[2] ** 0.5, terms)
+    squares = np.square(fit.density * fit.envelope).sum() / fit.voxel_nm**3
+    scale = fit.scales[index] / squares if fit.scales else scaled_counts(view, wave, terms)[2]
+    first = forward.as_seen(view, wave * float(scale) ** 0.5, terms)
     misfit = ScanMisfit(view, loss, terms, aliens=bool(fit.effects))
     # This step projects onto the counts, and is too long only for an uneven gain.
-    a, b, c = np.ix_(*map(np.fft.fftfreq, first.shape))
-    gain, envelope = CAUTION * np.quantile(view.window.gain[view.used], 0.9), view.constant(fit.envelope)
+    shape, envelope = [next_fast_len(n, real=True) for n in first.shape], view.constant(fit.envelope)
+    a, b, c = np.ix_(*map(np.fft.fftfreq, shape))
+    gain = CAUTION * np.quantile(view.window.gain[view.used], 0.9)
     step = view.constant(damping(a**2 + b**2 + c**2) * view.mean_cell / (4 * gain))
     for shorter in (1, 2, 4):
         wave, move, misfits = first, torch.zeros_like(first), []
@@ -42,7 +47,8 @@ def freed(scan: Scan, fit: Fit, values: dict[str, np.ndarray], loss: str = "ampl
             value, (gradient, *_) = misfit.evaluate(wave, terms)
             assert gradient is not None
             misfits.append(value)
-            pull = torch.fft.ifftn(torch.fft.fftn(gradient * envelope) * step) * envelope
+            pull = torch.fft.ifftn(torch.fft.fftn(gradient * envelope, shape) * step)
+            pull = pull[*map(slice, wave.shape)] * envelope
             move = (2 * n - 3) / (2 * n + 1) * move - (8 * n - 4) / (2 * n + 1) / shorter**2 * pull
             wave = wave + move
         if misfits[-1] < 1.001 * min(misfits):

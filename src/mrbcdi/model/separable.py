@@ -56,7 +56,7 @@ def _rows(x: Tensor, axis: int) -> Tensor:
 
 def _blocks(matrix: Tensor) -> Iterator[tuple[slice, slice]]:
     """Rows, and the columns outside which they are zero."""
-    if not matrix.is_cpu:
+    if not matrix.is_cpu or min(matrix.shape) <= BLOCK // 2:
         yield slice(None), slice(None)
         return
     filled = matrix.detach().numpy() != 0

@@ -55,7 +55,8 @@ class View:
         self.cell = abs(np.linalg.det(p))  # the volume of one step, in cycles per voxel
         self.mean_cell = self.cell * np.prod([(np.ptp(a) + 1) / len(a) for a in window.axes])  # of one count
         self.used, self.area = in_band & ~window.mask, window.by_frame(in_band)
-        self.photons = float(window.by_frame(map(np.multiply, window.counts, self.used)).sum())
+        self.frame_photons = window.by_frame(map(np.multiply, window.counts, self.used))
+        self.photons = float(self.frame_photons.sum())
         self.grid, self.sampler, self.grid_reach, valid = window.axes, None, band, in_band
         if resampled:
             self.sampler = Sampler(window, self.box.spans(window.steps), band / voxel_nm, device)

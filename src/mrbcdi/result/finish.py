@@ -99,10 +99,10 @@ def fields_of(fit: Fit, twin: bool) -> tuple[np.ndarray, np.ndarray]:
 def _freed_change(experiment: Experiment, fit: Fit, directions: np.ndarray, twin: bool) -> np.ndarray:
     """Of u along the directions, when each scan is fitted on its own and without priors."""
     phases = np.zeros((len(fit.terms), *fit.alpha.shape))
-    for phase, scan, own in zip(phases, experiment.masked(fit.strays).scans, fit.terms, strict=True):
-        phase += freed(scan, fit, own, "poisson").phase_change
+    for index, (scan, own) in enumerate(zip(experiment.masked(fit.strays).scans, fit.terms, strict=True)):
+        phases[index] = freed(scan, fit, index, "poisson").phase_change
         if Subvoxel.name in own:  # a strong inclusion passes for a kink, and a part of its u ends up there
-            phase += own[Subvoxel.name][1]
+            phases[index] += own[Subvoxel.name][1]
     change = np.tensordot(np.linalg.pinv(experiment.g @ directions.T), -phases / (2 * np.pi), 1)
     return -np.flip(change, (1, 2, 3)) if twin else change
 

@@ -41,7 +41,7 @@ def measure_uncertainty(
     for number, half in enumerate(halves, 1):
         scans = photon_half(experiment, number, seed).scans
         with side_by_side(CPU, len(scans)) as each:
-            free = list(each(freed, scans, [half] * len(scans), half.terms))
+            free = list(each(freed, scans, [half] * len(scans), range(len(scans))))
         waves.append(np.array([scan.wave for scan in free]))
         turned = np.flip if result.twin else np.asarray
         moved = mover(turned(half.density), half.voxel_nm, result)

@@ -14,6 +14,7 @@ from ..view import View
 from .base import Term
 
 FAINT = 0.005  # counts in a voxel; about the crystal's own where the finest grid ends
+SAMPLE = (slice(None, None, 2),) * 2  # of the voxels, which is enough to size its steps
 
 
 class Background(Term):
@@ -22,9 +23,11 @@ class Background(Term):
     headings: ClassVar = {"background": "Background (photons per voxel)"}
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
-        gain, counts = view.gain, view.window.counts
-        self.curvature = view.constant(count_stiffness(counts, gain).sum())[0]
-        self.limit = 0.1 * (0.01 + flat_background(counts * view.used, gain))
+        used = view.used[SAMPLE]
+        gain, counts = view.window.gain[SAMPLE] * used, view.window.counts[SAMPLE] * used
+        share = np.count_nonzero(view.used) / max(np.count_nonzero(used), 1)
+        self.curvature = view.constant(share * count_stiffness(counts, gain).sum() + 1)[0]
+        self.limit = 0.1 * (0.01 + flat_background(counts, gain))
 
     @staticmethod
     def matters(scan: Scan, value: np.ndarray) -> bool:

@@ -32,7 +32,7 @@ class _ByFrame(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         self.view, self.axis = view, view.scan.rocking_axis
         self.frames, self.photons = view.region[self.axis], np.zeros(len(start))
-        self.photons[self.frames] = view.window.by_frame(map(np.multiply, view.window.counts, view.used))
+        self.photons[self.frames] = view.frame_photons
         self.places = view.scan.axes[self.axis] / np.abs(view.window.axes[self.axis]).max()  # within -1 to 1
         self.cycles = view.box.x @ view.steps[:, self.axis]  # of each voxel's phase, from frame to frame
         self.sure = self.photons / (self.photons + DIM)
