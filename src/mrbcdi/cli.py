@@ -122,7 +122,7 @@ def _run(arguments: list[str]) -> bool:
     jobs_here = not {"-n", "--dry-run", "--profile", "--executor"} & set(arguments)
     gc.set_threshold(200_000)  # planning makes millions of objects, and keeps most of them
     forking = sys.platform == "linux" and not os.environ.get("MRBCDI_NO_FORK_SERVER")
-    with forked_jobs(start_now=jobs_here) if forking else nullcontext():
+    with forked_jobs(jobs_here, draws="reconstruct" not in arguments) if forking else nullcontext():
         from .pipeline.launch import launch
 
         succeeded = launch(arguments)

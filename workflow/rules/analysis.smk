@@ -178,6 +178,7 @@ rule surface:
         surface=directory(f"{STAGES}/surface.zarr"),
     log:
         f"{LOGS}/surface.log",
+    priority: 1
     group:
         "report"
     conda:

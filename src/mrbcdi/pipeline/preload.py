@@ -30,9 +30,13 @@ def use_threads(count: int) -> None:
         importlib.import_module("torch").set_num_threads(count)
 
 
+def load(modules: tuple[str, ...]) -> None:
+    gc.disable()
+    for module in modules:
+        importlib.import_module(module)
+    gc.freeze()  # a job's collector then leaves the shared pages alone
+    gc.enable()
+
+
 use_threads(1)  # a process must start no threads before it forks
-gc.disable()
-for module in MODULES:
-    importlib.import_module(module)
-gc.freeze()  # a job's collector then leaves the shared pages alone
-gc.enable()
+load(MODULES)

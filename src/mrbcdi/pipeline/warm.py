@@ -21,13 +21,16 @@ _POLLING = threading.Lock()
 
 
 @contextmanager
-def forked_jobs(start_now: bool) -> Iterator[None]:
+def forked_jobs(start_now: bool, draws: bool = False) -> Iterator[None]:
     """While this is open, Snakemake forks its Python scripts unless they need an environment of their own.
 
     The server starts with the first job, or with `start_now` while Snakemake itself is still loading.
+    If the run `draws` a report, the server imports what that needs too.
     """
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([f"{__package__}.preload"])
+    context.set_forkserver_preload(
+        [f"{__package__}.{name}" for name in ["preload", "preload_report"][: 1 + draws]]
+    )
     os.environ.setdefault(*HUGE_PAGES)
     if start_now:
         with suppress(OSError):

@@ -53,6 +53,8 @@ def save_figure(
             engine.execute(figure)
             figure.set_layout_engine(None)
         figure.savefig(png, pil_kwargs={"compress_level": 3}, **look)
+        for image in (image for axes in figure.axes for image in axes.images):
+            image.set_interpolation("none")  # a PDF then holds the voxels themselves
         figure.savefig(Path(png).with_suffix(".pdf"), metadata={"CreationDate": None}, **look)
 
 
