@@ -1,8 +1,12 @@
 """The key reference of config/README.md. `python -m mrbcdi.config.reference config/README.md` renews it."""
 
+import ast
+import inspect
 import json
 import sys
 from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +14,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from .base import Section
 from .faults import sections
 from .sample import Config, Sample, Settings
 
@@ -35,13 +40,26 @@ def renewed(readme: str) -> str:
     owners: dict[tuple[str, str | None], str] = {}  # a key that two sections inherit is described once
     for model, names in paths.items():
         owner = {
-            key: owners.setdefault((key, f.description), names[0]) for key, f in model.model_fields.items()
+            key: owners.setdefault((key, _meanings(model).get(key)), names[0]) for key in model.model_fields
         }
         table = _table(", ".join(names), model, [key for key in owner if owner[key] == names[0]])
         if shared := [key for key in owner if owner[key] != names[0]]:
             table += f"\n\nAlso, as in {owner[shared[0]]}: {', '.join(f'`{key}`' for key in shared)}."
         tables.append(table)
     return "\n\n".join([readme.partition(MARK)[0] + MARK, *tables]) + "\n"
+
+
+@cache
+def _meanings(model: type[BaseModel]) -> dict[str, str]:
+    """The docstring below each key. Pydantic could read them too, but would at the start of every run."""
+    owners = (owner for owner in reversed(model.__mro__) if issubclass(owner, Section))
+    bodies = (ast.parse(inspect.getsource(owner)).body[0] for owner in owners)
+    return {
+        ast.unparse(key.target): ast.literal_eval(text.value)
+        for body in bodies
+        for key, text in pairwise(ast.iter_child_nodes(body))
+        if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
 
 
 def _own_keys(model: type[BaseModel]) -> list[str]:
@@ -61,7 +79,9 @@ def _table(title: str, model: type[BaseModel], keys: list[str]) -> str:
     rows += ["", "| key | value | default | meaning |", "|---|---|---|---|"] * bool(keys)
     for key in keys:
         field = model.model_fields[key]
-        meaning = field.description or next((inner.__doc__ for inner in sections(field.annotation)), "")
+        meaning = _meanings(model).get(key) or next(
+            (inner.__doc__ for inner in sections(field.annotation)), ""
+        )
         rows.append(f"| `{key}` | {_kind(schema[key])} | {_default(field)} | {_line(meaning)} |")
     return "\n".join(rows)
 

@@ -50,7 +50,10 @@ def launch(arguments: list[str]) -> bool:
 
 @cache
 def _remember_answers() -> None:
-    """Snakemake works these out anew for each job, which is a quarter of its planning."""
+    """Snakemake works these out anew for each job, which is a quarter of its planning.
+
+    It also looks for outputs within each other, which these rules cannot have.
+    """
     for owner, name in (
         (common, "get_function_params"),
         (rules, "get_function_params"),
@@ -59,6 +62,7 @@ def _remember_answers() -> None:
     ):
         if function := getattr(owner, name, None):
             setattr(owner, name, cache(function))
+    dag.DAG.check_directory_outputs = lambda _: None  # type: ignore[method-assign, assignment]
     if processor := getattr(dag, "ScriptProcessor", None):  # no script's path here depends on the job
         check, checked = processor.process_job, set()
 

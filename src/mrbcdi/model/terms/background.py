@@ -25,7 +25,7 @@ class Background(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         used = view.used[SAMPLE]
         gain, counts = view.window.gain[SAMPLE] * used, view.window.counts[SAMPLE] * used
-        share = np.count_nonzero(view.used) / max(np.count_nonzero(used), 1)
+        share = view.used.size / used.size
         self.curvature = view.constant(share * count_stiffness(counts, gain).sum() + 1)[0]
         self.limit = 0.1 * (0.01 + flat_background(counts, gain))
 
