@@ -25,9 +25,10 @@ MOST_SEARCHES = 3
 # Tuned. It sheds what a search made of the instrument, as the full fit's calibration did. Such errors are
 # smooth, as a mixture of the twins is, and fall fastest on coarse voxels.
 SHEDDING = Epoch(resolution="coarse", iterations=45, step_phase=0.06)
-# A scan's excess misfit beyond twice the full fit's, and beyond a share of the noise. Sound halves have
-# stayed below 6e-5, and mixtures of the twins above 2e-4.
-STALLED, STALLED_SHARE = 1e-4, 0.01
+# A scan's excess misfit beyond twice the full fit's. Bright halves that are sound have stayed below 6e-5,
+# and mixtures of the twins above 2e-4.
+STALLED = 1e-4
+DIM = 3  # times the noise's misfit squared, which the priors add in dim scans; up to 2.3 has been seen
 BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups", "scales")
 
 
@@ -104,4 +105,5 @@ def _has_flaws(full: Fit) -> bool:
 
 def _has_stalled(half: Fit, full: Fit) -> bool:
     """In any scan, since a mixture of the twins may show in only one."""
-    return bool(np.any(half.excesses(STALLED_SHARE) > 2 * full.excesses().clip(0) + STALLED))
+    allowed = 2 * full.excesses().clip(0) + STALLED + DIM * np.square(half.noise)
+    return bool(np.any(half.excesses() > allowed))
