@@ -7,8 +7,11 @@ from pathlib import Path
 import pytest
 import yaml
 
+from mrbcdi.pipeline.memory import keep_freed_memory
+
 ROOT = Path(__file__).parents[1]
 os.environ["OMP_NUM_THREADS"] = "1"  # the tests run side by side
+keep_freed_memory()  # as the jobs do
 
 
 class Project:

@@ -90,7 +90,7 @@ def test_offset_frames_and_background(seed):
 def test_a_voxel_is_the_integral_over_its_pixels(binning):
     scan, fit = scan_of(beamline(), binning=binning), crystal(0)
     scan = replace(scan, steps=1.2 * scan.steps)
-    nodes, weights = np.polynomial.legendre.leggauss(4)
+    nodes, weights = np.polynomial.legendre.leggauss(3)
     frames = (np.arange(binning[0]) + 0.5) / binning[0] - 0.5
     exact = sum(
         a

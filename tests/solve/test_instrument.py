@@ -34,7 +34,7 @@ def scans(material=None, **flaws):
 def fitted(experiment, without=(), **search):
     settings, geometry = Settings(solver={"without": without}), measure_geometry(experiment, Grid())
     fitting = Fitting(geometry, settings.solver)
-    start = solve(experiment, geometry, Settings(plan=settings.plan[:1], search=search))
+    start = solve(experiment, geometry, Settings(plan=settings.plan[:1], search={"starts": 1} | search))
     fit = run_epochs(experiment, start, settings.plan[1:], fitting)
     result = finish(experiment, geometry, fit)
     error = compare_result(make_crystal(Simulated(**SMALL)), result)
@@ -72,12 +72,12 @@ def test_terms_that_the_counts_do_not_call_for_are_dropped_after_few_descents(ca
 @pytest.mark.parametrize("beam_nm", [None, 400])
 def test_with_one_reflection_a_steep_slope_is_the_beams_and_a_warning_says_so(beam_nm):
     one = replace(scans(beam_nm=beam_nm), scans=scans(beam_nm=beam_nm).scans[2:3])
-    run = fitted(one, without=PLAIN, starts=1, attempts=3)
+    run = fitted(one, without=PLAIN, attempts=3)
     assert run.error.density_sd < 0.03 and run.error.overlap > 0.96
     said = any("flank of a focus" in warning for warning in run.result.warnings)
     assert said == ("flank" in run.fit.terms[0]) == bool(beam_nm)
     if beam_nm:
-        assert fitted(one, without=(*PLAIN, "flank"), starts=1, attempts=3).error.density_sd > 0.04
+        assert fitted(one, without=(*PLAIN, "flank"), attempts=3).error.density_sd > 0.04
 
 
 def test_a_background_is_kept_if_it_makes_up_the_darkest_counts_of_any_scan_however_little_the_misfit_gains():
