@@ -61,7 +61,10 @@ def save_figure(
 def panel_grid(
     rows: int, columns: int, largest: float, title_lines: int = 1, bars_beside: bool = False
 ) -> tuple[Figure, np.ndarray]:
-    """Square panels without ticks, at most `largest` inches wide, with room for titles and colour bars."""
+    """Square panels without ticks, at most `largest` inches wide, with room for titles and colour bars.
+
+    Only the first column shows a y label.
+    """
     left, top, gap = 0.45, 0.12 + 0.18 * title_lines, 0.06
     right, bottom = (0.95, 0.05) if bars_beside else (0.05, 0.7)
     side = min((WIDTH_INCHES - left - right + gap) / columns - gap, largest)
@@ -71,8 +74,10 @@ def panel_grid(
         left / width, bottom / height, 1 - right / width, 1 - top / height, gap / side, gap / side
     )
     grid = figure.subplots(rows, columns, squeeze=False, subplot_kw={"xticks": [], "yticks": []})
-    for axes in grid.flat:
+    for (_, column), axes in np.ndenumerate(grid):
         axes.spines[:].set_visible(False)
+        axes.xaxis.set_visible(False)  # even a bare axis takes time to draw
+        axes.yaxis.set_visible(column == 0)
     return figure, grid
 
 
