@@ -1,5 +1,6 @@
 """The wrapper around every script, run on small scripts of its own."""
 
+import json
 import os
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import pytest
 from mrbcdi.pipeline.job import SNAKEMAKE_PID
 
 SCRIPT = """
-import errno, json, pathlib, sys
+import errno, json, pathlib, sys, numpy
 from types import SimpleNamespace as Space
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.pipeline.job import run
@@ -38,6 +39,12 @@ def start(tmp_path):
         return subprocess.Popen(command, cwd=tmp_path, text=True, **pipes, **options)
 
     return start
+
+
+def test_numpys_threads_leave_the_cores_to_the_job(start):
+    pools = "__import__('threadpoolctl').ThreadpoolController().select(internal_api='openblas').info()"
+    job = start(f"print([p['num_threads'] for p in {pools}])", env=os.environ | {"OPENBLAS_NUM_THREADS": "2"})
+    assert set(json.loads(job.communicate()[0].splitlines()[1])) <= {1}
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
+from threadpoolctl import ThreadpoolController
+
 from ..errors import MrbcdiError
 from ..provenance import checksum, digest, stored_provenance, versions
 from .locks import hold
@@ -53,6 +55,8 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     """Run a script's `main`, and end the process."""
     started, status = time.monotonic(), 1
     keep_freed_memory()
+    # NumPy's products are small, and after each its idle threads would spin on the cores that torch needs.
+    ThreadpoolController().select(internal_api="openblas").limit(limits=1)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_stop_with_snakemake, daemon=True).start()
     try:

@@ -12,6 +12,7 @@ MODULES = (
     "scipy.spatial.transform",
     "snakemake.iocontainers",
     "snakemake.logging",
+    "threadpoolctl",
     "torch",
     "zarr",
     "mrbcdi.config.sample",
@@ -26,7 +27,6 @@ def use_threads(count: int) -> None:
     """Give a forked job what Snakemake gives a new interpreter through the environment."""
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(count)))
     if count > 1:
-        importlib.import_module("threadpoolctl").threadpool_limits(count)
         importlib.import_module("torch").set_num_threads(count)
 
 
