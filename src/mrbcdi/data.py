@@ -77,6 +77,10 @@ class Scan:
         lines = [plane.sum(second - 1, np.float32) for plane in planes]  # double precision would be slow
         return np.sum(lines, first, float)
 
+    def frame_photons(self) -> np.ndarray:
+        """The unmasked counts of each frame."""
+        return self.by_frame(counts * ~mask for counts, mask in zip(self.counts, self.mask, strict=True))
+
     def unmasked(self) -> tuple[np.ndarray, np.ndarray]:
         """The counts and the gain, zero where masked."""
         return self.counts * ~self.mask, self.gain * ~self.mask

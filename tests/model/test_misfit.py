@@ -16,6 +16,7 @@ from mrbcdi.model import forward
 from mrbcdi.model.free import freed
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.noise import amplitude_misfit
+from mrbcdi.model.parts import reordered
 from mrbcdi.model.predict import predict, scaled_counts, set_up, wave_of
 from mrbcdi.model.priors import roughness, total_variation
 from mrbcdi.model.product import product
@@ -101,10 +102,17 @@ def test_a_window_too_large_to_keep_its_slabs_gives_the_same_bits(case, monkeypa
     results = []
     for most in (10**6, 100):
         monkeypatch.setattr("mrbcdi.model.operator.MOST_KEPT", most)
+        monkeypatch.setattr("mrbcdi.model.view.MOST_KEPT", most)
         misfit = ScanMisfit(set_up(case[1], FIT, {}, slabs=True)[0], "poisson")
         assert bool(misfit.kept) == (most > 100)
         results.append(misfit.evaluate(case[0].to(torch.complex64), {}))
     torch.testing.assert_close(*results, rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_a_reordered_part_of_an_array_is_its_transpose(order):
+    x = np.arange(4 * 6 * 9.0).reshape(4, 6, 9)[1:, :5, 2:]
+    np.testing.assert_array_equal(reordered(torch.from_numpy(x), order), x.transpose(order))
 
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))

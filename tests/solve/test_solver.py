@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from reference import OneDevice
+from scipy.special import kl_div
 
 from mrbcdi import store
 from mrbcdi.config.sample import Grid, Settings
@@ -28,6 +29,7 @@ from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.grid import blank, regrid
 from mrbcdi.solve.lift import displacement_for
 from mrbcdi.solve.problem import Problem, with_terms
+from mrbcdi.solve.trial import Trial, withhold
 from mrbcdi.solve.verdict import verdict
 from mrbcdi.validate import compare
 
@@ -307,6 +309,24 @@ def test_only_the_smoothest_crystals_end_with_a_shorter_step(dislocated, monkeyp
     plan = [{"resolution": "coarse", "iterations": 2}, {"iterations": 2}]
     solved(dislocated[1], plan=plan, search={"starts": 1, "attempts": 1})
     assert (steps[-1] < Epoch().step_phase) == shorter
+
+
+@pytest.mark.parametrize("axis", [0, 2])
+def test_a_trial_scores_each_frames_withheld_counts_less_the_strays(dislocated, axis):
+    rng, plain = np.random.default_rng(0), dislocated[1]
+    masks, strays = ([rng.random(scan.mask.shape) < 0.2 for scan in plain.scans] for _ in range(2))
+    experiment = replace(plain, scans=[replace(s, rocking_axis=axis) for s in plain.scans]).masked(masks)
+    fitting, rest = Fitting(measure_geometry(plain, Grid()), Solver(), 0, "cpu"), withhold(experiment, 0)
+    start = blank(fitting.geometry, len(masks), fitting.geometry.coarse_voxel_nm, 1.2)
+    trial = Trial(experiment, rest, fitting, start, Epoch(resolution="medium", iterations=2), "fit")
+
+    expected = []
+    for i, view in enumerate(trial.problem.views):
+        n, mu = view.window.counts.astype(float), trial.problem.counts(trial.state, i).astype(float)
+        n, mu = n + 0.3, mu * n[view.used].sum() / mu[view.used].sum() + 0.3
+        scored = (rest.scans[i].mask & ~masks[i] & ~strays[i])[view.region] & view.in_band()
+        expected += list(np.moveaxis(kl_div(n, mu) * scored, axis, 0).sum((1, 2)))
+    np.testing.assert_allclose(trial.misfits([replace(start, strays=strays)]), expected, 1e-4, 1e-4)
 
 
 @pytest.mark.parametrize(("sigma", "equilibrium"), [(1.0, 0), (2.0, 5)])

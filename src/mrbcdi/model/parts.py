@@ -1,5 +1,6 @@
 """Pieces for autograd. Complex arithmetic is on real and imaginary parts, which is faster on a CPU."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import torch
@@ -15,6 +16,17 @@ def intensity_of(parts: Tensor) -> Tensor:
 
 def polar(amplitude: Tensor, phase: Tensor) -> Tensor:
     return _Polar.apply(amplitude, phase)
+
+
+def reordered(x: Tensor, order: Sequence[int]) -> Tensor:
+    """`x.permute(order)` of a 3D array, to be copied.
+
+    Planes of 128 x 128 and the like share their cache lines, and reading across them can be twenty times
+    slower. torch avoids that only when it transposes a matrix.
+    """
+    if order[2] == 0:
+        x, order = x.flatten(1).T.contiguous().view(*x.shape[1:], -1), [(axis - 1) % 3 for axis in order]
+    return x.permute(*order)
 
 
 def with_gradient(x: Tensor, gradient: Tensor) -> Tensor:

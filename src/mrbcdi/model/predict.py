@@ -10,7 +10,7 @@ from torch import Tensor
 from ..data import Experiment, Fit, Scan
 from . import forward
 from .operator import FastOperator
-from .parts import intensity_of
+from .parts import intensity_of, reordered
 from .terms import TERMS, Term
 from .view import BAND, View
 
@@ -50,12 +50,17 @@ def intensity(view: View, wave: Tensor, terms: forward.Terms) -> np.ndarray:
     """`forward.pattern` of a wave. An ideal view in slabs never holds its whole field."""
     seen = forward.as_seen(view, wave, terms)
     if len(view.regions) == 1 or not is_ideal(view, terms):
-        return forward.pattern(view, forward.far_field(view, seen), terms).contiguous().cpu().numpy()
+        return _as_array(view, forward.pattern(view, forward.far_field(view, seen), terms))
     assert isinstance(view.operator, FastOperator)
     whole = torch.zeros(view.used.shape)
     for region, field in zip(view.regions, view.operator.by_slab(seen), strict=True):
-        whole[region] = intensity_of(field).mul_(view.sharpening_on(region)).permute(view.back)
+        whole[region] = reordered(intensity_of(field).mul_(view.sharpening_on(region)), view.back)
     return whole.numpy()
+
+
+def _as_array(view: View, pattern: Tensor) -> np.ndarray:
+    """Laid out in memory as the scan's counts are."""
+    return reordered(pattern.permute(view.operator.order), view.back).contiguous().cpu().numpy()
 
 
 def darkness(view: View, terms: forward.Terms) -> np.ndarray:
@@ -63,7 +68,7 @@ def darkness(view: View, terms: forward.Terms) -> np.ndarray:
     if not any(term.acts("on_pattern") for term in terms):
         return np.zeros((), np.float32)
     nothing = view.tensor(np.zeros(view.used.shape, np.float32))
-    return forward.recorded(nothing, terms).contiguous().cpu().numpy()
+    return _as_array(view, forward.recorded(nothing, terms))
 
 
 def scaled_counts(view: View, wave: Tensor, terms: forward.Terms) -> tuple[np.ndarray, np.ndarray, float]:

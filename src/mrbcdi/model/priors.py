@@ -58,7 +58,7 @@ class Bending:
         slope = normal.square().sum(0).add_(1e-12).sqrt_()
         self.surface, self.share = (slope / SURFACE).clamp_(max=1), STEADY / smooth
         # Its product with the second derivatives takes out the one across the surface.
-        normal *= self.surface.pow(0.25) / slope
+        normal *= self.surface.sqrt().sqrt_() / slope
         self.across = [normal[i] * normal[j] * math.sqrt(1 + (i != j)) for i, j in PAIRS]
 
     def __call__(self, unknowns: Tensor, strengths: Strengths) -> Tensor:

@@ -5,6 +5,7 @@ The second part vanishes at the anchor, so a descent that keeps renewing the anc
 It need only curve about as the true misfit does. For that the box's own DFT will do, without any instrument.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -21,6 +22,7 @@ from .view import View, damping
 HELD = 0.5
 # That slows the changes which the counts hardly see. A small box is padded, and is then held less.
 POINTS, MOST_PADDING = 120_000, 2
+GRAIN = 8  # of the DFT's sides; other lengths take a fifth longer for each point
 LEAST_UNMASKED = 0.3  # the DFT is too coarse to tell just where a mask ends
 
 
@@ -28,7 +30,8 @@ class StandIn:
     def __init__(self, view: View) -> None:
         padding = np.clip(np.cbrt(POINTS / view.envelope.size), 1, MOST_PADDING)
         self.held = HELD / float(padding) ** 2
-        self.shape = [next_fast_len(int(padding * n), real=True) for n in view.envelope.shape]
+        grains = np.divide(view.envelope.shape, GRAIN)
+        self.shape = [GRAIN * next_fast_len(max(round(padding * n), math.ceil(n))) for n in grains]
         cycles = np.ix_(*(np.fft.fftfreq(n).astype(np.float32) for n in self.shape))
         squares = cycles[0] ** 2 + cycles[1] ** 2 + cycles[2] ** 2
         seen, nearest = squares <= view.reach**2, []

@@ -1,5 +1,6 @@
 """One scan as a box of voxels sees it."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +12,8 @@ from ..data import Scan
 from ..errors import MrbcdiError
 from .box import shared_box
 from .fourier import FourierOperator
-from .operator import SLAB_VOXELS, WHOLE, FastOperator, Region, slab_regions
+from .operator import MOST_KEPT, SLAB_VOXELS, WHOLE, FastOperator, Region, slab_regions
+from .parts import reordered
 from .sampling import Sampler
 
 BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts beyond this cannot be fitted.
@@ -85,6 +87,11 @@ class View:
 
         It is given on this part of the grid, in the operator's order, and is zero where no count needs it.
         """
+        if math.prod(map(len, self.grid)) <= MOST_KEPT:
+            return self.sharpening[region].permute(self.operator.order)
+        return self._sharpening(region)
+
+    def _sharpening(self, region: Region) -> Tensor:
         order = list(self.operator.order)
         axes = [self.grid[axis][region[axis]] for axis in order]
         part = replace(self.window, axes=axes, steps=self.window.steps[:, order])
@@ -95,7 +102,7 @@ class View:
     @cached_property
     def sharpening(self) -> Tensor:
         """On the whole grid."""
-        return self.sharpening_on(WHOLE).permute(*self.back)
+        return self._sharpening(WHOLE).permute(*self.back)
 
     def tensor(self, array: np.ndarray) -> Tensor:
         """An array on the window or the grid, laid out in memory as the operator's field is."""
@@ -104,7 +111,7 @@ class View:
     def slab(self, array: np.ndarray) -> Tensor:
         """The same, with its axes in the operator's order too."""
         plain = torch.from_numpy(array.astype(np.float32, copy=False))
-        return plain.permute(self.operator.order).contiguous().to(self.device)
+        return reordered(plain, self.operator.order).contiguous().to(self.device)
 
     def constant(self, array: np.ndarray) -> Tensor:
         """Any other array, on the device."""

@@ -92,7 +92,8 @@ def _brightest(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
     near = scan.take([np.flatnonzero(np.abs(axis) < REACH) for axis in scan.axes])
     counts, gain = near.unmasked()
     excess = (counts - flat_background(counts, gain) * gain - 2 * np.sqrt(counts)).clip(0) / near.gain
-    chosen = np.argsort(excess * near.distance() ** 3, axis=None)[-BRIGHTEST:]
+    lit = np.flatnonzero(excess)
+    chosen = lit[np.argsort(excess.take(lit) * near.distance().take(lit) ** 3)[-BRIGHTEST:]]
     index = np.unravel_index(chosen, counts.shape)
     return np.column_stack([axis[i] for axis, i in zip(near.axes, index, strict=True)]), excess[index]
 

@@ -83,7 +83,7 @@ def minibatch(scans: int, epoch: Epoch, seed: list[int]) -> list[int]:
 
 def _checked_loss(state: State, number: int) -> float:
     loss = float(state["losses"][number - 1])
-    if not (math.isfinite(loss) and all(value.isfinite().all() for value in state.values())):
+    if not (math.isfinite(loss) and all(value.sum().isfinite() for value in state.values())):
         raise MrbcdiError(
             f"The loss became nan by iteration {number}. Lower the plan's step sizes, and check the counts."
         )

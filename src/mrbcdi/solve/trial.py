@@ -1,14 +1,16 @@
 """Descents without a part of the counts, by which they are then judged."""
 
 import logging
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..config.solver import Epoch
-from ..data import Experiment, Fit
+from ..data import Experiment, Fit, Scan
 from ..model.noise import DARK_COUNT
 from ..model.terms.frames import without_common_drift
+from ..model.view import View
 from .descent import descend
 from .device import choose_device, side_by_side
 from .fitting import Fitting
@@ -37,6 +39,14 @@ def lead_sigma(worse: np.ndarray, better: np.ndarray) -> float:
     return float((worse - better).sum() / max(np.linalg.norm(worse - better), 1e-9))
 
 
+def _held(scan: Scan, view: View) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of the voxels that only the view masks: their places in its window, their counts and their frames."""
+    held, axis = view.window.mask & ~scan.mask[view.region] & view.in_band(), scan.rocking_axis
+    places = np.flatnonzero(held).astype(np.int32)
+    frames = places // math.prod(held.shape[axis + 1 :]) % held.shape[axis]
+    return places, view.window.counts.take(places) + DARK_COUNT["poisson"], frames.astype(np.int16)
+
+
 class Trial:
     """One descent on the `rest`, which `withhold` leaves of the experiment."""
 
@@ -54,10 +64,8 @@ class Trial:
             voxel_nm = max(band * voxel_nm, fitting.geometry.fine_voxel_nm)
         start = regrid(fit, experiment.g, voxel_nm, SLACK_VOXELS * max(voxel_nm, fit.voxel_nm))
         self.problem = Problem(rest, start, fitting.solver, choose_device(fitting.device), stage)
-        self.held = [
-            np.array(np.nonzero((part.mask & ~scan.mask)[view.region] & view.in_band()), np.int16)
-            for scan, part, view in zip(experiment.scans, rest.scans, self.problem.views, strict=True)
-        ]
+        with side_by_side(self.problem.device, len(rest.scans)) as each:
+            self.held = list(each(_held, experiment.scans, self.problem.views))
         self.state: State = descend(self.problem, start, epoch, [0], fitting)
         self.fit = without_common_drift(self.problem.result(start, self.state), experiment.scans)
         log.info("trial: misfit %.2g above noise", self.fit.excess)
@@ -72,17 +80,18 @@ class Trial:
 
     def misfits(self, rivals: Sequence[Fit] = (), changes: State | None = None) -> np.ndarray:
         """The Poisson misfit of the withheld counts in each frame of each scan, less any fit's strays."""
-        problem, dark = self.problem, DARK_COUNT["poisson"]
-        state = self.state | (changes or {})
+        problem, state = self.problem, self.state | (changes or {})
 
         def by_frame(scan: int) -> np.ndarray:
-            view, held, expected = problem.views[scan], self.held[scan], problem.counts(state, scan)
+            view, (places, n, frames) = problem.views[scan], self.held[scan]
+            expected = problem.counts(state, scan)
             scale = view.photons / view.window.by_frame(map(np.multiply, expected, view.used)).sum()
+            mu = scale * expected.take(places) + DARK_COUNT["poisson"]
+            misfits = mu - n + n * np.log(n / mu)
             for fit in (self.fit, *rivals):
-                held = held[:, ~fit.strays[scan][view.region][*held]] if fit.strays else held
-            n, mu = view.window.counts[*held] + dark, scale * expected[*held] + dark
-            axis = view.scan.rocking_axis
-            return np.bincount(held[axis], mu - n + n * np.log(n / mu), expected.shape[axis])
+                if fit.strays:
+                    misfits[fit.strays[scan][view.region].take(places)] = 0
+            return np.bincount(frames, misfits, len(view.area))
 
         with side_by_side(problem.device, len(problem.views)) as each:
             return np.concatenate(list(each(by_frame, range(len(problem.views)))))

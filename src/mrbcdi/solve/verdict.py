@@ -105,7 +105,7 @@ def _worst_frames(experiment: Experiment, fit: Fit, index: int) -> np.ndarray:
     scan = experiment.scans[index]
     if not fit.frame_excess:
         return np.zeros(0, int)
-    excess, photons = fit.frame_excess[index].clip(0), scan.by_frame(scan.unmasked()[0])
+    excess, photons = fit.frame_excess[index].clip(0), scan.frame_photons()
     # A smooth error of the model leaves an excess that grows about as the root of a frame's photons.
     share = excess / np.sqrt(photons + 1)
     bad = (share > 10 * np.quantile(share[excess != 0], 0.6)) & (excess > 0.02 * excess.sum())

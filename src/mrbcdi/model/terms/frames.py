@@ -141,7 +141,7 @@ def without_common_drift(fit: Fit, scans: list[Scan]) -> Fit:
         return fit
     sums, trends = np.zeros(2), []
     for scan, values, excess in zip(scans, fit.terms, fit.frame_excess, strict=True):
-        moved, photons = (values["angle"] != 0) & (excess != 0), scan.by_frame(scan.unmasked()[0])
+        moved, photons = (values["angle"] != 0) & (excess != 0), scan.frame_photons()
         weight, places = moved * photons / (photons + DIM), scan.axes[scan.rocking_axis]
         trends.append(moved * (places - weight @ places / max(weight.sum(), 1)))
         sums += (weight * trends[-1]) @ np.transpose([values["angle"], trends[-1]])
@@ -159,5 +159,5 @@ def _per_frame(scan: Scan) -> list[int]:
 
 def _spread(scan: Scan, value: np.ndarray) -> float:
     """The rms over the frames that are bright enough to tell."""
-    photons = scan.by_frame(scan.unmasked()[0])
+    photons = scan.frame_photons()
     return float(np.sqrt(np.average(value**2, weights=photons / (photons + 1000))))
