@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft
 
 from ..data import Experiment, Fit, voxel_centres
 
@@ -40,8 +41,12 @@ def is_inverted(reference: Fit, fit: Fit, g: np.ndarray) -> bool:
 
 def _likenesses(first: Fit, second: Fit, g: np.ndarray) -> list[float]:
     """That of the second as it is, and that of its twin."""
-    shape = [max(sides) + 2 for sides in zip(first.alpha.shape, second.alpha.shape, strict=True)]
-    ours, theirs = (np.fft.fftn(_waves(fit, g), shape, (1, 2, 3)) for fit in (first, second))
+    shape = [
+        fft.next_fast_len(max(sides) + 2) for sides in zip(first.alpha.shape, second.alpha.shape, strict=True)
+    ]
+    ours, theirs = (
+        fft.fftn(_waves(fit, g).astype(np.complex64), shape, (1, 2, 3)) for fit in (first, second)
+    )
     return [_aligned(ours * other) for other in (theirs.conj(), theirs)]
 
 
@@ -54,10 +59,10 @@ def _waves(fit: Fit, g: np.ndarray) -> np.ndarray:
 
 def _aligned(spectra: np.ndarray) -> float:
     """The least correlation at the sub-voxel shift where their sum is largest."""
-    whole = np.abs(np.fft.ifftn(spectra, axes=(1, 2, 3))).sum(0)
+    whole = np.abs(fft.ifftn(spectra, axes=(1, 2, 3))).sum(0)
     for shift, size in zip(np.unravel_index(whole.argmax(), whole.shape), whole.shape, strict=True):
         shifts = shift + np.linspace(-0.5, 0.5, UPSAMPLING + 1)
-        kernel = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(size), shifts)) / size
+        kernel = np.exp(2j * np.pi * np.outer(fft.fftfreq(size), shifts)) / size
         spectra = np.tensordot(spectra, kernel, (1, 0))
     correlations = np.abs(spectra).reshape(len(spectra), -1)
     return float(correlations[:, correlations.sum(0).argmax()].min())

@@ -15,7 +15,7 @@ from .descent import descend
 from .device import choose_device
 from .domains import without_filled
 from .fitting import Fitting
-from .grid import SLACK_VOXELS, TOUCHING, contact, regrid, voxel_for
+from .grid import SLACK_VOXELS, TOUCHING, contact, margin_for, regrid, voxel_for
 from .problem import Problem
 from .published import published_epoch
 from .search import search
@@ -56,7 +56,7 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
     stage = "refit" if fit.strengths and voxel_nm > fitting.geometry.fine_voxel_nm else "fit"
 
     def descended(fit: Fit, margins: int) -> Fit:
-        margin_nm = margins * SLACK_VOXELS * max(voxel_nm, fit.voxel_nm)
+        margin_nm = margins * margin_for(fit, voxel_nm)
         start = regrid(replace(fit, losses=earlier), experiment.g, voxel_nm, margin_nm)
         problem = Problem(experiment, start, fitting.solver, choose_device(fitting.device), stage)
         fit = without_filled(problem.result(start, descend(problem, start, epoch, [len(earlier)], fitting)))

@@ -29,6 +29,11 @@ def voxel_for(epoch: Epoch, geometry: Geometry) -> float:
     return named[epoch.resolution] if isinstance(epoch.resolution, str) else epoch.resolution
 
 
+def margin_for(fit: Fit, voxel_nm: float) -> float:
+    """From the crystal to its envelope on these voxels, with room for corners that coarser ones rounded."""
+    return SLACK_VOXELS * voxel_nm + max(fit.voxel_nm - voxel_nm, 0) / 2
+
+
 def contact(fit: Fit) -> float:
     """The share of the crystal's surface that presses against the envelope."""
     body = normalised(fit.density) > 0.5

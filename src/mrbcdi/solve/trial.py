@@ -14,7 +14,7 @@ from ..model.view import View
 from .descent import descend
 from .device import choose_device, side_by_side
 from .fitting import Fitting
-from .grid import SLACK_VOXELS, regrid, voxel_for
+from .grid import margin_for, regrid, voxel_for
 from .problem import Problem, State
 from .stages import STAGES
 
@@ -62,7 +62,7 @@ class Trial:
         self.epoch, voxel_nm = epoch, voxel_for(epoch, fitting.geometry)
         if (band := STAGES[stage].band) < 1:
             voxel_nm = max(band * voxel_nm, fitting.geometry.fine_voxel_nm)
-        start = regrid(fit, experiment.g, voxel_nm, SLACK_VOXELS * max(voxel_nm, fit.voxel_nm))
+        start = regrid(fit, experiment.g, voxel_nm, margin_for(fit, voxel_nm))
         self.problem = Problem(rest, start, fitting.solver, choose_device(fitting.device), stage)
         with side_by_side(self.problem.device, len(rest.scans)) as each:
             self.held = list(each(_held, experiment.scans, self.problem.views))
