@@ -16,8 +16,10 @@ from torch.nn.functional import pad
 
 from ..data import voxel_axes
 
-TOLERANCE = 0.05  # of the series, for the crystal's furthest voxel at the band's edge; the rms is far below
-MOST_ORDERS = 8  # enough for 2.5 radians there
+# Of the series, for the envelope's furthest voxel at the band's edge. Over all counts of a usual scan, what
+# it leaves is about one nat of misfit, where their noise gives 80,000.
+TOLERANCE = 0.15
+MOST_ORDERS = 8  # enough for 3.3 radians there
 
 
 class Warp:
