@@ -12,15 +12,15 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from mrbcdi.data import Experiment, Fit, Scan, voxel_centres
-from mrbcdi.model import forward
+from mrbcdi.model import forward, kernels
 from mrbcdi.model.free import freed
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.noise import amplitude_misfit
 from mrbcdi.model.parts import reordered
 from mrbcdi.model.predict import predict, scaled_counts, set_up, wave_of
 from mrbcdi.model.priors import roughness, total_variation
-from mrbcdi.model.product import product
 from mrbcdi.model.separable import separable
+from mrbcdi.solve.device import using_threads
 
 BOX, WINDOW = (6, 7, 5), (15, 16, 17)
 X = voxel_centres(BOX, 10.0).reshape(-1, 3)
@@ -76,9 +76,11 @@ def evaluated(scan, wave, beam):
     return ScanMisfit(view, "poisson", terms, aliens=beam).evaluate(wave.to(torch.complex64), terms)
 
 
-@pytest.mark.parametrize("values", [OFFSET, LATE, EVERY_TERM])
-@pytest.mark.parametrize("loss", ["poisson", "amplitude"])
-def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(case, loss, values, monkeypatch):
+@pytest.mark.parametrize("values", [OFFSET, LATE, BEAM, EVERY_TERM])
+@pytest.mark.parametrize(("loss", "threads"), [("poisson", 1), ("poisson", 2), ("amplitude", 1)])
+def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(
+    case, loss, threads, values, monkeypatch
+):
     monkeypatch.setattr("mrbcdi.model.view.SLAB_VOXELS", 1000)
     wave, scan = case
     view, terms = set_up(scan.lit_along(np.array([0, 0, -1.0])), FIT, values, slabs=True)
@@ -90,7 +92,8 @@ def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(case, loss
     mu, n = forward.expected_counts(view, wave, terms)[view.used], torch.tensor(view.window.counts)[view.used]
     poisson = mu - n + (n + 0.3) * ((n + 0.3) / (mu + 0.3)).log()
     plain = (poisson if loss == "poisson" else 2 * (mu.sqrt() - n.sqrt()) ** 2).sum()
-    fast = ScanMisfit(view, loss, terms)(wave, terms)
+    with using_threads(threads):
+        fast = ScanMisfit(view, loss, terms)(wave, terms)
     assert fast.item() == pytest.approx(plain.item(), rel=1e-3)
     gradients = (torch.autograd.grad(value, unknowns, retain_graph=True) for value in (fast, plain))
     for found, expected in zip(*gradients, strict=True):
@@ -168,13 +171,24 @@ def test_the_noise_floor_is_what_poisson_counts_give(mean):
     assert misfit == pytest.approx(noise, rel=0.04)
 
 
+@pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("turned", [False, True])
-def test_a_large_product_is_that_of_double_precision(turned, monkeypatch):
-    monkeypatch.setattr("mrbcdi.model.product.HAS_ONEDNN", torch.backends.mkldnn.is_available())
+def test_a_large_product_is_that_of_double_precision(turned, threads):
     generator = torch.Generator().manual_seed(0)
     a, b = (torch.randn(shape, generator=generator) for shape in ((3, 700, 50), (120, 120)))
-    b = (b.T if turned else b)[:50, ::2]
-    torch.testing.assert_close(product(a, b), (a.double() @ b.double()).float(), rtol=1e-4, atol=1e-3)
+    b, out = (b.T if turned else b)[:50, ::2], torch.empty(700, 3, 60).transpose(0, 1)
+    with using_threads(threads):
+        kernels.product(a, b, out=out)
+        for found in (kernels.product(a, b), out):
+            torch.testing.assert_close(found, (a.double() @ b.double()).float(), rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["log", "exp", "sqrt", "cos", "sin"])
+def test_one_cores_functions_are_torchs_and_as_silent(name):
+    x = torch.cat([torch.linspace(-120, 120, 1001), torch.tensor([0, torch.inf, torch.nan])])
+    with using_threads(1):
+        torch.testing.assert_close(getattr(kernels, name)(x), getattr(torch, name)(x), equal_nan=True)
 
 
 @pytest.mark.parametrize("seed", range(4))

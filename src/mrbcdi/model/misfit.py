@@ -18,11 +18,12 @@ import torch
 from torch import Tensor
 
 from .forward import Terms, as_seen, recorded, sampling_matrices
+from .kernels import log, product, sqrt
 from .noise import DARK_COUNT
 from .operator import Region, kept
 from .parts import gradients, intensity_of, leaf, with_gradient
 from .predict import is_ideal
-from .separable import separable
+from .separable import Along
 from .view import View
 
 ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 1 voxel in 10,000
@@ -61,10 +62,10 @@ class ScanMisfit:
             total = counts.sum()
         ratio = counts / expected
         if self.loss == "amplitude":
-            miss = torch.sub(1, ratio.sqrt_(), out=ratio)
-            return 2 * (expected.mul_(miss).ravel() @ miss.ravel()), miss.mul_(gain).mul_(2)
+            miss = torch.sub(1, sqrt(ratio, out=ratio), out=ratio)
+            return 2 * product(expected.mul_(miss).ravel(), miss.ravel()), miss.mul_(gain).mul_(2)
         surplus = expected.sum() - total
-        value = torch.log(ratio, out=expected).ravel() @ counts.ravel() + surplus
+        value = product(log(ratio, out=expected).ravel(), counts.ravel()) + surplus
         return value, torch.addcmul(gain, gain, ratio, value=-1, out=ratio)
 
     def _slab(self, region: Region) -> tuple[Tensor, Tensor, Tensor]:
@@ -78,8 +79,8 @@ class ScanMisfit:
 class _Pass:
     """One evaluation. It multiplies each slab's field by the misfit's slope in that field's intensity.
 
-    The misfit's `values` gather on the way, and so do the `sums`: its gradients by the moving terms and by
-    the axes' sampling matrices. Slabs have the operator's order.
+    The misfit's `values` gather on the way, and so do the `sums`: its gradients by the moving terms.
+    Slabs have the operator's order.
     """
 
     def __init__(self, misfit: ScanMisfit, terms: Terms) -> None:
@@ -96,7 +97,7 @@ class _Pass:
                 yield field.mul_(self._slope(index, intensity_of(field)))
             else:
                 sharpening = self.view.sharpening[self.view.regions[index]].permute(self.order)
-                slope = self._through_terms(index, intensity_of(field).mul_(sharpening), {})
+                slope = self._through_terms(index, intensity_of(field).mul_(sharpening))
                 yield field.mul_(slope.mul_(sharpening))
 
     def resampled(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
@@ -108,35 +109,34 @@ class _Pass:
             torch.mul(intensity_of(field), sharpening[region], out=grid[region])
         with torch.enable_grad():
             matrices = sampling_matrices(view, self.terms)
-            planes = separable(grid.requires_grad_(), {0: matrices.pop(self.order[0])})
-        within = {axis: leaf(matrix) if matrix.requires_grad else matrix for axis, matrix in matrices.items()}
+        first, second, third = steps = [Along(matrices[axis], n) for n, axis in enumerate(self.order)]
+        planes = first(grid)
         for index, region in enumerate(view.regions):  # their intensity gives way to the slope in it
-            part = planes.detach()[region[self.order[0]]]
-            part.copy_(self._through_terms(index, part, within))
+            some, rows, columns = (region[axis] for axis in self.order)
+            slope = self._through_terms(index, third(second(planes[some], rows), columns))
+            second.back(third.back(slope), out=planes[some])
+        slope = first.back(planes, out=grid)
         with torch.enable_grad():
-            pulls = [with_gradient(matrices[a], self.sums[a]) for a in matrices if a in self.sums]
-            slope = self._gather(sum(pulls, with_gradient(planes, planes.detach())), grid, "on_sampling", {})
+            pairs = ((matrices[axis], step.gradient) for axis, step in zip(self.order, steps, strict=True))
+            if pulls := [with_gradient(matrix, by) for matrix, by in pairs if by is not None]:
+                self._gather(sum(pulls), "on_sampling")
         return (field.mul_(slope[region].mul_(sharpening[region])) for region, field in slabs)
 
-    def _through_terms(self, index: int, intensity: Tensor, matrices: dict[int, Tensor]) -> Tensor:
-        """The slope in an intensity that these matrices take to one of the window's slabs."""
-        region, intensity = self.view.regions[index], leaf(intensity)
+    def _through_terms(self, index: int, intensity: Tensor) -> Tensor:
+        """The slope in the intensity that falls on one of the window's slabs."""
+        intensity = leaf(intensity)
         with torch.enable_grad():
-            falling = intensity.permute(self.view.back)
-            if matrices:
-                rows = {axis: matrix[region[axis]] for axis, matrix in matrices.items()}
-                falling = separable(falling, rows, self.order).relu()
-            pattern = recorded(falling, self.terms, region).permute(self.order)
+            falling = (intensity.relu() if self.view.sampler else intensity).permute(self.view.back)
+            pattern = recorded(falling, self.terms, self.view.regions[index]).permute(self.order)
             value = with_gradient(pattern, self._slope(index, pattern.detach()))
-        return self._gather(value, intensity, "on_pattern", matrices)
+        return self._gather(value, "on_pattern", intensity=intensity)["intensity"]
 
-    def _gather(self, value: Tensor, intensity: Tensor, place: str, matrices: dict[int, Tensor]) -> Tensor:
-        """The gradient by the intensity. Those by these matrices and this place's terms join the sums."""
-        by: dict[Any, Tensor] = {axis: matrix for axis, matrix in matrices.items() if matrix.requires_grad}
-        by |= {term: unknowns for term, unknowns in self.moving.items() if term.acts(place)}
-        found = gradients(value, by | {"intensity": intensity})
-        self.sums |= {key: found[key] + self.sums.get(key, 0) for key in by}
-        return found["intensity"]
+    def _gather(self, value: Tensor | int, place: str, **others: Tensor) -> dict[Any, Tensor]:
+        """The gradients by these others. Those by this place's terms join the sums."""
+        by: dict[Any, Tensor] = {term: unknowns for term, unknowns in self.moving.items() if term.acts(place)}
+        found = gradients(value, by | others)
+        self.sums |= {term: found[term] + self.sums.get(term, 0) for term in by}
+        return found
 
     def _slope(self, index: int, intensity: Tensor) -> Tensor:
         value, slope = self.misfit.compare(index, intensity)

@@ -24,7 +24,7 @@ from torch import Tensor
 
 from ..data import voxel_axes
 from .bandlimited import interpolation, node_count
-from .product import product
+from .kernels import product
 
 SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
 MOST_KEPT = 2**23  # voxels of a window, to spare memory
@@ -106,10 +106,12 @@ class FastOperator:
         def phase(m: np.ndarray, k: np.ndarray) -> np.ndarray:
             return np.exp(-2j * np.pi * np.multiply.outer(m, k))
 
-        self.sum_1 = tensor(phase(m1, first.nodes) * (1 - 1j) / 2)  # the factor belongs to the fold
+        sum_1 = phase(m1, first.nodes) * (1 - 1j) / 2  # the factor belongs to the fold
+        sum_1 = np.stack([sum_1, 1j * sum_1], 1).reshape(2 * len(m1), -1).view(float)  # on the two parts
+        self.sum_1, self.from_1 = tensor(sum_1), tensor(sum_1.T)
         self.shear = tensor(phase(v[2, 0] * m3[:, None] + v[1, 0] * m2, first.nodes))
         self.sum_2 = tensor(phase(v[2, 1] * m3, second.nodes))[..., None] * tensor(phase(second.nodes, m2))
-        self.to_series = tensor(first.coefficients.T)
+        self.to_series, self.from_series = tensor(first.coefficients.T), tensor(first.coefficients)
         self.fold = tensor(np.array([-1, 1])).view(2, 1, 1, 1)
         hartley = phase(w[2, 2] * a3, m3)
         self.sum_3 = tensor(hartley.real - hartley.imag)
@@ -121,7 +123,7 @@ class FastOperator:
         def slab(region: Region) -> _Slab:
             phasors, shift = (by_3[region[0]] * by_2[region[1]] for by_3, by_2 in (at_k2, shifts))
             to_k2 = product(torch.view_as_real(phasors).flatten(2), coefficients)
-            return _Slab(region, to_k2, shift, to_k1[region[2]])
+            return _Slab(region, to_k2, shift, to_k1[region[2]].T.contiguous(), to_k1[region[2]])
 
         self._slab, self._kept = slab, kept(slab, self.regions, valid.size)
 
@@ -163,18 +165,22 @@ class FastOperator:
 
     def _to_lines(self, wave: Tensor) -> Tensor:
         """To (part, n3, node of k2, term of the series in k1)."""
-        x = (wave.permute(self.box_order).contiguous() @ self.sum_1).mul_(self.shear)
-        x = torch.view_as_real(torch.bmm(self.sum_2, x)).permute(3, 0, 1, 2).contiguous()
+        x = product(wave.permute(self.box_order).contiguous().view(torch.float32), self.sum_1)
+        x = x.view(torch.complex64).mul_(self.shear)
+        x = torch.view_as_real(product(self.sum_2, x)).permute(3, 0, 1, 2).contiguous()
         x = product(x, self.to_series)
         x.addcmul_(x.flip(0, 1), self.fold)  # x[m3] + i x[-m3], whose sum over m3 is real (Hartley)
-        return torch.stack([product(self.sum_3, part.flatten(1)) for part in x]).view(2, -1, *x.shape[2:])
+        lines = x.new_empty(2, len(self.sum_3), *x.shape[2:])
+        product(self.sum_3, x.transpose(1, 2), out=lines.transpose(1, 2))
+        return lines
 
     def _from_lines(self, lines: Tensor) -> Tensor:
-        x = torch.stack([product(self.sum_3.T, part.flatten(1)) for part in lines])
-        x = x.view(2, -1, *lines.shape[2:])
-        x = product(x.addcmul_(x.flip(0, 1), self.fold, value=-1), self.to_series.T)
-        x = torch.bmm(self.sum_2.mT, torch.complex(x[0], -x[1])).mul_(self.shear) @ self.sum_1.T
-        return x.conj_physical_().permute(self.box_back)
+        x = lines.new_empty(2, len(self.sum_2), *lines.shape[2:])
+        product(self.sum_3.T, lines.transpose(1, 2), out=x.transpose(1, 2))
+        x = product(x.addcmul_(x.flip(0, 1), self.fold, value=-1), self.from_series)
+        x = product(self.sum_2.mT, torch.complex(x[0], -x[1])).mul_(self.shear)
+        x = product(x.conj_physical_().view(torch.float32), self.from_1)
+        return x.view(torch.complex64).permute(self.box_back)
 
 
 class _Linear(torch.autograd.Function):
@@ -196,19 +202,17 @@ class _Slab:
     to_k2: Tensor
     shift: Tensor
     to_k1: Tensor
+    from_k1: Tensor  # its transpose; a product with a transposed view takes twice as long
 
     def forward(self, lines: Tensor) -> Tensor:
-        x = lines.new_empty(2, *self.shift.shape, 2)
-        for part, out in zip(lines[:, self.region[0]], x.flatten(3), strict=True):
-            torch.bmm(self.to_k2, part, out=out)
-        torch.view_as_complex(x).mul_(self.shift)
-        return product(x.flatten(3), self.to_k1.T)
+        x = product(self.to_k2, lines[:, self.region[0]])
+        torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.shift)
+        return product(x, self.to_k1)
 
     def adjoint(self, field: Tensor, lines: Tensor) -> None:
-        x = product(field, self.to_k1)
+        x = product(field, self.from_k1)
         torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.shift.conj())
-        for part, out in zip(x, lines[:, self.region[0]], strict=True):
-            torch.bmm(self.to_k2.mT, part, out=out)
+        product(self.to_k2.mT, x, out=lines[:, self.region[0]])
 
 
 def kept(make: Callable[[Region], T], regions: list[Region], voxels: int) -> list[T]:

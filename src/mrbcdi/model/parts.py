@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
+from . import kernels
+
 Key = TypeVar("Key")
 
 
@@ -74,7 +76,7 @@ class _Intensity(torch.autograd.Function):
 class _Polar(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, amplitude: Tensor, phase: Tensor) -> Tensor:
-        cos, sin = phase.cos(), phase.sin()
+        cos, sin = kernels.cos(phase), kernels.sin(phase)
         ctx.save_for_backward(amplitude, cos, sin)
         return torch.complex(amplitude * cos, amplitude * sin)
 

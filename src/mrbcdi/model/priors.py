@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..data import Strengths
+from .kernels import product, sqrt
 
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))  # of axes, for the second derivatives
 MIXED = math.sqrt(2) / 4  # two central differences, and each of the last three pairs counts twice
@@ -55,10 +56,10 @@ class Bending:
         self.weight = solid.clamp(max=1) + 0.02 * (solid > 0)
         smooth = _smoothed(self.weight).clamp_(min=1e-3)
         normal = torch.stack([smooth.roll(1, axis) - smooth.roll(-1, axis) for axis in range(3)])
-        slope = normal.square().sum(0).add_(1e-12).sqrt_()
+        slope = sqrt(normal.square().sum(0).add_(1e-12))
         self.surface, self.share = (slope / SURFACE).clamp_(max=1), STEADY / smooth
         # Its product with the second derivatives takes out the one across the surface.
-        normal *= self.surface.sqrt().sqrt_() / slope
+        normal *= sqrt(sqrt(self.surface)) / slope
         self.across = [normal[i] * normal[j] * math.sqrt(1 + (i != j)) for i, j in PAIRS]
 
     def __call__(self, unknowns: Tensor, strengths: Strengths) -> Tensor:
@@ -70,7 +71,7 @@ class Bending:
         second = self._second_derivatives(unknowns)
         if strengths.equilibrium:
             navier = _navier(self.to_u)
-            force = (navier @ second.view(18, -1)).view_as(unknowns)
+            force = product(navier, second.view(18, -1)).view_as(unknowns)
             force *= self._slope(force[None], strengths.equilibrium * self.weight * (1 - self.surface))
         for part in second:
             part.addcmul_(_smoothed(part * self.weight), self.share, value=-1)
@@ -84,7 +85,7 @@ class Bending:
         second = unknowns.new_empty(len(PAIRS), *unknowns.shape)
         for i in range(3):
             ahead = unknowns.roll(-1, 1 + i).sub_(unknowns)
-            turns = (self.to_turns @ ahead.flatten(1)).round_()
+            turns = product(self.to_turns, ahead.flatten(1)).round_()
             ahead.flatten(1).addmm_(self.from_turns, turns, alpha=-1)
             behind = ahead.roll(1, 1 + i)
             torch.sub(ahead, behind, out=second[i])
@@ -101,7 +102,7 @@ class Bending:
     def _slope(self, values: Tensor, weight: Tensor) -> Tensor:
         """The cost's derivative by these values, over the values."""
         squares = _sum_of_products(values, values)
-        size = squares.mean(0).add_((KNEE * self.error) ** 2).sqrt_()
+        size = sqrt(squares.mean(0).add_((KNEE * self.error) ** 2))
         return weight / (len(squares) * size * (1 + size / (KNEE * self.error)))
 
 

@@ -1,12 +1,21 @@
-"""A matrix for each axis of a 3D array. On a CPU, the zeros outside a matrix's band are skipped."""
+"""A matrix for each axis of a 3D array.
 
-from collections.abc import Iterator, Sequence
+On a CPU the zeros outside a matrix's band are skipped. The products that are left are too small for threads.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
-BLOCK = 32  # rows that are multiplied together; the fastest number measured
+from .kernels import quietly
+
+BLOCK = 16  # rows that are multiplied together; the fastest number measured
+
+Blocks = list[tuple[slice, slice]]
+"""A matrix's rows, each with the columns outside which they are zero."""
 
 
 def separable(x: Tensor, matrices: dict[int, Tensor], order: Sequence[int] = (0, 1, 2)) -> Tensor:
@@ -14,52 +23,81 @@ def separable(x: Tensor, matrices: dict[int, Tensor], order: Sequence[int] = (0,
 
     It is differentiable, in a matrix only within its band.
     """
-    x = x.permute(*order)
-    for axis in sorted(matrices, key=lambda axis: len(matrices[axis]) / matrices[axis].shape[1]):
-        x = _Along.apply(x.contiguous(), matrices[axis], order.index(axis))
-    return x.permute(*map(order.index, range(3)))
+    axes = sorted(matrices, key=lambda axis: len(matrices[axis]) / matrices[axis].shape[1])
+    found = _Separable.apply(x.permute(*order), [*map(order.index, axes)], *map(matrices.get, axes))
+    return found.permute(*map(order.index, range(3)))
 
 
-class _Along(torch.autograd.Function):
+class Along:
+    """A matrix that multiplies one axis of an array. If it asks for a `gradient`, that is summed here."""
+
+    def __init__(self, matrix: Tensor, axis: int) -> None:
+        self.axis, self.gradient = axis, torch.zeros_like(matrix) if matrix.requires_grad else None
+        # Each is laid out as the array is, since the fast products take no transposed factor.
+        pair = (m.T.contiguous().T if axis == 2 else m.contiguous() for m in (matrix, matrix.T))
+        self.matrix, self.transposed = map(_array, pair)
+
+    def __call__(self, x: Tensor, rows: slice = slice(None)) -> Tensor:
+        """The product with these of its rows."""
+        self.x, self.rows, self.blocks = x.contiguous(), rows, _blocks(self.matrix[rows])
+        shape = [*x.shape[: self.axis], len(self.matrix[rows]), *x.shape[self.axis + 1 :]]
+        return self._times(self.matrix[rows], self.blocks, self.x, x.new_empty(shape))
+
+    @quietly
+    def back(self, slope: Tensor, out: Tensor | None = None) -> Tensor:
+        """From the slope in the last product to that in its array, which `out` may be."""
+        slope, transposed = slope.contiguous(), self.transposed[:, self.rows]
+        if self.gradient is not None:
+            total, left, right = _array(self.gradient)[self.rows], self._stack(slope), self._stack(self.x).mT
+            for rows, columns in self.blocks:
+                total[rows, columns] += (left[:, rows] @ right[..., columns]).sum(0)
+        out = torch.empty_like(self.x) if out is None else out
+        return self._times(transposed, _blocks(transposed), slope, out)
+
+    @quietly
+    def _times(self, matrix: Any, blocks: Blocks, x: Tensor, out: Tensor) -> Tensor:
+        source, target = self._stack(x), self._stack(out)
+        if not x.is_cpu:
+            target.copy_(matrix @ source)
+            return out
+        for rows, columns in blocks:
+            np.matmul(matrix[rows, columns], source[:, columns], out=target[:, rows])
+        return out
+
+    def _stack(self, x: Tensor) -> Any:
+        """A view of it as a stack of matrices, whose rows are counted by the axis."""
+        return _array(x).swapaxes(1, self.axis)
+
+
+class _Separable(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, x: Tensor, matrix: Tensor, axis: int) -> Tensor:
-        ctx.save_for_backward(x, matrix)
-        ctx.axis = axis
-        return _times(matrix, x, axis)
+    def forward(ctx: Any, x: Tensor, axes: list[int], *matrices: Tensor) -> Tensor:
+        ctx.steps = list(map(Along, matrices, axes))
+        for step in ctx.steps:
+            x = step(x)
+        return x
 
     @staticmethod
-    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor | None, Tensor | None, None]:
-        (x, matrix), slope, by_matrix = ctx.saved_tensors, outer[0].contiguous(), None
-        if ctx.needs_input_grad[1]:
-            by_matrix, left, right = torch.zeros_like(matrix), _rows(slope, ctx.axis), _rows(x, ctx.axis)
-            for rows, columns in _blocks(matrix):
-                by_matrix[rows, columns] = torch.bmm(left[:, rows], right[:, columns].mT).sum(0)
-        return _times(matrix.T, slope, ctx.axis) if ctx.needs_input_grad[0] else None, by_matrix, None
+    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor | None, ...]:
+        slope = outer[0]
+        for step in ctx.steps[::-1]:
+            step.gradient = (
+                None if step.gradient is None else torch.zeros_like(step.gradient)
+            )  # anew each time
+            slope = step.back(slope)
+        return slope, None, *(step.gradient for step in ctx.steps)
 
 
-def _times(matrix: Tensor, x: Tensor, axis: int) -> Tensor:
-    if axis == 1:  # a stack of products is slow unless its result is contiguous
-        matrices = matrix.expand(len(x), -1, -1)
-        parts = [torch.bmm(matrices[:, rows, columns], x[:, columns]) for rows, columns in _blocks(matrix)]
-        return torch.cat(parts, 1) if len(parts) > 1 else parts[0]
-    result = x.new_empty(*x.shape[:axis], len(matrix), *x.shape[axis + 1 :])
-    source, target = _rows(x, axis)[0], _rows(result, axis)[0]
-    for rows, columns in _blocks(matrix):
-        torch.mm(matrix[rows, columns], source[columns], out=target[rows])
-    return result
+def _array(x: Tensor) -> Any:
+    """NumPy's view of it on a CPU, where that multiplies blocks the faster (see `kernels`)."""
+    return x.detach().numpy() if x.is_cpu else x.detach()
 
 
-def _rows(x: Tensor, axis: int) -> Tensor:
-    """A view of it as a stack of matrices, whose rows are counted by this axis."""
-    return x.flatten(0, 1).T[None] if axis == 2 else x if axis == 1 else x.flatten(1)[None]
-
-
-def _blocks(matrix: Tensor) -> Iterator[tuple[slice, slice]]:
-    """Rows, and the columns outside which they are zero."""
-    if not matrix.is_cpu or min(matrix.shape) <= BLOCK // 2:
-        yield slice(None), slice(None)
-        return
-    filled = matrix.detach().numpy() != 0
-    for first in range(0, len(filled), BLOCK):
-        used = filled[first : first + BLOCK].any(0)
-        yield slice(first, first + BLOCK), slice(used.argmax(), len(used) - used[::-1].argmax())
+def _blocks(matrix: Any) -> Blocks:
+    if isinstance(matrix, Tensor) or min(matrix.shape) <= BLOCK:
+        return [(slice(None), slice(None))]
+    filled = np.zeros((len(matrix) + -len(matrix) % BLOCK, matrix.shape[1]), bool)
+    filled[: len(matrix)] = matrix != 0
+    used = np.asarray(filled.reshape(-1, BLOCK, matrix.shape[1]).any(1))
+    ends = zip(used.argmax(1).tolist(), (used.shape[1] - used[:, ::-1].argmax(1)).tolist(), strict=True)
+    return [(slice(BLOCK * n, BLOCK * (n + 1)), slice(*columns)) for n, columns in enumerate(ends)]

@@ -12,6 +12,7 @@ from ..data import Scan
 from ..errors import MrbcdiError
 from .box import shared_box
 from .fourier import FourierOperator
+from .kernels import exp
 from .operator import MOST_KEPT, SLAB_VOXELS, WHOLE, FastOperator, Region, slab_regions
 from .parts import reordered
 from .sampling import Sampler
@@ -97,7 +98,7 @@ class View:
         part = replace(self.window, axes=axes, steps=self.window.steps[:, order])
         squares = torch.from_numpy(part.squared_distance(self.voxel_nm)).to(self.device)
         beyond = squares > 1.0001 * self.grid_reach**2  # with room for rounding
-        return squares.clamp_(max=BAND**2).mul_(DAMPING).exp_().masked_fill_(beyond, 0)
+        return exp(squares.clamp_(max=BAND**2).mul_(DAMPING), out=squares).masked_fill_(beyond, 0)
 
     @cached_property
     def sharpening(self) -> Tensor:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 
 import torch
+from threadpoolctl import ThreadpoolController
 
 from ..errors import MrbcdiError
 
@@ -68,19 +69,23 @@ def side_by_side(device: torch.device, scans: int) -> Iterator[Callable]:
     """
     threads = torch.get_num_threads()
     workers = min(threads, scans) if device.type == "cpu" else 1
-    if workers == 1:
-        yield map
-        return
     share = threads // workers
     with using_threads(share), ThreadPoolExecutor(workers, "scan", torch.set_num_threads, (share,)) as pool:
-        yield pool.map
+        yield pool.map if workers > 1 else map
 
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
+    """For torch. NumPy gets one, since after each product its idle threads spin on the others' cores."""
     before = torch.get_num_threads()
     torch.set_num_threads(count)
     try:
-        yield
+        with _numpys_threads().limit(limits=1):
+            yield
     finally:
         torch.set_num_threads(before)
+
+
+@cache
+def _numpys_threads() -> ThreadpoolController:
+    return ThreadpoolController().select(internal_api="openblas")

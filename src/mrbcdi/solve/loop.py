@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ..config.solver import Epoch
 from ..errors import MrbcdiError
+from ..model.kernels import sqrt
 from .device import side_by_side
 from .fitting import Fitting
 from .problem import Problem, State
@@ -38,7 +39,7 @@ class Adam:
         done = int(state["done"])
         mean = state[f"mean {name}"].lerp_(gradient, 1 - self.momentum)
         square = state[f"square {name}"].lerp_(gradient * gradient, 1 - self.squares_momentum)
-        size = (square / (1 - self.squares_momentum**done)).sqrt_().add_(self.epsilon)
+        size = sqrt(square / (1 - self.squares_momentum**done)).add_(self.epsilon)
         state[name].addcdiv_(mean, size, value=-rate / (1 - self.momentum**done))
 
 

@@ -21,6 +21,7 @@ from scipy import ndimage
 from torch import Tensor
 
 from ..data import BOX, Fit, voxel_centres
+from ..model.kernels import sqrt
 from ..model.misfit import ScanMisfit
 from ..model.parts import intensity_of
 from ..model.terms.offset import Offset
@@ -141,7 +142,7 @@ class _Projection:
             # The counts are scaled to the wave's energy, less the share that falls on masked voxels.
             intensity = intensity_of(field)
             unmasked = (intensity * self.weight).sum() / (intensity * self.band).sum()
-            scale = torch.view_as_real(wave).norm() * unmasked.sqrt()
+            scale = (torch.view_as_real(wave).square().sum() * unmasked).sqrt()
             lag.addcmul_(y, (self.amplitude * scale).div_(_modulus(y)), value=-1)
             return field.add_(lag).mul_(self.weight)
 
@@ -155,7 +156,7 @@ class _Projection:
 
 
 def _modulus(parts: Tensor) -> Tensor:
-    return intensity_of(parts).add_(1e-12).sqrt_()
+    return sqrt(intensity_of(parts).add_(1e-12))
 
 
 def as_fit(problem: Problem, blank: Fit, g: np.ndarray, density: np.ndarray, phasors: np.ndarray) -> Fit:

@@ -1,0 +1,28 @@
+"""The steps that NumPy takes faster than torch on one core. None is differentiable.
+
+torch's products, logarithms and the like go through MKL, which leaves the widest instructions of AMD's
+processors unused. NumPy's are then up to four times as fast, and its small products copy nothing.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+quietly = np.errstate(all="ignore")  # a decorator; a nan is reported where the loss is checked
+
+
+def _kernel(name: str) -> Callable[..., Tensor]:
+    @quietly
+    def kernel(*tensors: Tensor, out: Tensor | None = None) -> Tensor:
+        if not tensors[0].is_cpu or torch.get_num_threads() > 1:
+            found = getattr(torch, name)(*tensors)
+            return found if out is None else out.copy_(found)  # torch's own `out` refuses some strides
+        arrays = (tensor.numpy(force=True) for tensor in tensors)
+        return torch.as_tensor(getattr(np, name)(*arrays, out=None if out is None else out.numpy()))
+
+    return kernel
+
+
+product, log, exp, sqrt, cos, sin = map(_kernel, ("matmul", "log", "exp", "sqrt", "cos", "sin"))
