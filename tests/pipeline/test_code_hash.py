@@ -59,6 +59,21 @@ def test_an_edit_counts_if_the_script_uses_it(tmp_path, monkeypatch, file, old, 
     assert (before != after) == counts
 
 
+@pytest.mark.parametrize("edited", ["script.py", "mrbcdi/lazy.py", "mrbcdi/report/templates/page.html", None])
+def test_a_noted_hash_serves_until_a_file_changes_or_the_note_is_cut(tmp_path, monkeypatch, edited):
+    def noted():
+        for function in vars(code).values():  # as in a new process
+            getattr(function, "cache_clear", lambda: None)()
+        return code.noted_hash(tmp_path / "script.py", tmp_path)
+
+    first = hash_of(tmp_path, FILES, monkeypatch)
+    assert noted() == noted() == first and not code._parse.cache_info().misses
+    path = tmp_path / (edited or "code-script")
+    path.write_text(path.read_text() + "\nmore = 1" if edited else path.read_text()[:70])
+    assert noted() == code.code_hash(tmp_path / "script.py")
+    assert (noted() != first) == bool(edited)
+
+
 def packages_used(script):
     used = code.code_used(ROOT / "workflow" / "scripts" / f"{script}.py")
     return {path.parent.name for (path, _), text in used.items() if text}

@@ -15,7 +15,7 @@ from mrbcdi.config.simulated import Simulated
 from mrbcdi.simulate.raw import write_raw
 
 ROOT = Path(__file__).parents[2]
-SIMULATED, MEASURED = ("untouched", "plot", "epoch"), ("frames", "crop", "spec")
+SIMULATED, MEASURED = ("untouched", "plot", "epoch", "lost"), ("frames", "crop", "spec")
 PLOTS = {"figures", "page"}
 INPUT = {"simulate", "crop", "crop_1", "crop_2", "orient", "geometry"}
 WITHOUT_PAUSES = (  # --touch would sleep a tenth of a second for each job
@@ -76,7 +76,12 @@ def changed(done):
     frame = next(folder.glob("frames/frames/*S0002/*7.tif"))
     original = frame.rename(folder / "original.tif")
     tifffile.imwrite(frame, tifffile.imread(original) + 1)
+    lost = [folder / "results/lost" / name for name in ("tables/voids.csv", "exports/dislocations.vtp")]
+    for path in lost:
+        path.rename(path.with_suffix(".away"))
     planned = by_sample(project.planned())
+    for path in lost:
+        path.with_suffix(".away").rename(path)
     original.replace(frame)
     return planned
 
@@ -131,6 +136,10 @@ def test_one_scans_crop_settings_rerun_its_crop_and_no_other(done, changed):
 
 def test_a_scan_appended_to_the_spec_file_reruns_nothing(changed):
     assert "spec" not in changed
+
+
+def test_a_deleted_table_or_export_is_made_again(changed):
+    assert changed["lost"] == {"tables", "export"}
 
 
 def test_a_new_sample_runs_only_that_sample(done, changed):

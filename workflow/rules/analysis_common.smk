@@ -43,12 +43,16 @@ def series_memory(wildcards, attempt):
 
 
 def report_outputs():
-    files = ["report.html", "methods.txt", "summary.json", *(f"exports/{name}" for name in EXPORTS)]
+    """Each file takes time to plan, so of a job's files only one is asked for, and any that has gone."""
+    ends = ["report.html", f"exports/{EXPORTS[0]}", f"tables/{TABLES[0]}.csv"]
+    files = ["methods.txt", "summary.json", *(f"exports/{name}" for name in EXPORTS)]
     files += [f"tables/{name}.csv" for name in TABLES]
     files += [f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
+    made = expand(f"{RESULTS}/{{file}}", sample=sorted(set(PLANNER.listed) - PLANNER.new), file=files)
     phased = [name for name in PLANNER.listed if SAMPLES[name].analysis.phase_retrieval]
     return [
-        *expand(f"{RESULTS}/{{file}}", sample=PLANNER.listed, file=files),
+        *expand(f"{RESULTS}/{{file}}", sample=PLANNER.listed, file=ends),
+        *(path for path in made if not Path(path).exists()),
         *expand("results/{series}/{file}", series=PLANNER.series, file=["series.zarr", "report.html"]),
         *expand(f"{RESULTS}/figures/phase_retrieval.png", sample=phased),
     ]

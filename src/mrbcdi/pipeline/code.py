@@ -8,6 +8,7 @@ runs the jobs and changes no result, so it does not count.
 
 import ast
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -22,6 +23,26 @@ Use = tuple[Path, str | None]
 @cache
 def code_hash(script: Path) -> str:
     return digest(sorted(filter(None, code_used(script).values())))[:16]
+
+
+@cache
+def noted_hash(script: Path, folder: Path) -> str:
+    """The same, from a note in this folder if no file has changed since. Parsing takes half a second."""
+    note, state = folder / f"code-{script.stem}", digest([checksum(script), _package_state()])
+    with suppress(OSError, ValueError):
+        noted, found, check = note.read_text().split()
+        if (noted, check) == (state, digest(found)):
+            return found
+    found = code_hash(script)
+    with suppress(OSError):
+        note.write_text(f"{state} {found} {digest(found)}")  # the check shows up half a note
+    return found
+
+
+@cache
+def _package_state() -> str:
+    files = (path for path in PACKAGE.rglob("*") if "__pycache__" not in path.parts and path.is_file())
+    return digest({str(path): checksum(path) for path in files})
 
 
 def code_used(script: Path) -> dict[Use, str]:

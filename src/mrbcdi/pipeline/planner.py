@@ -19,16 +19,16 @@ from ..config.paper_samples import paper_samples
 from ..config.sample import Sample
 from ..errors import MrbcdiError
 from ..provenance import stored_provenance
-from .code import code_hash
+from .code import noted_hash
 from .gpus import SHARED_OUT
 from .job import SNAKEMAKE_PID
-from .locks import join_runs
+from .locks import FOLDER, join_runs
 
 
 class Planner:
     """The validated config, as the rules see it. `folder` holds the rules and the scripts.
 
-    `samples` has those that the config has `listed`, and the paper's.
+    `samples` has those that the config has `listed`, and the paper's. The `new` ones have no results yet.
     """
 
     def __init__(self, workflow: Any, config: dict[str, Any], folder: Path) -> None:
@@ -42,6 +42,7 @@ class Planner:
             self.samples = built_in | checked.samples
         except MrbcdiError as error:
             sys.exit(f"Error: {error}")
+        self.new = {name for name in self.samples if not Path("results", name).exists()}
         os.environ[SNAKEMAKE_PID] = str(os.getpid())
         if workflow.remote_exec or "gpu" in workflow.global_resources:
             os.environ[SHARED_OUT] = "1"
@@ -86,12 +87,17 @@ class Planner:
         makes of the sample and the wildcards.
         """
 
+        path = self.folder / "scripts" / f"{script}.py"
+
         def param(wildcards: Any) -> dict[str, Any]:
             sample: Any = self.samples.get(wildcards.get("sample"))  # none for a series or the paper
             settings = {key: getattr(sample, key) for key in keys}
             settings |= {key: function(sample, wildcards) for key, function in derived.items()}
-            code = code_hash(self.folder / "scripts" / f"{script}.py")
-            return {"stage": script, "code": code, "settings": to_jsonable_python(settings)}
+            return {
+                "stage": script,
+                "code": noted_hash(path, FOLDER),
+                "settings": to_jsonable_python(settings),
+            }
 
         return param
 
@@ -108,7 +114,7 @@ class Planner:
 
     def _force_if_stale(self, rule: Any, wildcards: Any) -> list[str]:
         """An input function that adds no input, so that it runs for just the jobs that the targets need."""
-        if RerunTrigger.PARAMS not in self.workflow.rerun_triggers:
+        if wildcards.get("sample") in self.new or RerunTrigger.PARAMS not in self.workflow.rerun_triggers:
             return []
         for output in rule.expand_output(dict(wildcards.items()))[0]:
             if stored := stored_provenance(output):
