@@ -57,6 +57,7 @@ def test_every_flaw_at_once_is_found_and_so_is_the_twin():
     jitter, flicker = np.random.default_rng([SMALL["seed"], 3, 1]).normal(0, [[0.3], [0.1]], (2, 40))
     assert np.std((terms["angle"] - jitter)[8:-8]) < 0.1 and np.std((terms["flux"] - flicker)[8:-8]) < 0.04
     assert abs(np.mean((terms["flux"] - flicker)[[*range(8), *range(-8, 0)]])) < 0.04
+    assert len(np.unique(run.fit.losses[-1])) == len(run.fit.losses[-1]) / 3  # exact gradients, for the flux
     assert not any("undersampled" in warning for warning in run.result.warnings)
     assert "speaks against" in " ".join(finish(run.experiment, run.geometry, run.fit, twin=True).warnings)
 
@@ -66,6 +67,7 @@ def test_terms_that_the_counts_do_not_call_for_are_dropped_after_few_descents(ca
         run = fitted(scans())
     assert caplog.text.split("voxels of")[1].count("trial:") <= 3
     assert set(run.fit.effects) == set(PLAIN) and set(run.fit.terms[0]) == {"subvoxel", "offset", "curvature"}
+    assert len(np.unique(run.fit.losses[-1])) < len(run.fit.losses[-1]) / 5
     assert run.error.u_pm < 0.3 and run.result.hand_sigma is None and not run.result.unexplained
 
 

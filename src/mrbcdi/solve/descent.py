@@ -45,6 +45,8 @@ def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting:
 def _longest_stretch(problem: Problem, solver: Solver) -> int:
     if solver.loss != "poisson":  # where it is dark, no stand-in curves as the amplitudes' misfit does
         return 1
+    if problem.stage.settles and any(term.creeps for term in problem.all_terms.values()):
+        return SHORT
     late = any(term.step() and not term.acts("on_wave") for term in problem.all_terms.values())
     return problem.stage.late_stretch if late else problem.stage.stretch
 

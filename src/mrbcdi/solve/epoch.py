@@ -50,10 +50,11 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         return published_epoch(experiment, fit, epoch, fitting)
     if fit.effects is None:
         fit = calibrate(experiment, fit, fitting)
-    if fit.strengths is None and voxel_nm <= fitting.geometry.fine_voxel_nm:
+    is_fine = voxel_nm <= fitting.geometry.fine_voxel_nm
+    stage = "refit" if fit.strengths and not is_fine else "fit"
+    if fit.strengths is None and is_fine:
         fit = set_strengths(experiment, fit, epoch, fitting)
-        epoch = gentler(epoch, fit)
-    stage = "refit" if fit.strengths and voxel_nm > fitting.geometry.fine_voxel_nm else "fit"
+        epoch, stage = gentler(epoch, fit), "settle"
 
     def descended(fit: Fit, margins: int) -> Fit:
         margin_nm = margins * margin_for(fit, voxel_nm)
@@ -70,7 +71,7 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         if contact(fit) < TOUCHING:
             break
         log.info("the crystal touches its box")
-    is_fine, limit = voxel_nm <= fitting.geometry.fine_voxel_nm, math.inf
+    limit = math.inf
     while is_fine and MOST_KINKS < (kinks := count_kinks(fit, experiment.g)) < limit:
         log.info("once more, to smooth out %d kinked voxels where the phase is steep", kinks)
         fit, limit = descended(fit, 1 + enlargements), FEWER_KINKS * kinks

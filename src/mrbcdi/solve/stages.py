@@ -11,6 +11,7 @@ class Stage:
     band: float = 1  # the share of it that is fitted
     stretch: int = LONG  # the longest
     late_stretch: int = LONG  # the same, if terms past the wave move, which they do only on exact gradients
+    settles: bool = False  # a term that creeps gets the shortest stretches
     refines: bool = True  # the terms take their `refined` steps
     holds_late: bool = False  # the terms past the wave stay still
     discounts: bool = True  # aliens, if the beam is fitted
@@ -20,8 +21,9 @@ class Stage:
 
 STAGES = {
     "fit": Stage(),
+    "settle": Stage(settles=True),  # after the priors' trial; refits start from the terms that it ends on
     # A prior is judged by how far the counts overrule it, which they do last.
-    "priors": Stage(stretch=MIDDLING, late_stretch=MIDDLING),
+    "priors": Stage(stretch=MIDDLING, late_stretch=MIDDLING, settles=True),
     "calibrate": Stage(band=INNER, late_stretch=SHORT, refines=False),
     "refit": Stage(refines=False, holds_late=True),  # a finer fit has set those terms
     "hold": Stage(discounts=False, bare=True),  # for the paper's optimiser

@@ -65,7 +65,8 @@ class Flux(_ByFrame):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         super().__init__(view, fit, start)
         fringes = np.ptp(view.window.axes[self.axis]) * np.ptp(self.cycles[view.envelope])
-        orders = np.arange(1 + int(2 * fringes / SLOW_FRINGES) * (len(fit.terms) < FEWEST_SCANS))
+        self.creeps = len(fit.terms) >= FEWEST_SCANS  # more flux on one flank is much like a strained surface
+        orders = np.arange(1 if self.creeps else 1 + int(2 * fringes / SLOW_FRINGES))
         rows = self.sure * np.cos(np.pi / 2 * np.outer(orders, self.places + 1))
         self._hold(view, self.photons + FLUX_SD**-2, rows)
 
