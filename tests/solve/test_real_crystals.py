@@ -10,6 +10,8 @@ import pytest
 import mrbcdi
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
+from mrbcdi.model.free import linear_phase_change
+from mrbcdi.model.predict import predict
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
@@ -125,7 +127,21 @@ def test_an_inclusion_so_strong_that_it_passes_for_a_kink_keeps_its_strain():
     run = fitted("kinked")
     assert all(np.abs(own["subvoxel"][1]).max() > 0.05 for own in run.fit.terms)
     assert [inclusion.strain for inclusion in run.result.inclusions] == [pytest.approx(2e-3, rel=0.04)]
-    assert run.error.u_pm < 0.5
+    assert run.error.u_pm < 0.35
+
+
+def test_the_field_around_a_restored_inclusion_is_not_counted_twice():
+    assert fitted("steep").error.u_pm < 0.6
+
+
+def test_the_freed_phases_follow_the_residuals_of_dim_counts_in_proportion():
+    run = fitted("dim")
+    window, expected = predict(run.experiment, run.fit)[0]
+    full, half = (
+        linear_phase_change(replace(window, counts=counts), run.fit, 0)[run.result.support]
+        for counts in (window.counts, (window.counts + expected) / 2)
+    )
+    assert np.linalg.norm(2 * half - full) < 0.1 * np.linalg.norm(full)
 
 
 def test_a_steep_inclusion_is_no_fault_and_a_faulted_loop_no_inclusion():

@@ -4,21 +4,24 @@ The priors give both halves the same sharp surface, whatever the counts say of i
 reflections consistent phases. Only freed waves can show where the counts end, or where the scans disagree.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from scipy.fft import next_fast_len
+from torch import Tensor
 
 from ..data import Fit, Scan
 from . import forward
-from .misfit import ScanMisfit
+from .misfit import ScanMisfit, without_aliens
+from .noise import DARK_COUNT
 from .predict import scaled_counts, set_up, wave_of
 from .terms import Domain
 from .view import damping
 
 ITERATIONS = 6  # with Chebyshev's momentum they go as far as 23 of plain error reduction
 CAUTION = 1.2  # the factor by which a gain may exceed most without harm
+SHRUNK = 0.1  # residuals this much smaller get a linear response, and still stand out from rounding
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Freed:
     phase_change: np.ndarray  # from the joint fit's, in radians
 
 
-def freed(scan: Scan, fit: Fit, index: int, loss: str = "amplitude") -> Freed:
+def freed(scan: Scan, fit: Fit, index: int) -> Freed:
     """Of the fit's scan with this index. The conventional loss dims what has less than a count in a voxel."""
     values = fit.terms[index]
     view, terms = set_up(scan, fit, values, slabs=True)
@@ -35,15 +38,38 @@ def freed(scan: Scan, fit: Fit, index: int, loss: str = "amplitude") -> Freed:
     squares = np.square(fit.density * fit.envelope).sum() / fit.voxel_nm**3
     scale = fit.scales[index] / squares if fit.scales else scaled_counts(view, wave, terms)[2]
     first = forward.as_seen(view, wave * float(scale) ** 0.5, terms)
-    misfit = ScanMisfit(view, loss, terms, aliens=bool(fit.effects))
-    # This step projects onto the counts, and is too long only for an uneven gain.
-    shape, envelope = [next_fast_len(n, real=True) for n in first.shape], view.constant(fit.envelope)
+    wave = _descended(first, ScanMisfit(view, "amplitude", terms, bool(fit.effects)), terms, ITERATIONS)
+    return Freed(wave.numpy(), _phase_change(first, wave, values))
+
+
+def linear_phase_change(scan: Scan, fit: Fit, index: int) -> np.ndarray:
+    """When the wave is freed, to first order in the residuals of the counts.
+
+    A wave that is freed in full fits the lone photons of the far fringes, and so blurs the finest features.
+    """
+    values = fit.terms[index]
+    view, terms = set_up(scan, fit, values, slabs=True)
+    wave = wave_of(view, fit, terms)
+    signal, dark, scale = scaled_counts(view, wave, terms)
+    first = forward.as_seen(view, wave * scale**0.5, terms)
+    floor = DARK_COUNT["poisson"]
+    counts, expected = (torch.tensor(n + floor).float() for n in (view.window.counts, signal + dark))
+    shrunk = expected.lerp(without_aliens(counts, expected) if fit.effects else counts, SHRUNK)
+    view.window = replace(view.window, counts=shrunk.numpy() - floor)
+    wave = _descended(first, ScanMisfit(view, "poisson", terms), terms, 2 * ITERATIONS)
+    return _phase_change(first, wave, values) / SHRUNK
+
+
+def _descended(first: Tensor, misfit: ScanMisfit, terms: forward.Terms, iterations: int) -> Tensor:
+    """Each step projects onto the counts, and is too long only for an uneven gain."""
+    view = misfit.view
+    shape, envelope = [next_fast_len(n, real=True) for n in first.shape], view.constant(view.envelope)
     a, b, c = np.ix_(*map(np.fft.fftfreq, shape))
     gain = CAUTION * np.quantile(view.window.gain[view.used], 0.9)
     step = view.constant(damping(a**2 + b**2 + c**2) * view.mean_cell / (4 * gain))
     for shorter in (1, 2, 4):
         wave, move, misfits = first, torch.zeros_like(first), []
-        for n in range(1, shorter * ITERATIONS + 1):  # by the polynomials of the fourth kind
+        for n in range(1, shorter * iterations + 1):  # by the polynomials of the fourth kind
             value, (gradient, *_) = misfit.evaluate(wave, terms)
             assert gradient is not None
             misfits.append(value)
@@ -53,4 +79,8 @@ def freed(scan: Scan, fit: Fit, index: int, loss: str = "amplitude") -> Freed:
             wave = wave + move
         if misfits[-1] < 1.001 * min(misfits):
             break
-    return Freed(wave.numpy(), (wave * first.conj()).angle().numpy() * values.get(Domain.name, 1))
+    return wave
+
+
+def _phase_change(first: Tensor, wave: Tensor, values: dict[str, np.ndarray]) -> np.ndarray:
+    return (wave * first.conj()).angle().numpy() * values.get(Domain.name, 1)

@@ -29,6 +29,12 @@ from .view import View
 ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 1 voxel in 10,000
 
 
+def without_aliens(counts: Tensor, expected: Tensor) -> Tensor:
+    """Past the limit that noise can give, a count falls back towards the model."""
+    limit = torch.add(ALIEN_COUNTS, expected, alpha=ALIEN_RATIO)
+    return limit.pow_(3).div_(counts).div_(counts).clamp_(expected, counts)
+
+
 class ScanMisfit:
     """For a model with these `terms`. `aliens` discounts counts far above it."""
 
@@ -56,9 +62,8 @@ class ScanMisfit:
         """A slab's misfit, and its derivative by the intensity."""
         gain, counts, total = self.kept[index] if self.kept else self._slab(self.view.regions[index])
         expected = torch.addcmul(self.dark, gain, intensity)
-        if self.aliens:  # past the limit that noise can give, a count falls back towards the model
-            limit = torch.add(ALIEN_COUNTS, expected, alpha=ALIEN_RATIO)
-            counts = limit.pow_(3).div_(counts).div_(counts).clamp_(expected, counts)
+        if self.aliens:
+            counts = without_aliens(counts, expected)
             total = counts.sum()
         ratio = counts / expected
         if self.loss == "amplitude":

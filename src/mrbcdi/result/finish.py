@@ -7,7 +7,7 @@ import numpy as np
 from ..body import normalised
 from ..data import Experiment, Fit, Geometry, voxel_centres
 from ..lattice import spanned_directions
-from ..model.free import freed
+from ..model.free import linear_phase_change
 from ..model.terms import Subvoxel
 from ..solve.verdict import verdict
 from .cautions import cautions, domain_cautions, with_twin_doubt
@@ -100,7 +100,7 @@ def _freed_change(experiment: Experiment, fit: Fit, directions: np.ndarray, twin
     """Of u along the directions, when each scan is fitted on its own and without priors."""
     phases = np.zeros((len(fit.terms), *fit.alpha.shape))
     for index, (scan, own) in enumerate(zip(experiment.masked(fit.strays).scans, fit.terms, strict=True)):
-        phases[index] = freed(scan, fit, index, "poisson").phase_change
+        phases[index] = linear_phase_change(scan, fit, index)
         if Subvoxel.name in own:  # a strong inclusion passes for a kink, and a part of its u ends up there
             phases[index] += own[Subvoxel.name][1]
     change = np.tensordot(np.linalg.pinv(experiment.g @ directions.T), -phases / (2 * np.pi), 1)

@@ -54,7 +54,7 @@ def find_inclusions(
     sound: np.ndarray,
     voxel_nm: float,
 ) -> tuple[list[Inclusion], np.ndarray]:
-    """They, and what u lacks of them.
+    """They, and what u lacks of them, which fades out towards the reach's end.
 
     From u along `directions`, its central differences, and how u changes when freed from the priors.
     """
@@ -70,7 +70,12 @@ def find_inclusions(
         if RADII[0] < sharp.radius < RADII[1] and sharp.left < min(1.5 * LEFT, diffuse.left / (1 - DIFFUSE)):
             centre_nm = (x[*peak] + sharp.centre) * voxel_nm
             found.append(Inclusion(centre_nm.tolist(), sharp.radius * voxel_nm, sharp.strain))
-            lacking[:, near] += voxel_nm * directions @ _lacking(sharp, held, places)
+            spheres, change = directions @ _difference(sharp, held, places), (free() - fitted)[:, near]
+            background = _background(
+                places
+            )  # the spheres say nothing of it, so it changes as the freed u does
+            whole = spheres + (change - spheres) @ background @ background.T
+            lacking[:, near] += voxel_nm * whole * ((REACH - np.linalg.norm(places, axis=1)) / 2).clip(0, 1)
     return found, lacking
 
 
@@ -110,10 +115,15 @@ def _peaks(dilatation: np.ndarray, inner: np.ndarray) -> np.ndarray:
     return np.argwhere(peaks)[np.argsort(-size[peaks])[:MOST]]
 
 
-def _best_sphere(u: np.ndarray, places: np.ndarray, directions: np.ndarray, sharp: bool = True) -> _Sphere:
-    """Beside a background that is any cubic polynomial."""
+def _background(places: np.ndarray) -> np.ndarray:
+    """Orthonormal columns that span the cubic polynomials."""
     powers = combinations_with_replacement([np.ones(len(places)), *places.T], 3)
-    background = np.linalg.qr(np.prod(list(powers), axis=1).T)[0]
+    return np.linalg.qr(np.prod(list(powers), axis=1).T)[0]
+
+
+def _best_sphere(u: np.ndarray, places: np.ndarray, directions: np.ndarray, sharp: bool = True) -> _Sphere:
+    """Beside any background."""
+    background = _background(places)
 
     def local(field: np.ndarray) -> np.ndarray:
         return (field - field @ background @ background.T).ravel()
@@ -132,13 +142,12 @@ def _best_sphere(u: np.ndarray, places: np.ndarray, directions: np.ndarray, shar
     return _Sphere(best.x[:3], float(best.x[3]), fitted(best.x)[1], 2 * best.cost)
 
 
-def _lacking(sharp: _Sphere, held: _Sphere, places: np.ndarray) -> np.ndarray:
-    """The first's exact u less the second's as voxels hold it. That fades out towards the reach's end."""
+def _difference(sharp: _Sphere, held: _Sphere, places: np.ndarray) -> np.ndarray:
+    """The first's exact u less the second's as voxels hold it."""
     offsets = (places - sharp.centre).T
     exact = offsets * (sharp.radius / np.linalg.norm(offsets, axis=0).clip(sharp.radius)) ** 3
-    voxels = _band_limited_u(held.centre, held.radius)[:, *places.T] + _mean_strain(held.radius) * offsets
-    fading = ((REACH - np.linalg.norm(places, axis=1)) / 2).clip(0, 1)
-    return (sharp.strain * exact - held.strain * voxels) * fading
+    voxels = _band_limited_u(held.centre, held.radius)[:, *places.T]
+    return sharp.strain * exact - held.strain * voxels
 
 
 def _mean_strain(radius: float) -> float:

@@ -50,11 +50,17 @@ def estimate_errors(
     first: Registered,
     second: Registered,
     model: tuple[np.ndarray, float] | None = None,
+    unrestored: Registered | None = None,
 ) -> ErrorBars:
+    """`unrestored` is the full fit without what the result gives back to its inclusions, as the halves are.
+
+    That change corrects u. It stays in the strain's bias, since the strain rests on the assumed interface.
+    """
     full = as_registered(result)
     noise = difference_nm(first, second, result) / 2
     bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2
-    u = noise**2 + bias**2 + _mean_less_centre(result) ** 2
+    restored = difference_nm(full, unrestored or full, result)
+    u = noise**2 + (bias + restored) ** 2 + _mean_less_centre(result) ** 2
     gradients = gradient_of(noise, result), gradient_of(bias, result), _truncation(result)
     strains = [projected_strain(gradient, result.directions).astype(np.float32) for gradient in gradients]
     variances, wavenumber = model or (np.zeros(len(u)), 0)

@@ -46,7 +46,10 @@ def measure_uncertainty(
         turned = np.flip if result.twin else np.asarray
         moved = mover(turned(half.density), half.voxel_nm, result)
         changes.append(np.array([moved(turned(scan.phase_change)) for scan in free]))
-    errors = estimate_errors(result, first, second, model_error(result, experiment, fit, *changes))
+    model = model_error(result, experiment, fit, *changes)
+    errors = estimate_errors(
+        result, first, second, model, register(fit, result) if result.inclusions else None
+    )
     errors = replace(errors, mean_strain_sd=_mean_strain_sd(result, experiment, fit))
     return Uncertainty(errors, measure_resolution(result, experiment, halves, waves), warnings)
 
