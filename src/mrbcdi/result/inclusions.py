@@ -23,6 +23,7 @@ from .support import MARGIN_VOXELS, blurred, depth
 STANDS_OUT = 8  # a peak of the dilatation, over the median size of its ripples
 MOST = 40
 REACH, PATCH = 5.5, 24  # of the comparison, and of the periodic box that the model is computed in
+FEWEST = 100  # voxels in the comparison; in fewer, a sphere and the background's 20 terms explain noise too
 BLUR = 0.5  # of both sides of the comparison, since the scans hardly reach the band's edge
 LEFT = 0.4  # the share of the squared u that a sphere may leave unexplained
 RADII = (0.8, 4.0)  # a smaller one's size cannot be told from its strain, and the voxels hold a larger one
@@ -64,16 +65,15 @@ def find_inclusions(
     for peak in _peaks(np.tensordot(directions, differences, 2), inner):
         near = inner & (np.linalg.norm(x - x[*peak], axis=-1) < REACH)
         places = np.argwhere(near) - peak
-        if (held := _best_sphere(fitted[:, near], places, directions)).left > LEFT:
+        if len(places) < FEWEST or (held := _best_sphere(fitted[:, near], places, directions)).left > LEFT:
             continue
         sharp, diffuse = (_best_sphere(free()[:, near], places, directions, sharp) for sharp in (True, False))
         if RADII[0] < sharp.radius < RADII[1] and sharp.left < min(1.5 * LEFT, diffuse.left / (1 - DIFFUSE)):
             centre_nm = (x[*peak] + sharp.centre) * voxel_nm
             found.append(Inclusion(centre_nm.tolist(), sharp.radius * voxel_nm, sharp.strain))
             spheres, change = directions @ _difference(sharp, held, places), (free() - fitted)[:, near]
-            background = _background(
-                places
-            )  # the spheres say nothing of it, so it changes as the freed u does
+            # The spheres say nothing of the background, so it changes as the freed u does.
+            background = _background(places)
             whole = spheres + (change - spheres) @ background @ background.T
             lacking[:, near] += voxel_nm * whole * ((REACH - np.linalg.norm(places, axis=1)) / 2).clip(0, 1)
     return found, lacking
