@@ -61,20 +61,21 @@ def find_inclusions(
     """
     inner, x, found = depth(sound) > MARGIN_VOXELS, voxel_centres(sound.shape, 1), []
     fitted, lacking = blurred(u / voxel_nm, BLUR, sound), np.zeros(u.shape)
-    free = cache(lambda: fitted + blurred(freed_change() / voxel_nm, BLUR, sound))
+    change = cache(lambda: blurred(freed_change() / voxel_nm, BLUR, sound))
     for peak in _peaks(np.tensordot(directions, differences, 2), inner):
         near = inner & (np.linalg.norm(x - x[*peak], axis=-1) < REACH)
         places = np.argwhere(near) - peak
         if len(places) < FEWEST or (held := _best_sphere(fitted[:, near], places, directions)).left > LEFT:
             continue
-        sharp, diffuse = (_best_sphere(free()[:, near], places, directions, sharp) for sharp in (True, False))
+        free = fitted[:, near] + change()[:, near]
+        sharp, diffuse = (_best_sphere(free, places, directions, sharp) for sharp in (True, False))
         if RADII[0] < sharp.radius < RADII[1] and sharp.left < min(1.5 * LEFT, diffuse.left / (1 - DIFFUSE)):
             centre_nm = (x[*peak] + sharp.centre) * voxel_nm
             found.append(Inclusion(centre_nm.tolist(), sharp.radius * voxel_nm, sharp.strain))
-            spheres, change = directions @ _difference(sharp, held, places), (free() - fitted)[:, near]
+            spheres = directions @ _difference(sharp, held, places)
             # The spheres say nothing of the background, so it changes as the freed u does.
             background = _background(places)
-            whole = spheres + (change - spheres) @ background @ background.T
+            whole = spheres + (change()[:, near] - spheres) @ background @ background.T
             lacking[:, near] += voxel_nm * whole * ((REACH - np.linalg.norm(places, axis=1)) / 2).clip(0, 1)
     return found, lacking
 

@@ -59,7 +59,7 @@ def estimate_errors(
     full = as_registered(result)
     noise = difference_nm(first, second, result) / 2
     bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2
-    restored = difference_nm(full, unrestored or full, result)
+    restored = difference_nm(full, unrestored, result) if unrestored else 0
     u = noise**2 + (bias + restored) ** 2 + _mean_less_centre(result) ** 2
     gradients = gradient_of(noise, result), gradient_of(bias, result), _truncation(result)
     strains = [projected_strain(gradient, result.directions).astype(np.float32) for gradient in gradients]

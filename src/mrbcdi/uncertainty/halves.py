@@ -47,9 +47,8 @@ def measure_uncertainty(
         moved = mover(turned(half.density), half.voxel_nm, result)
         changes.append(np.array([moved(turned(scan.phase_change)) for scan in free]))
     model = model_error(result, experiment, fit, *changes)
-    errors = estimate_errors(
-        result, first, second, model, register(fit, result) if result.inclusions else None
-    )
+    unrestored = register(fit, result) if result.inclusions else None
+    errors = estimate_errors(result, first, second, model, unrestored)
     errors = replace(errors, mean_strain_sd=_mean_strain_sd(result, experiment, fit))
     return Uncertainty(errors, measure_resolution(result, experiment, halves, waves), warnings)
 
