@@ -19,7 +19,7 @@ from mrbcdi.model.noise import amplitude_misfit
 from mrbcdi.model.parts import reordered
 from mrbcdi.model.predict import predict, scaled_counts, set_up, wave_of
 from mrbcdi.model.priors import roughness, total_variation
-from mrbcdi.model.separable import separable
+from mrbcdi.model.separable import Along, separable
 from mrbcdi.solve.device import using_threads
 
 BOX, WINDOW = (6, 7, 5), (15, 16, 17)
@@ -203,6 +203,17 @@ def test_banded_matrices_have_the_gradients_of_their_einsum_within_the_band(seed
     values = separable(x, dict(enumerate(matrices))), torch.einsum("abc,ia,jb,kc->ijk", x, *matrices)
     results = [(y, *torch.autograd.grad((y * weights).sum(), [x, *full], retain_graph=True)) for y in values]
     torch.testing.assert_close(*results)
+
+
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize("rows", [slice(0, 7), slice(24, 61), slice(56, 99)])
+def test_some_rows_of_a_banded_matrix_act_as_they_do_alone(axis, rows):
+    torch.manual_seed(axis)
+    matrix = torch.randn(80, 60) * ((torch.linspace(-25, 65, 80)[:, None] - torch.arange(60)).abs() < 6)
+    x, step = torch.randn(60, 3, 4).movedim(0, axis), Along(matrix, axis)
+    found = step(x, rows)
+    torch.testing.assert_close(found.movedim(axis, -1), x.movedim(axis, -1) @ matrix[rows].T)
+    torch.testing.assert_close(step.back(found).movedim(axis, -1), found.movedim(axis, -1) @ matrix[rows])
 
 
 def test_total_variation_of_a_slab_is_its_surface():

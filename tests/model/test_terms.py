@@ -6,6 +6,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
+import torch
 from reference import direct_sum
 from scipy.spatial.transform import Rotation
 
@@ -16,6 +17,7 @@ from mrbcdi.config.solver import TermName
 from mrbcdi.data import OUTSIDE, Fit, Scan, voxel_centres
 from mrbcdi.model import forward
 from mrbcdi.model.predict import set_up, wave_of
+from mrbcdi.model.sampling import Sampling
 from mrbcdi.model.terms import TERMS
 from mrbcdi.prepare.diffractometer import Pose, curvature, incident_beam, reciprocal_steps, scattering_vector
 from mrbcdi.simulate.crystal import make_crystal
@@ -84,6 +86,18 @@ def test_offset_frames_and_background(seed):
     values = {"offset": offset, "angle": angle, "flux": flux, "background": np.array(3.0)}
     assert miss(modelled(scan, fit, values), exact) < 0.002
     assert miss(modelled(scan, fit, values | {"angle": 0 * angle}), exact) > 0.05
+
+
+@pytest.mark.parametrize("variance", [0, 0.3, 2])
+@pytest.mark.parametrize("cycles_per_node", [0, 0.1, 0.2, 0.31])
+def test_a_fringe_is_shifted_and_blurred_as_its_formula_says(cycles_per_node, variance):
+    sampler = set_up(scan_of(beamline()), crystal(0), {"blur": np.zeros(3)})[0].sampler
+    k, places = 2 * np.pi * cycles_per_node / sampler.spacings[0], np.linspace(-2, 2, 41)
+    positions = [torch.tensor(places[:, None]), *sampler.ideal.positions[1:]]
+    sampler.boxes *= 0  # a pure Gaussian
+    matrix = sampler.matrices(Sampling(positions, torch.full((3,), variance)))[0].numpy()
+    expected = np.exp(1j * k * places - variance * k**2 / 2)
+    assert np.abs(matrix @ np.exp(1j * k * sampler.axes[0]) - expected).max() < 2e-4
 
 
 @pytest.mark.parametrize("binning", [[1, 1, 1], [1, 2, 2], [3, 1, 2]])

@@ -13,10 +13,11 @@ from torch import Tensor
 from ..data import Scan
 
 OVERSAMPLING = 2.2  # of the envelope, whose margin makes it 2.5 or more for the crystal
-ROLL_OFF = 0.05  # cycles per node: the kernel's spectrum is then flat to 1e-4 up to 0.31, and its tails end
-REACH = 12  # nodes, at which they have fallen to 2e-5
+REACH, TAPER = 9, 9.5  # nodes, and Kaiser's beta: the kernel is true to 2e-4 up to 0.31 cycles per node
 MARGIN, RIM = 8, 4  # nodes beyond the scan's ends, which may be bright; and beyond the band, which is dim
 FREQUENCIES = (np.arange(30) + 0.5) / 40  # cycles per node
+_X, _STEP = np.linspace(-REACH, REACH, 1001, retstep=True)
+SPECTRUM = np.cos(2 * np.pi * np.outer(FREQUENCIES, _X)) @ (np.sinc(_X) * np.kaiser(len(_X), TAPER)) * _STEP
 
 
 class Sampling(NamedTuple):
@@ -37,11 +38,11 @@ class Sampler:
             for axis, h, end in zip(window.axes, self.spacings, ends, strict=True)
         ]
         self.rim = RIM * np.linalg.norm(window.steps * self.spacings, axis=0).max()
-        self.boxes = 1 / (12 * np.square(window.binning))
+        self.boxes = torch.tensor(1 / (12 * np.square(window.binning)), device=device)[:, None]
         self.nodes = [torch.tensor(axis, device=device) for axis in self.axes]
         frequencies = torch.tensor(FREQUENCIES, device=device)
-        spectrum = torch.special.ndtr((0.5 - frequencies) / ROLL_OFF) * 4 * FREQUENCIES[0]
-        self.k = [2 * torch.pi * frequencies / spacing for spacing in self.spacings]
+        spectrum = torch.tensor(SPECTRUM * 4 * FREQUENCIES[0], device=device)
+        self.k = torch.stack([2 * torch.pi * frequencies / spacing for spacing in self.spacings])
         self.waves = [
             (_phasors(k, at) * spectrum).flatten(1).T for k, at in zip(self.k, self.nodes, strict=True)
         ]
@@ -50,13 +51,13 @@ class Sampler:
 
     def matrices(self, sampling: Sampling) -> dict[int, Tensor]:
         """By axis, from the grid to the window. Their ripple can take an intensity below zero."""
-        return {axis: self._matrix(axis, sampling) for axis in range(3)}
+        variances, squares = sampling.variances.double()[:, None], self.k**2
+        y = 3 * variances.clamp(max=self.boxes) * squares
+        blurs = torch.exp(-variances * squares / 2 - y**2 / 180 - y**3 / 2835)  # y's terms complete log sinc
+        return {axis: self._matrix(axis, sampling.positions[axis], blur) for axis, blur in enumerate(blurs)}
 
-    def _matrix(self, axis: int, sampling: Sampling) -> Tensor:
-        positions, variance, k = sampling.positions[axis], sampling.variances[axis], self.k[axis]
-        y = 3 * variance.clamp(max=self.boxes[axis]) * k**2
-        blur = torch.exp(-variance * k**2 / 2 - y**2 / 180 - y**3 / 2835)  # the last two complete log sinc
-        matrix = (_phasors(k, positions).mean(1) * blur).flatten(1) @ self.waves[axis]
+    def _matrix(self, axis: int, positions: Tensor, blur: Tensor) -> Tensor:
+        matrix = (_phasors(self.k[axis], positions).mean(1) * blur).flatten(1) @ self.waves[axis]
         near = (positions.mean(1, keepdim=True) - self.nodes[axis]).abs() < REACH * self.spacings[axis]
         return (matrix * near).float()
 

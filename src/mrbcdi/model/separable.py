@@ -13,6 +13,7 @@ from torch import Tensor
 from .kernels import quietly
 
 BLOCK = 16  # rows that are multiplied together; the fastest number measured
+ALL = slice(None)
 
 Blocks = list[tuple[slice, slice]]
 """A matrix's rows, each with the columns outside which they are zero."""
@@ -33,40 +34,53 @@ class Along:
 
     def __init__(self, matrix: Tensor, axis: int) -> None:
         self.axis, self.gradient = axis, torch.zeros_like(matrix) if matrix.requires_grad else None
-        # Each is laid out as the array is, since the fast products take no transposed factor.
-        pair = (m.T.contiguous().T if axis == 2 else m.contiguous() for m in (matrix, matrix.T))
-        self.matrix, self.transposed = map(_array, pair)
+        self.matrix, self.transposed = _Banded(matrix, axis), _Banded(matrix.T, axis)
 
-    def __call__(self, x: Tensor, rows: slice = slice(None)) -> Tensor:
+    def __call__(self, x: Tensor, rows: slice = ALL) -> Tensor:
         """The product with these of its rows."""
-        self.x, self.rows, self.blocks = x.contiguous(), rows, _blocks(self.matrix[rows])
-        shape = [*x.shape[: self.axis], len(self.matrix[rows]), *x.shape[self.axis + 1 :]]
-        return self._times(self.matrix[rows], self.blocks, self.x, x.new_empty(shape))
+        self.rows, self.shape, self.source = rows, x.shape, self._stack(x.contiguous())
+        matrix, self.blocks = self.matrix.part(rows, ALL)
+        out = x.new_empty(*x.shape[: self.axis], len(matrix), *x.shape[self.axis + 1 :])
+        _multiply(matrix, self.blocks, self.source, self._stack(out))
+        return out
 
     @quietly
     def back(self, slope: Tensor, out: Tensor | None = None) -> Tensor:
         """From the slope in the last product to that in its array, which `out` may be."""
-        slope, transposed = slope.contiguous(), self.transposed[:, self.rows]
+        left = self._stack(slope.contiguous())
         if self.gradient is not None:
-            total, left, right = _array(self.gradient)[self.rows], self._stack(slope), self._stack(self.x).mT
+            total, right = _array(self.gradient)[self.rows], self.source.mT
             for rows, columns in self.blocks:
                 total[rows, columns] += (left[:, rows] @ right[..., columns]).sum(0)
-        out = torch.empty_like(self.x) if out is None else out
-        return self._times(transposed, _blocks(transposed), slope, out)
-
-    @quietly
-    def _times(self, matrix: Any, blocks: Blocks, x: Tensor, out: Tensor) -> Tensor:
-        source, target = self._stack(x), self._stack(out)
-        if not x.is_cpu:
-            target.copy_(matrix @ source)
-            return out
-        for rows, columns in blocks:
-            np.matmul(matrix[rows, columns], source[:, columns], out=target[:, rows])
+        out = slope.new_empty(self.shape) if out is None else out
+        _multiply(*self.transposed.part(ALL, self.rows), left, self._stack(out))
         return out
 
     def _stack(self, x: Tensor) -> Any:
         """A view of it as a stack of matrices, whose rows are counted by the axis."""
         return _array(x).swapaxes(1, self.axis)
+
+
+class _Banded:
+    """A matrix, and where each of its rows begins and ends."""
+
+    def __init__(self, matrix: Tensor, axis: int) -> None:
+        # It is laid out as the array is, since the fast products take no transposed factor.
+        self.array = _array(matrix.T.contiguous().T if axis == 2 else matrix.contiguous())
+        self.in_blocks = matrix.is_cpu and min(matrix.shape) > BLOCK
+        if self.in_blocks:
+            filled, index = self.array != 0, np.arange(matrix.shape[1])
+            self.starts = np.where(filled, index, len(index)).min(1).tolist()
+            self.stops = np.where(filled, index + 1, 0).max(1).tolist()
+
+    def part(self, rows: slice, columns: slice) -> tuple[Any, Blocks]:
+        if not self.in_blocks:
+            return self.array[rows, columns], [(ALL, ALL)]
+        starts, stops, first = self.starts[rows], self.stops[rows], columns.start or 0
+        return self.array[rows, columns], [
+            (block, slice(max(min(starts[block]) - first, 0), max(max(stops[block]) - first, 0)))
+            for block in (slice(n, n + BLOCK) for n in range(0, len(starts), BLOCK))
+        ]
 
 
 class _Separable(torch.autograd.Function):
@@ -88,16 +102,15 @@ class _Separable(torch.autograd.Function):
         return slope, None, *(step.gradient for step in ctx.steps)
 
 
+@quietly
+def _multiply(matrix: Any, blocks: Blocks, source: Any, target: Any) -> None:
+    if isinstance(target, Tensor):
+        target.copy_(matrix @ source)
+        return
+    for rows, columns in blocks:
+        np.matmul(matrix[rows, columns], source[:, columns], out=target[:, rows])
+
+
 def _array(x: Tensor) -> Any:
     """NumPy's view of it on a CPU, where that multiplies blocks the faster (see `kernels`)."""
-    return x.detach().numpy() if x.is_cpu else x.detach()
-
-
-def _blocks(matrix: Any) -> Blocks:
-    if isinstance(matrix, Tensor) or min(matrix.shape) <= BLOCK:
-        return [(slice(None), slice(None))]
-    filled = np.zeros((len(matrix) + -len(matrix) % BLOCK, matrix.shape[1]), bool)
-    filled[: len(matrix)] = matrix != 0
-    used = np.asarray(filled.reshape(-1, BLOCK, matrix.shape[1]).any(1))
-    ends = zip(used.argmax(1).tolist(), (used.shape[1] - used[:, ::-1].argmax(1)).tolist(), strict=True)
-    return [(slice(BLOCK * n, BLOCK * (n + 1)), slice(*columns)) for n, columns in enumerate(ends)]
+    return x.numpy(force=True) if x.is_cpu else x.detach()

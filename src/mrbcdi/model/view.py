@@ -72,6 +72,8 @@ class View:
             else FourierOperator(p, envelope.shape, self.grid, device)
         )
         self.back = np.argsort(self.operator.order).tolist()  # from the operator's axes to the scan's
+        if resampled and slab_voxels:
+            slab_voxels *= 2  # each takes many short steps, between which threads wait for Python
         regions = slab_regions(in_band.transpose(self.operator.order), slab_voxels)
         self.regions = [tuple(region[axis] for axis in self.back) for region in regions]
 
