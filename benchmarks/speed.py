@@ -6,6 +6,7 @@ The unit of time is one 128^3 complex64 FFT and its inverse in torch on two thre
 measurement. Nothing else should be running.
 """
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -145,18 +146,28 @@ def large() -> None:
 
 
 def planning() -> None:
+    """Beside plain Snakemake with as many jobs, each of which has one input and one output."""
     with tempfile.TemporaryDirectory() as scratch:
         samples = {f"s{seed}": {"simulated": {"seed": seed}} for seed in range(200)}
         Path(scratch, "config.yaml").write_text(yaml.safe_dump({"samples": samples}))
+        call = partial(subprocess.run, cwd=scratch, check=True, capture_output=True, text=True)
+        plain = [Path(sys.executable).with_name("snakemake"), "--cores", "2", "--scheduler", "greedy"]
         for target in ("reconstruct", "all"):
-            plan = partial(
-                subprocess.run,
-                [*COMMAND, "--dry-run", "--", target],
-                cwd=scratch,
-                check=True,
-                capture_output=True,
+            jobs = int(re.search(r"^total +(\d+)", call([*COMMAND, "--dry-run", target]).stdout, re.M)[1])
+            Path(scratch, "Snakefile").write_text(bare_workflow(len(samples), jobs // len(samples)))
+            commands = [*COMMAND, target], [*COMMAND, target, "--quiet"], plain
+            ours, quiet, bare = (median_seconds(partial(call, [*c, "--dry-run"]), 3) for c in commands)
+            print(
+                f"planning `{target}`, {jobs} jobs: {ours:.1f} s, {quiet:.1f} s quiet; bare jobs {bare:.1f} s"
             )
-            print(f"planning `{target}` for 200 samples: {median_seconds(plan, 3):.1f} s")
+
+
+def bare_workflow(samples: int, stages: int) -> str:
+    rules = [f'rule all:\n    input: expand("{{s}}/{stages - 1}", s=range({samples}))\n']
+    for n in range(stages):
+        before = [f"{{s}}/{n - 1}"] if n else []
+        rules.append(f'rule:\n    input: {before}\n    output: "{{s}}/{n}"\n    shell: "true"\n')
+    return "".join(rules)
 
 
 if __name__ == "__main__":
