@@ -33,11 +33,27 @@ def assert_found(crystal, lines, tolerance_nm=15):
         assert line.length_nm == pytest.approx(length, rel=0.2)
 
 
-def with_fields(crystal, change):
-    """The lines found after `change` has altered the exact fit, given the voxel centres."""
+def changed(crystal, change):
+    """The result after `change` has altered the exact fit, given the voxel centres."""
     fit = exact_fit(crystal, 4)
     fit = replace(fit, **change(fit, voxel_centres(fit.alpha.shape, fit.voxel_nm)))
-    return find_dislocations(finish(empty_experiment(crystal), GEOMETRY, fit))
+    return finish(empty_experiment(crystal), GEOMETRY, fit)
+
+
+def with_fields(crystal, change):
+    return find_dislocations(changed(crystal, change))
+
+
+def is_doubted(result):
+    return any("no line could be traced" in warning for warning in result.warnings)
+
+
+def ring(crystal, x):
+    """The u of a loop of 70 nm radius about z."""
+    burgers = crystal.orientation @ cell_axes(crystal.lattice) @ (0.5, 0.5, 0)
+    radius = np.hypot(x[..., 0], x[..., 1])
+    angle = np.angle((radius - 70 + 1j * x[..., 2]) / (radius + 70 + 1j * x[..., 2]))
+    return np.multiply.outer(burgers, angle / (2 * np.pi))
 
 
 @pytest.mark.parametrize(
@@ -83,23 +99,48 @@ def test_a_hollow_core_full_of_nonsense_is_one_line():
 
 def test_a_loop_closes():
     crystal = crystal_with()
-    burgers = crystal.orientation @ cell_axes(crystal.lattice) @ (0.5, 0.5, 0)
-
-    def ring(fit, x):
-        radius = np.hypot(x[..., 0], x[..., 1])
-        angle = np.angle((radius - 70 + 1j * x[..., 2]) / (radius + 70 + 1j * x[..., 2]))
-        return {"u": fit.u + np.multiply.outer(burgers, angle / (2 * np.pi))}
-
-    [line] = with_fields(crystal, ring)
+    [line] = with_fields(crystal, lambda fit, x: {"u": fit.u + ring(crystal, x)})
     assert line.burgers.tolist() == [0.5, 0.5, 0]
     assert (line.points_nm[0] == line.points_nm[-1]).all()
     assert line.length_nm == pytest.approx(2 * np.pi * 70, rel=0.15)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loop_is_found_though_stray_strands_join_it_to_the_surface(seed):
+    crystal = crystal_with()
+
+    def tethered(fit, x):
+        channel = (np.hypot(x[..., 1], x[..., 2]) < 14) & (x[..., 0] > 70)
+        return {
+            "u": fit.u + ring(crystal, x) + channel * np.random.default_rng(seed).normal(size=fit.u.shape)
+        }
+
+    result = changed(crystal, tethered)
+    [line] = find_dislocations(result)
+    assert line.burgers.tolist() == [0.5, 0.5, 0] and not is_doubted(result)
+    assert np.median(np.hypot(*line.points_nm.T[:2])) == pytest.approx(70, abs=12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_line_whose_cut_is_ragged_is_listed_or_warned_of(seed):
+    crystal = crystal_with(CENTRED, seed=seed)
+
+    def ragged(fit, x):
+        along, across, _ = np.moveaxis((x - crystal.lines[0].point) @ crystal.lines[0].frame.T, -1, 0)
+        cut = (along < 0) & (np.abs(across) < 8)
+        return {"u": fit.u + cut * np.random.default_rng(seed).normal(size=fit.u.shape)}
+
+    result = changed(crystal, ragged)
+    assert [line.burgers.tolist() for line in find_dislocations(result)] == [[0.5, 0.5, 0]] or is_doubted(
+        result
+    )
+
+
 def test_strong_strain_and_a_rough_surface_give_no_line():
     crystal = crystal_with(phase_turns=3)
     noise = np.random.default_rng(0).normal(0, 0.05, (3, 36, 36, 36))
-    assert with_fields(crystal, lambda fit, x: {"u": fit.u + noise * (fit.density < 0.99)}) == []
+    result = changed(crystal, lambda fit, x: {"u": fit.u + noise * (fit.density < 0.99)})
+    assert find_dislocations(result) == [] and not is_doubted(result)
 
 
 def test_one_reflection_gives_the_winding_and_no_burgers_vector():

@@ -8,7 +8,9 @@ from ..model.terms import Detector, Flank
 from ..model.terms.refraction import is_between_twins, open_variances
 from ..solve.calibrate import SURE_SIGMA
 from ..solve.verdict import NOTABLE_STRAYS, Verdict
+from .dislocations import traced
 from .features import Domain
+from .reconstruction import Reconstruction
 from .support import depth, inner_part
 
 NOTABLE_PM = 0.3  # a judgement; about the error of u that counting leaves in a good fit
@@ -63,6 +65,12 @@ def domain_cautions(domains: list[Domain], directions: int) -> list[str]:
         for number, domain in enumerate(domains, 1)
         if len(domain.directions) < directions
     ]
+
+
+def line_cautions(result: Reconstruction) -> list[str]:
+    places = ["({:.0f}, {:.0f}, {:.0f})".format(*centre) for centre in traced(result)[1]]
+    note = "but no line could be traced there. The list of dislocations may lack one."
+    return [f"The phases wind near {' and '.join(places)} nm, {note}"] if places else []
 
 
 def _strays(experiment: Experiment, fit: Fit) -> list[str]:

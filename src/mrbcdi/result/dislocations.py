@@ -2,7 +2,8 @@
 
 Near a core the voxels are too coarse for the field, so one line may show as several strands, and noise
 adds small loops. Burgers vectors are conserved all the same. So they are summed where the strands meet
-the surface, and a line is the shortest way through the strands between two such ends.
+the surface, and a line is the shortest way through the strands between two such ends. Strands that lie close
+together are a tangle.
 """
 
 from collections.abc import Iterator
@@ -31,8 +32,8 @@ SMOOTHING = 3
 
 PURE_WITHIN_DEGREES = 20  # a convention, which keeps 30 and 60 degree lines mixed
 
-Trace = tuple[list[int], np.ndarray]
-"""The nodes along a line, and its Burgers vector as integer multiples of the invisible shifts and faults."""
+Trace = tuple[np.ndarray, np.ndarray]
+"""The points along a line, and its Burgers vector as integer multiples of the invisible shifts and faults."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,11 @@ class Dislocation:
 
 def find_dislocations(result: Reconstruction) -> list[Dislocation]:
     """The lines in a reconstruction, longest first."""
+    return traced(result)[0]
+
+
+def traced(result: Reconstruction) -> tuple[list[Dislocation], list[np.ndarray]]:
+    """The lines; and the centre, in nm, of each tangle that is deep and long enough but gives none."""
     shifts, region = invisible_shifts(result.hkl, result.g), closed(result.support, HOLLOW_CORE)
     u = np.tensordot(result.directions.T, extended(result.projected_displacement, result.support), 1)
     steps, side = (
@@ -73,59 +79,76 @@ def find_dislocations(result: Reconstruction) -> list[Dislocation]:
     for number, own in enumerate(side, 1):
         own *= ndimage.binary_dilation(result.fault_map == number, iterations=HOLLOW_CORE)
     windings, depths = find_windings(u, region, shifts, steps, side), depth(region)
-    lines, basis = [], np.vstack([shifts, steps])
-    for nodes, integers in _traces(windings, basis):
-        points = windings.nodes[nodes]
-        deep = ndimage.map_coordinates(depths, points.T, order=1).max() >= LEAST_DEPTH
-        if deep and np.linalg.norm(np.ptp(points, axis=0)) >= LEAST_EXTENT:
-            points_nm = (_smoothed(points) - (np.array(region.shape) - 1) / 2) * result.voxel_nm
-            lines.append(_described(result, points_nm, integers @ basis))
-    return sorted(lines, key=lambda line: -line.length_nm)
+
+    def deep(points: np.ndarray) -> np.ndarray:
+        return points[ndimage.map_coordinates(depths, points.T, order=1) >= LEAST_DEPTH]
+
+    def in_nm(points: np.ndarray) -> np.ndarray:
+        return (points - (np.array(region.shape) - 1) / 2) * result.voxel_nm
+
+    lines, untraced, basis = [], [], np.vstack([shifts, steps])
+    for tangle in _tangles(windings):
+        found = [
+            _described(result, in_nm(_smoothed(points)), integers @ basis)
+            for points, integers in _traces(tangle, basis)
+            if len(deep(points)) and _is_long(points)
+        ]
+        lines += found
+        if not found and _is_long(deep(tangle.nodes)):
+            untraced.append(in_nm(deep(tangle.nodes).mean(0)))
+    return sorted(lines, key=lambda line: -line.length_nm), untraced
 
 
-def _traces(windings: Windings, basis: np.ndarray) -> Iterator[Trace]:
-    if not len(windings.nodes):
-        return
-    graph = _near(windings.nodes, STRAND_GAP)
-    graph.data **= 2  # following a strand is cheaper than leaping along it
-    outflow = windings.outflow()
-    for tangle in _groups(graph):
-        exits = tangle[outflow[tangle].any(axis=1)]
-        if not len(exits):
-            yield from _loop(windings, tangle, basis)
-            continue
-        ends = (exits[group] for group in _groups(_near(windings.nodes[exits], END_GAP)))
-        totals = {_central(windings.nodes, end): outflow[end].sum(0) for end in ends}
-        yield from _joined(graph, {node: total for node, total in totals.items() if total.any()})
+def _is_long(points: np.ndarray) -> bool:
+    return len(points) > 0 and bool(np.linalg.norm(np.ptp(points, axis=0)) >= LEAST_EXTENT)
 
 
-def _joined(graph: sparse.csr_array, ends: dict[int, np.ndarray]) -> Iterator[Trace]:
+def _tangles(windings: Windings) -> list[Windings]:
+    return [windings.among(group) for group in _groups(windings.nodes, STRAND_GAP)]
+
+
+def _traces(tangle: Windings, basis: np.ndarray) -> Iterator[Trace]:
+    outflow = tangle.outflow()
+    exits = np.flatnonzero(outflow.any(axis=1))
+    ends = (exits[group] for group in _groups(tangle.nodes[exits], END_GAP))
+    totals = {_central(tangle.nodes, end): outflow[end].sum(0) for end in ends}
+    if not len(exits):
+        yield _loop(tangle, basis)
+    elif totals := {node: total for node, total in totals.items() if total.any()}:
+        yield from _joined(tangle.nodes, totals)
+    else:  # the ends lie close together, or stray strands bridge them. Further in they may part.
+        for inner in _tangles(tangle.among(np.flatnonzero(~outflow.any(axis=1)))):
+            yield from _traces(inner, basis)
+
+
+def _joined(nodes: np.ndarray, ends: dict[int, np.ndarray]) -> Iterator[Trace]:
     """Pair the ends that have opposite vectors, nearest first. The rest meet at a junction."""
+    graph = _near(nodes, STRAND_GAP)
+    graph.data **= 2  # following a strand is cheaper than leaping along it
     searches = {end: csgraph.dijkstra(graph, False, end, return_predecessors=True) for end in ends}
     free = dict(ends)
     for first, second in sorted(combinations(ends, 2), key=lambda pair: searches[pair[0]][0][pair[1]]):
         if first in free and second in free and not (ends[first] + ends[second]).any():
-            yield _path(searches[first][1], second), ends[first]
+            yield nodes[_path(searches[first][1], second)], ends[first]
             del free[first], free[second]
     if free:
         junction = int(np.argmin(sum(searches[end][0] for end in free)))
         for end, vector in free.items():
-            yield _path(searches[end][1], junction), vector
+            yield nodes[_path(searches[end][1], junction)], vector
 
 
-def _loop(windings: Windings, tangle: np.ndarray, basis: np.ndarray) -> Iterator[Trace]:
+def _loop(tangle: Windings, basis: np.ndarray) -> Trace:
     """The way round a tangle that never meets the surface, along its commonest vector."""
-    links = np.isin(windings.tails, tangle)
-    tails, heads, vectors = windings.tails[links], windings.heads[links], windings.vectors[links]
+    tails, heads, vectors = tangle.tails, tangle.heads, tangle.vectors
     kinds, counts = np.unique(np.vstack([vectors, -vectors]), axis=0, return_counts=True)
     vector = kinds[counts.argmax()]
     sense = np.sign((vectors @ basis @ (vector @ basis)).round(9))
     tails, heads = np.where(sense > 0, [tails, heads], [heads, tails])[:, sense != 0]
-    graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(len(windings.nodes),) * 2)
+    graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(len(tangle.nodes),) * 2)
     tried = slice(None, None, len(tails) // 16 + 1)  # some of these lie on small side loops
     _, before = csgraph.dijkstra(graph, True, heads[tried], return_predecessors=True)
     nodes = max((_path(row, tail) for row, tail in zip(before, tails[tried], strict=True)), key=len)
-    yield [*nodes, nodes[0]], vector
+    return tangle.nodes[[*nodes, nodes[0]]], vector
 
 
 def _near(points: np.ndarray, gap: float) -> sparse.csr_array:
@@ -134,8 +157,8 @@ def _near(points: np.ndarray, gap: float) -> sparse.csr_array:
     return sparse.csr_array(tree.sparse_distance_matrix(tree, gap, output_type="coo_matrix"))
 
 
-def _groups(graph: sparse.csr_array) -> list[np.ndarray]:
-    count, labels = csgraph.connected_components(graph, directed=False)
+def _groups(points: np.ndarray, gap: float) -> list[np.ndarray]:
+    count, labels = csgraph.connected_components(_near(points, gap), directed=False)
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 

@@ -1,5 +1,6 @@
 """The last stage of `reconstruct`: from the solver's unknowns to density, displacement and strain."""
 
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..lattice import spanned_directions
 from ..model.free import linear_phase_change
 from ..model.terms import Subvoxel
 from ..solve.verdict import verdict
-from .cautions import cautions, domain_cautions, with_twin_doubt
+from .cautions import cautions, domain_cautions, line_cautions, with_twin_doubt
 from .domains import find_domains
 from .faults import calmed, find_faults, healed, sides, without_faults
 from .features import Fault, Inclusion
@@ -63,7 +64,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
     fitted = np.flip(support) if twin else support
     judged = with_twin_doubt(verdict(experiment, geometry, fit), experiment, fit, fitted)
     found = cautions(experiment, fit, fitted, twin) + domain_cautions(domains, len(directions))
-    return Reconstruction(
+    result = Reconstruction(
         density=(density / density.max()).astype(np.float32),
         support=support,
         voxel_nm=float(fit.voxel_nm),
@@ -88,6 +89,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         domains=domains,
         domain_map=domain_map if domains else None,
     )
+    return replace(result, warnings=result.warnings + line_cautions(result))
 
 
 def fields_of(fit: Fit, twin: bool) -> tuple[np.ndarray, np.ndarray]:

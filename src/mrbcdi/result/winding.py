@@ -24,6 +24,13 @@ class Windings:
         np.subtract.at(total, self.heads, self.vectors)
         return total
 
+    def among(self, chosen: np.ndarray) -> "Windings":
+        """The links between these nodes."""
+        kept = np.isin(self.tails, chosen) & np.isin(self.heads, chosen)
+        nodes, ends = np.unique(np.r_[self.tails[kept], self.heads[kept]], return_inverse=True)
+        tails, heads = ends.reshape(2, -1)
+        return Windings(self.nodes[nodes], tails, heads, self.vectors[kept])
+
 
 def find_windings(
     u: np.ndarray, region: np.ndarray, shifts: np.ndarray, faults: np.ndarray, sides: np.ndarray
