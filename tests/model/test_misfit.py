@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from mrbcdi.data import Experiment, Fit, Scan, voxel_centres
 from mrbcdi.model import forward, kernels
 from mrbcdi.model.free import freed
-from mrbcdi.model.misfit import ScanMisfit
+from mrbcdi.model.misfit import ScanMisfit, without_aliens
 from mrbcdi.model.noise import amplitude_misfit
 from mrbcdi.model.parts import reordered
 from mrbcdi.model.predict import predict, scaled_counts, set_up, wave_of
@@ -162,6 +162,20 @@ def test_the_real_beam_model_discounts_an_alien(case):
         return (dirty - clean).norm()
 
     assert pull(True) < 0.01 * pull(False)
+
+
+def test_each_evaluation_discounts_the_aliens_of_its_own_model(case, monkeypatch):
+    monkeypatch.setattr("mrbcdi.model.view.SLAB_VOXELS", 1000)
+    wave, scan = case
+    view, terms = set_up(scan, FIT, BEAM, slabs=True)
+    misfit, measured = ScanMisfit(view, "poisson", terms, aliens=True), torch.tensor(view.window.counts) + 0.3
+    for factor in (0.01, 0.2, 1):
+        dimmed = factor * wave.to(torch.complex64)
+        mu = forward.expected_counts(view, dimmed, terms) + 0.3
+        n = without_aliens(measured, mu)
+        assert factor == 1 or (n < measured)[view.used].any()
+        plain = (mu - n + n * (n / mu).log())[view.used].sum()
+        assert misfit(dimmed, terms).item() == pytest.approx(plain.item(), rel=1e-3)
 
 
 @pytest.mark.parametrize("mean", [0.02, 1, 30, 1e4])

@@ -14,13 +14,17 @@ quietly = np.errstate(all="ignore")  # a decorator; a nan is reported where the 
 
 
 def _kernel(name: str) -> Callable[..., Tensor]:
-    @quietly
+    in_torch, in_numpy = getattr(torch, name), quietly(getattr(np, name))
+
     def kernel(*tensors: Tensor, out: Tensor | None = None) -> Tensor:
         if not tensors[0].is_cpu or torch.get_num_threads() > 1:
-            found = getattr(torch, name)(*tensors)
+            found = in_torch(*tensors)
             return found if out is None else out.copy_(found)  # torch's own `out` refuses some strides
-        arrays = (tensor.numpy(force=True) for tensor in tensors)
-        return torch.as_tensor(getattr(np, name)(*arrays, out=None if out is None else out.numpy()))
+        arrays = [(tensor.detach() if tensor.requires_grad else tensor).numpy() for tensor in tensors]
+        if out is None:
+            return torch.from_numpy(np.asarray(in_numpy(*arrays)))
+        in_numpy(*arrays, out=out.numpy())
+        return out
 
     return kernel
 

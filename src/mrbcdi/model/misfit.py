@@ -11,7 +11,7 @@ The small count c bounds the pull of a photon that falls where the model is dark
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -33,6 +33,16 @@ def without_aliens(counts: Tensor, expected: Tensor) -> Tensor:
     """Past the limit that noise can give, a count falls back towards the model."""
     limit = torch.add(ALIEN_COUNTS, expected, alpha=ALIEN_RATIO)
     return limit.pow_(3).div_(counts).div_(counts).clamp_(expected, counts)
+
+
+class _Counts(NamedTuple):
+    """Of one slab, in the operator's order."""
+
+    gain: Tensor
+    counts: Tensor  # with the dark one, and less the aliens of the last comparison
+    total: Tensor
+    bright: Tensor  # the few places that have enough counts to be aliens
+    high: Tensor  # the counts there, as measured
 
 
 class ScanMisfit:
@@ -60,10 +70,11 @@ class ScanMisfit:
 
     def compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
         """A slab's misfit, and its derivative by the intensity."""
-        gain, counts, total = self.kept[index] if self.kept else self._slab(self.view.regions[index])
+        slab = self.kept[index] if self.kept else self._slab(self.view.regions[index])
+        gain, counts, total = slab.gain, slab.counts, slab.total
         expected = torch.addcmul(self.dark, gain, intensity)
         if self.aliens:
-            counts = without_aliens(counts, expected)
+            counts.view(-1).index_copy_(0, slab.bright, without_aliens(slab.high, expected.take(slab.bright)))
             total = counts.sum()
         ratio = counts / expected
         if self.loss == "amplitude":
@@ -73,12 +84,14 @@ class ScanMisfit:
         value = product(log(ratio, out=expected).ravel(), counts.ravel()) + surplus
         return value, torch.addcmul(gain, gain, ratio, value=-1, out=ratio)
 
-    def _slab(self, region: Region) -> tuple[Tensor, Tensor, Tensor]:
-        """Its gain, its counts with the dark one, and their sum."""
+    def _slab(self, region: Region) -> _Counts:
         view, used = self.view, self.view.used[region]
-        gain, counts = (view.slab(array[region] * used) for array in (view.window.gain, view.window.counts))
-        counts += self.dark
-        return gain.mul_(view.sharpening_on(region)) if self.ideal else gain, counts, counts.sum()
+        measured = view.window.counts[region] * used + np.float32(DARK_COUNT[self.loss])
+        high = (measured > ALIEN_COUNTS).transpose(view.operator.order) if self.aliens else []
+        bright = torch.from_numpy(np.flatnonzero(high)).to(view.device)
+        gain, counts = view.slab(view.window.gain[region] * used), view.slab(measured)
+        gain = gain.mul_(view.sharpening_on(region)) if self.ideal else gain
+        return _Counts(gain, counts, counts.sum(), bright, counts.take(bright))
 
 
 class _Pass:
@@ -118,8 +131,9 @@ class _Pass:
         planes = first(grid)
         for index, region in enumerate(view.regions):  # their intensity gives way to the slope in it
             some, rows, columns = (region[axis] for axis in self.order)
-            slope = self._through_terms(index, third(second(planes[some], rows), columns))
-            second.back(third.back(slope), out=planes[some])
+            falling = third(second(planes[some], rows), columns).relu_()
+            slope = self._through_terms(index, falling)
+            second.back(third.back(falling.sign_().mul_(slope)), out=planes[some])
         slope = first.back(planes, out=grid)
         with torch.enable_grad():
             pairs = ((matrices[axis], step.gradient) for axis, step in zip(self.order, steps, strict=True))
@@ -131,7 +145,7 @@ class _Pass:
         """The slope in the intensity that falls on one of the window's slabs."""
         intensity = leaf(intensity)
         with torch.enable_grad():
-            falling = (intensity.relu() if self.view.sampler else intensity).permute(self.view.back)
+            falling = intensity.permute(self.view.back)
             pattern = recorded(falling, self.terms, self.view.regions[index]).permute(self.order)
             value = with_gradient(pattern, self._slope(index, pattern.detach()))
         return self._gather(value, "on_pattern", intensity=intensity)["intensity"]

@@ -6,10 +6,10 @@ jump of u by a lattice vector is free, and so is uniform strain.
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from ..data import Strengths
 from .kernels import product, sqrt
@@ -137,12 +137,13 @@ def _navier(to_u: Tensor) -> Tensor:
 
 
 def _smoothed(field: Tensor) -> Tensor:
-    """By two means of three on each of the last three axes: nearly a Gaussian of 1.15 voxels, and faster.
+    """By two means of three on each of the last three axes: nearly a Gaussian of 1.15 voxels."""
+    first, second, third = (_means(n, field.device) for n in field.shape[-3:])
+    planes = product(second, product(field.flatten(0, -2), third).view_as(field))
+    return product(first, planes.flatten(-2)).view_as(field)
 
-    The field must be zero on the box's faces, since each row runs on into the next.
-    """
-    strides = field.stride()[-3:]
-    flat = pad(field.view(-1), [2 * sum(strides)] * 2)
-    for stride in 2 * strides:
-        flat = (flat[: -2 * stride] + flat[stride:-stride]).add_(flat[2 * stride :])
-    return flat.view_as(field).mul_(3**-6)
+
+@cache
+def _means(size: int, device: torch.device) -> Tensor:
+    index = torch.arange(size, device=device)
+    return (3 - (index - index[:, None]).abs()).clamp(min=0) / 9
