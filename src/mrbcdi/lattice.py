@@ -77,5 +77,5 @@ def plane_indices(normal: np.ndarray, axes: np.ndarray) -> list[int] | None:
 
 def lattice_symmetry(axes: np.ndarray) -> np.ndarray:
     """The matrices M for which hkl @ M has all the same lengths and angles. `axes` are reciprocal."""
-    matrices, metric = np.array(list(product((-1, 0, 1), repeat=9))).reshape(-1, 3, 3), axes.T @ axes
+    matrices, metric = np.indices((3,) * 9).reshape(9, -1).T.reshape(-1, 3, 3) - 1, axes.T @ axes
     return matrices[abs(matrices @ metric @ matrices.mT - metric).max((1, 2)) < 1e-4 * metric.max()]

@@ -9,13 +9,13 @@ and takes over a second to load, so it serves as the tests' reference instead.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Self
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..config.detector import Detector, unit_vector
+from ..config.detector import Detector, Direction, unit_vector
 from ..config.instrument import Circle, Instrument
 from ..lattice import HC_KEV_NM
 
@@ -91,16 +91,21 @@ def rotation(vector_deg: np.ndarray) -> np.ndarray:
 
 def _product(instrument: Instrument, circles: Sequence[Circle], pose: Pose) -> np.ndarray:
     angles = pose.turned(instrument.by_motor(instrument.offsets)).angles
-    turns = [unit_vector(instrument.axis(circle)) * angles[circle.motor] for circle in circles]
-    return reduce(np.matmul, rotation(np.array(turns)) if turns else [], np.eye(3))
+    return reduce(np.matmul, (_turn(instrument.axis(c), angles[c.motor]) for c in circles), np.eye(3))
+
+
+@lru_cache(256)
+def _turn(axis: Direction, angle_deg: float) -> np.ndarray:
+    """Remembered, since a derivative moves one circle at a time."""
+    return rotation(unit_vector(axis) * angle_deg)
 
 
 def _pixel_steps(detector: Detector) -> np.ndarray:
     """Columns: one row and one column in mm, with the detector circles at zero."""
     flat = np.column_stack([unit_vector(detector.rows), unit_vector(detector.columns)])
     azimuth = np.radians(detector.tilt_azimuth_deg)
-    tilt = rotation(detector.tilt_deg * flat @ [np.sin(azimuth), -np.cos(azimuth)])
-    return rotation(detector.roll_deg * BEAM) @ tilt @ flat * detector.pixel_um / 1000
+    tilt = _turn(tuple(flat @ [np.sin(azimuth), -np.cos(azimuth)]), detector.tilt_deg)
+    return _turn("z+", detector.roll_deg) @ tilt @ flat * detector.pixel_um / 1000
 
 
 def _derivative(instrument: Instrument, shifted: Callable[[np.ndarray], Pose]) -> np.ndarray:

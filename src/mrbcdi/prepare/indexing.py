@@ -3,7 +3,7 @@
 `peaks` has a row for each measured scattering vector, and `vectors` one for each hkl in the crystal frame.
 """
 
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def shell(axes: np.ndarray, peak: np.ndarray) -> np.ndarray:
     """All hkl with the peak's spacing."""
     length = np.linalg.norm(peak)
     reach = np.minimum(np.ceil(1.1 * length * np.linalg.norm(np.linalg.inv(axes), axis=1)), MAX_INDEX)
-    hkl = np.array(list(product(*(np.arange(n, -n - 1, -1) for n in reach))))
+    hkl = reach - np.indices(2 * reach.astype(int) + 1).reshape(3, -1).T
     return hkl[abs(np.linalg.norm(hkl @ axes.T, axis=1) / length - 1) < TOLERANCE]
 
 

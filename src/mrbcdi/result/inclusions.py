@@ -37,6 +37,7 @@ _AXES = [2 * np.pi * k for k in (fft.fftfreq(PATCH), fft.fftfreq(PATCH), fft.rff
 _K = np.array(np.meshgrid(*_AXES, indexing="ij"))
 _SIZES = np.linalg.norm(_K, axis=0).clip(1e-3)
 _TO_U = -1j * _K / _SIZES**2 * np.exp(-(_SIZES**2) / 24) * (np.pi > _SIZES)
+_DISTINCT, _WHICH = np.unique(_SIZES, return_inverse=True)
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def with_inclusions(
         offsets = (voxel_centres(sound.shape, voxel_nm) - inclusion.centre_nm) / voxel_nm
         radius, patch = inclusion.radius_nm / voxel_nm, np.abs(offsets).max(-1) < PATCH // 2 - 2
         places = np.floor(offsets[patch] - offsets[patch][0] % 1 + 0.5).astype(int)
-        u = _band_limited_u(places[0] - offsets[patch][0], radius)
+        u = _band_limited_u(places[0] - offsets[patch][0], radius, _waves(PATCH // 2))
         held = np.stack([np.roll(u, -1, axis) - np.roll(u, 1, axis) for axis in (1, 2, 3)], 1) / 2
         rest[..., patch] -= inclusion.strain * np.tensordot(directions, held[:, :, *places.T], 1)
         exact[..., patch] += inclusion.strain * np.tensordot(directions, _exact(offsets[patch], radius), 1)
@@ -124,15 +125,13 @@ def _background(places: np.ndarray) -> np.ndarray:
 
 def _best_sphere(u: np.ndarray, places: np.ndarray, directions: np.ndarray, sharp: bool = True) -> _Sphere:
     """Beside any background."""
-    background = _background(places)
+    background, waves = _background(places), _waves(np.abs(places).max(), BLUR)
 
     def local(field: np.ndarray) -> np.ndarray:
         return (field - field @ background @ background.T).ravel()
 
     def fitted(unknowns: np.ndarray) -> tuple[np.ndarray, float]:
-        model = local(
-            directions @ blurred(_band_limited_u(unknowns[:3], unknowns[3], sharp), BLUR)[:, *places.T]
-        )
+        model = local(directions @ _band_limited_u(unknowns[:3], unknowns[3], waves, sharp)[:, *places.T])
         strain = float(model @ wanted / max(model @ model, 1e-30))
         return (wanted - strain * model) / max(np.linalg.norm(wanted), 1e-30), strain
 
@@ -147,7 +146,7 @@ def _difference(sharp: _Sphere, held: _Sphere, places: np.ndarray) -> np.ndarray
     """The first's exact u less the second's as voxels hold it."""
     offsets = (places - sharp.centre).T
     exact = offsets * (sharp.radius / np.linalg.norm(offsets, axis=0).clip(sharp.radius)) ** 3
-    voxels = _band_limited_u(held.centre, held.radius)[:, *places.T]
+    voxels = _band_limited_u(held.centre, held.radius, _waves(np.abs(places).max()))[:, *places.T]
     return sharp.strain * exact - held.strain * voxels
 
 
@@ -156,14 +155,20 @@ def _mean_strain(radius: float) -> float:
     return 4 / 3 * np.pi * (radius / PATCH) ** 3
 
 
-def _band_limited_u(centre: np.ndarray, radius: float, sharp: bool = True) -> np.ndarray:
+def _waves(reach: int, blur: float = 0) -> np.ndarray:
+    """The blurred inverse DFT along one axis of the patch, to the places 0 to `reach` and `-reach` to -1."""
+    waves = ndimage.gaussian_filter(fft.ifft(np.eye(PATCH)), blur, axes=0, mode="wrap")
+    return waves[np.r_[: reach + 1, -reach:0]]
+
+
+def _band_limited_u(centre: np.ndarray, radius: float, waves: np.ndarray, sharp: bool = True) -> np.ndarray:
     """As a fit's voxels hold it, for a strain of 1. The diffuse sphere's dilatation is a Gaussian."""
-    z = _SIZES * radius
+    z = _DISTINCT * radius
     form = 3 * (np.sin(z) - z * np.cos(z)) / z**3 if sharp else np.exp(-(z**2) / 10)
-    shifts = [np.exp(-1j * x * k) for x, k in zip(centre, np.ix_(*_AXES), strict=True)]
-    return fft.irfftn(
-        _TO_U * (4 * np.pi * radius**3 * form * shifts[0] * shifts[1] * shifts[2]), (PATCH,) * 3
-    )
+    a, b, c = (waves[:, : len(k)] * np.exp(-1j * x * k) for x, k in zip(centre, _AXES, strict=True))
+    c[:, 1:] *= 2  # for the half of the spectrum that is left out
+    spectrum = _TO_U * (4 * np.pi * radius**3 * form)[_WHICH]
+    return (b @ (a @ spectrum.reshape(3, PATCH, -1)).reshape(3, len(a), PATCH, -1) @ c.T).real
 
 
 def _exact(offsets: np.ndarray, radius: float) -> np.ndarray:
