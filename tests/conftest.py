@@ -57,5 +57,11 @@ def new_project(tmp_path_factory):
 
 
 @pytest.fixture
+def brief_search(monkeypatch):
+    """For tests that need no crystal to be found."""
+    monkeypatch.setattr("mrbcdi.solve.projections.ITERATIONS_PER_ROUND", 2)
+
+
+@pytest.fixture
 def project(new_project):
     return new_project()

@@ -5,10 +5,10 @@ import torch
 
 
 def direct_sum(wave, q):
-    factors = [
+    first, second, third = (
         np.exp(-2j * np.pi * np.outer(q[:, a], np.arange(n) - (n - 1) / 2)) for a, n in enumerate(wave.shape)
-    ]
-    return np.einsum("ijk,ni,nj,nk->n", wave, *factors, optimize=True)
+    )
+    return np.einsum("njk,nj,nk->n", np.tensordot(first, wave, 1), second, third)
 
 
 def field_of(operator, wave):

@@ -80,7 +80,7 @@ def test_stores_without_a_record_are_judged_by_their_provenance(copied):
 
 
 @pytest.fixture
-def run_search(unbroken):
+def run_search(unbroken, brief_search):
     experiment = store.load(unbroken.folder / STAGES / "experiment.zarr", Experiment)
     geometry = store.load(unbroken.folder / STAGES / "geometry.zarr", Geometry)
     return lambda epoch, checkpoint: search(

@@ -30,10 +30,12 @@ def assert_counts_lie_at_their_q(scan, counts, q):
     """The brightest counts are each found by their value."""
     ours = vectors(scan)
     assert scan.counts.sum(dtype=float) == pytest.approx(counts.sum(), rel=1e-3)
-    values, repeats = np.unique(counts, return_counts=True)
-    for value in values[repeats == 1]:
-        miss = ours[:, scan.counts == value] - q[:, counts == value]
-        assert np.linalg.norm(miss) < 0.06 * np.linalg.norm(scan.steps[:, 1])
+    values, places, repeats = np.unique(counts, return_index=True, return_counts=True)
+    values, places = values[repeats == 1], places[repeats == 1]
+    found = np.isin(scan.counts, values)
+    assert found.sum() > 0.99 * len(values)  # a sheared window leaves out a corner
+    misses = ours[:, found] - q.reshape(3, -1)[:, places[np.searchsorted(values, scan.counts[found])]]
+    assert np.linalg.norm(misses, axis=0).max() < 0.06 * np.linalg.norm(scan.steps[:, 1])
 
 
 @pytest.mark.parametrize("name", STATIONS)

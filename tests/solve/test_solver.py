@@ -194,6 +194,7 @@ def test_kinks_in_a_steep_phase_leave_a_doubt_whatever_the_misfit(dislocated, sc
 
 
 @pytest.mark.parametrize(("counts", "repeats"), [([50], 0), ([1300, 700, 300, 40], 3), ([400, 200, 190], 2)])
+@pytest.mark.usefixtures("brief_search")
 def test_a_fine_epoch_is_repeated_while_that_mends_its_kinks(
     dislocated, monkeypatch, caplog, counts, repeats
 ):
@@ -206,6 +207,7 @@ def test_a_fine_epoch_is_repeated_while_that_mends_its_kinks(
     assert caplog.text.count("once more") == repeats
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_the_same_seed_gives_the_same_bits(dislocated):
     plan = [
         {"resolution": "coarse", "minibatches": 3, "scans_per_minibatch": 2, "iterations": 2},
@@ -244,12 +246,12 @@ def test_any_wrapped_phases_of_a_displacement_lift_to_an_equivalent_one(seed):
 
 
 @pytest.mark.parametrize("stage", ["search", "calibrate"])
-def test_iterations_stay_on_the_device_and_never_wait_for_it(dislocated, monkeypatch, stage):
+@pytest.mark.usefixtures("brief_search")
+def test_iterations_stay_on_the_device_and_never_wait_for_it(dislocated, stage):
     """Meta tensors hold no values, so reading one on the host fails."""
     curved = [replace(scan, curvature=np.full((3, 3, 3), 1e-7)) for scan in dislocated[1].scans]
     experiment = replace(dislocated[1], scans=curved, source="measured")
     empty = blank(measure_geometry(experiment, Grid()), 4, 25.0, 1.2)
-    monkeypatch.setattr(projections, "ITERATIONS_PER_ROUND", 2)
     with OneDevice():
         empty = empty if stage == "search" else with_terms(empty, TERMS, experiment, Solver())
         problem = Problem(experiment, empty, Solver(), torch.device("meta"), stage)
@@ -297,6 +299,7 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
 
 
 @pytest.mark.parametrize(("smoothness", "shorter"), [(1.5, False), (3, False), (6, False), (12, True)])
+@pytest.mark.usefixtures("brief_search")
 def test_only_the_smoothest_crystals_end_with_a_shorter_step(dislocated, monkeypatch, smoothness, shorter):
     steps = []
     monkeypatch.setattr(
@@ -330,6 +333,7 @@ def test_a_trial_scores_each_frames_withheld_counts_less_the_strays(dislocated, 
 
 
 @pytest.mark.parametrize(("sigma", "equilibrium"), [(1.0, 0), (2.0, 5)])
+@pytest.mark.usefixtures("brief_search")
 def test_equilibrium_is_imposed_only_on_evidence(dislocated, monkeypatch, sigma, equilibrium):
     falling = count(100, -1)
     monkeypatch.setattr("mrbcdi.solve.trial.Trial.misfits", lambda *_, **__: np.array([next(falling)]))
