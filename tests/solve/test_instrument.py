@@ -12,11 +12,16 @@ from scipy import ndimage
 import mrbcdi
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
+from mrbcdi.config.solver import Solver
+from mrbcdi.data import voxel_centres
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal
+from mrbcdi.solve.calibrate import calibrate
+from mrbcdi.solve.choose import is_inverted
 from mrbcdi.solve.epoch import run_epochs, solve
 from mrbcdi.solve.fitting import Fitting
+from mrbcdi.solve.second_search import with_corrections
 from mrbcdi.uncertainty.halves import measure_uncertainty
 from mrbcdi.uncertainty.refit import fit_half
 from mrbcdi.validate import compare_result
@@ -62,6 +67,45 @@ def test_every_flaw_at_once_is_found_and_so_is_the_twin():
     assert "speaks against" in " ".join(finish(run.experiment, run.geometry, run.fit, twin=True).warnings)
 
 
+@pytest.fixture(scope="module")
+def shaken():
+    """A search on wrong frames, and one on corrected frames. No short descent undoes the `false` screw."""
+    experiment = scans(jitter_steps=0.3, flicker=0.1)
+    geometry = measure_geometry(experiment, Grid())
+    fitting = Fitting(geometry, Solver(without=tuple(set(PLAIN) - {"angle", "flux"})))
+    start = solve(
+        experiment, geometry, Settings(plan=Settings().plan[:1], search={"starts": 1, "attempts": 1})
+    )
+    x, y, _ = np.moveaxis(voxel_centres(start.alpha.shape, 1), -1, 0)
+    burgers = experiment.orientation @ [0.5, 0.5, 0] * experiment.lattice[0] / 10
+    false = replace(start, u=start.u + np.multiply.outer(burgers, np.arctan2(y - 0.2, x - 0.3) / (2 * np.pi)))
+    fit = calibrate(experiment, start, fitting)
+    again = with_corrections(experiment, start, fit, fitting)
+    return SimpleNamespace(**locals())
+
+
+@pytest.mark.long
+def test_a_search_on_corrected_frames_explains_them_and_keeps_the_corrections(shaken):
+    assert shaken.again.excess < shaken.start.excess / 5 and shaken.again.terms[0].keys() == {
+        "angle",
+        "flux",
+        "offset",
+    }
+    np.testing.assert_array_equal(shaken.again.terms[2]["angle"], shaken.fit.terms[2]["angle"])
+    assert not is_inverted(shaken.start, shaken.again, shaken.experiment.g)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("first", "second"), [("false", "again"), ("start", "false")])
+def test_the_better_search_goes_on_whichever_came_first(shaken, monkeypatch, first, second):
+    monkeypatch.setattr("mrbcdi.solve.calibrate.is_swayed", lambda *_: False)  # that would search again too
+    monkeypatch.setattr("mrbcdi.solve.calibrate.MOST_ROUNDS", 0)
+    monkeypatch.setattr("mrbcdi.solve.calibrate.with_corrections", lambda *_: getattr(shaken, second))
+    if first == "start":
+        monkeypatch.setattr("mrbcdi.solve.calibrate.may_have_stalled", lambda _: True)
+    assert calibrate(shaken.experiment, getattr(shaken, first), shaken.fitting).excess < 2e-4
+
+
 def test_terms_that_the_counts_do_not_call_for_are_dropped_after_few_descents(caplog):
     with caplog.at_level("INFO", "mrbcdi"):
         run = fitted(scans())
@@ -72,6 +116,7 @@ def test_terms_that_the_counts_do_not_call_for_are_dropped_after_few_descents(ca
 
 
 @pytest.mark.parametrize("beam_nm", [None, 400])
+@pytest.mark.long
 def test_with_one_reflection_a_steep_slope_is_the_beams_and_a_warning_says_so(beam_nm):
     one = replace(scans(beam_nm=beam_nm), scans=scans(beam_nm=beam_nm).scans[2:3])
     run = fitted(one, without=PLAIN, attempts=3)
@@ -82,6 +127,7 @@ def test_with_one_reflection_a_steep_slope_is_the_beams_and_a_warning_says_so(be
         assert fitted(one, without=(*PLAIN, "flank"), attempts=3).error.density_sd > 0.04
 
 
+@pytest.mark.long
 def test_a_background_is_kept_if_it_makes_up_the_darkest_counts_of_any_scan_however_little_the_misfit_gains():
     clean, hazy = (
         mrbcdi.load_scans({"simulated": SMALL | {"raw": {}, "peak_counts": 300, "background": level}})
@@ -97,6 +143,7 @@ def unnamed(experiment, count=5):
     return replace(experiment, scans=[replace(scan, refraction=None) for scan in experiment.scans[:count]])
 
 
+@pytest.mark.long
 def test_without_a_material_spare_reflections_give_the_index():
     run = fitted(
         unnamed(scans("Au")), without=("focus", "detector", "blur", "angle", "background", "flux", "haze")
@@ -118,13 +165,16 @@ def claimed_share(run):
     return errors.displacement_sd_pm / run.error.u_pm
 
 
-@pytest.mark.parametrize("flaw", [{"material": "Au"}, {"jitter_steps": 0.2}])
+@pytest.mark.parametrize(
+    "flaw", [{"material": "Au"}, pytest.param({"jitter_steps": 0.2}, marks=pytest.mark.long)]
+)
 def test_a_flaw_left_out_of_the_model_is_in_the_error_bar(flaw):
     run = fitted(scans(**flaw), without=PLAIN)
     assert run.result.converged and run.error.u_pm > 0.3
     assert 0.5 < claimed_share(run) < 2
 
 
+@pytest.mark.long
 def test_a_twin_that_three_reflections_cannot_tell_is_in_the_verdict_and_the_error_bar():
     three = replace(scans("Au"), scans=scans("Au").scans[:3])
     run = fitted(three, without=tuple(set(PLAIN) - {"refraction"}))
@@ -133,6 +183,7 @@ def test_a_twin_that_three_reflections_cannot_tell_is_in_the_verdict_and_the_err
     assert said == pytest.approx(run.error.u_pm, rel=0.25) and 0.75 < claimed_share(run) < 1.33
 
 
+@pytest.mark.long
 def test_a_spoilt_frame_and_a_second_crystal_are_masked_and_named():
     def spoil(counts):
         counts += np.roll(counts, (-9, 11, 8), (0, 1, 2)) // 20
@@ -145,6 +196,7 @@ def test_a_spoilt_frame_and_a_second_crystal_are_masked_and_named():
     assert run.result.converged and run.error.u_pm < 0.4
 
 
+@pytest.mark.long
 def test_a_strong_second_crystal_leaves_no_kinks_and_a_search_alone_says_that_it_is_unexplained():
     both = with_counts(scans(), lambda counts: counts + ndimage.shift(counts, (-11, 13, 12), order=0) // 2)
     run = fitted(both, without=tuple(set(PLAIN) - {"flux", "refraction"}), attempts=4)
@@ -155,6 +207,7 @@ def test_a_strong_second_crystal_leaves_no_kinks_and_a_search_alone_says_that_it
         )
 
 
+@pytest.mark.long
 def test_dimmed_frames_that_are_not_fitted_are_named():
     def dim(counts):
         counts[19:22] = np.random.default_rng(0).binomial(counts[19:22].astype(int), 0.65)

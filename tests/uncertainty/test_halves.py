@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from exact import GEOMETRY, crystal_with, empty_experiment, exact_fit
+from exact import GEOMETRY, crystal_with, empty_experiment, exact_fit, exact_result
 
+from mrbcdi.body import normalised
 from mrbcdi.config.sample import Settings
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.model.predict import predict
@@ -14,7 +15,9 @@ from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.photons import photon_half
 from mrbcdi.solve.search import search
+from mrbcdi.solve.second_search import corrected, has_stalled
 from mrbcdi.uncertainty import refit
+from mrbcdi.uncertainty.halves import doubts
 
 CRYSTAL = crystal_with(size_nm=280, phase_turns=0.5)
 FULL = replace(exact_fit(CRYSTAL, 4, 26), misfit=[1e-4], noise=[0])
@@ -73,7 +76,16 @@ def test_bright_scans_give_each_start_the_photons_of_its_half_alone(monkeypatch,
 def test_a_half_has_stalled_if_one_scan_has():
     full = replace(FULL, misfit=[2.01e-3] * 5, noise=[2e-3] * 5)
     sound, mixed = (replace(full, misfit=[2e-3 + first] + [2.03e-3] * 4) for first in (6e-5, 3e-4))
-    assert refit._has_stalled(mixed, full) and not refit._has_stalled(sound, full)
+    assert has_stalled(mixed, full) and not has_stalled(sound, full)
+
+
+@pytest.mark.parametrize("shift", [0, 1])
+@pytest.mark.parametrize("misfit", [1e-5, 8e-5])
+def test_a_half_casts_doubt_on_the_result_if_another_shape_fits_far_better(shift, misfit):
+    result, full = exact_result(CRYSTAL, side=26), replace(FULL, misfit=[2e-4])
+    half, density = replace(FULL, misfit=[misfit]), np.roll(normalised(result.density), shift, 0)
+    said = " ".join(doubts(result, full, [full, half], [density, density]))
+    assert ("mixture of the twins" in said) == (shift == 1 and misfit == 1e-5)
 
 
 def test_an_ideal_model_of_the_corrected_scans_is_the_fits_model_of_the_true_ones():
@@ -84,7 +96,7 @@ def test_an_ideal_model_of_the_corrected_scans_is_the_fits_model_of_the_true_one
     assert (np.diff(order) < 0).any()
     [(_, expected)], [(scan, found)] = (
         predict(experiment, fit),
-        predict(refit.corrected(experiment, fit), ideal),
+        predict(corrected(experiment, fit), ideal),
     )
     np.testing.assert_array_equal(scan.counts, experiment.scans[0].counts[order])
     assert np.abs(found - expected[order]).sum() < 0.01 * expected.sum()

@@ -5,7 +5,7 @@ A term is then dropped unless the withheld counts are explained clearly worse wi
 `matters` even where the counts hardly show it needs only to be significant.
 
 Where the first descent explains the counts, the terms that show no sign of being needed are dropped at once.
-That is often all of them.
+That is often all of them. Where two descents leave counts over, the search is repeated on corrected scans.
 """
 
 import logging
@@ -16,13 +16,12 @@ from functools import partial
 import numpy as np
 
 from ..body import normalised
-from ..config.solver import DEFAULT_PLAN, Search
 from ..data import Experiment, Fit
 from ..model.terms import TERMS, Domain, Refraction, Term
-from .choose import is_inverted
+from ..model.terms.base import FEWEST_SCANS
 from .fitting import Fitting
 from .problem import with_terms
-from .search import search
+from .second_search import ABSORBED, is_swayed, may_have_stalled, with_corrections, without_strays
 from .trial import EPOCH, Trial, lead_sigma, withhold
 from .verdict import EXPLAINED, is_explained
 
@@ -35,13 +34,12 @@ MOST_ROUNDS = 3  # of further descents, while the counts are not explained and t
 CLEARLY = 0.02  # of the withheld misfit; an error of that size moves u by less than counting noise does
 NEEDED = 0.03  # of it, for a term; one can gain up to that by taking up the voxel model's own error
 IDLE = NEEDED / LASTING  # the effect below which a term cannot be needed
-SWAYING = 0.01  # of a scan's photons, in strays
-SECOND_SEARCH = 900  # its number, beyond those of the starts
 
 
-def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
+def calibrate(experiment: Experiment, start: Fit, fitting: Fitting) -> Fit:
     """The search's fit with its terms, and with `effects`: the rise of the withheld misfit without each."""
-    fit = with_terms(fit, [kind for kind in TERMS if not kind.on_box], experiment, fitting.solver)
+    kinds = [kind for kind in TERMS if not kind.on_box]
+    fit = with_terms(start, kinds, experiment, fitting.solver)
     if not _is_open(experiment, fit):
         return replace(fit, effects={})
     trial = partial(Trial, experiment, withhold(experiment, fitting.seed), fitting)
@@ -52,11 +50,16 @@ def calibrate(experiment: Experiment, fit: Fit, fitting: Fitting) -> Fit:
             return replace(fit, effects=idle)
         first = trial(fit) if idle and _refracts(fit) else first  # as its twin will be
 
-    twins = [replace(fit.twin(), inverted=True)] if _refracts(fit) else []
-    best, sigma = _better([first, *map(trial, twins)])
+    best, sigma = _better([first, *map(trial, _twins(fit))])
     if not fit.strays and is_swayed(experiment, best.fit):
-        return calibrate(experiment, _searched_again(experiment, fit, best.fit.strays, fitting), fitting)
+        return calibrate(experiment, without_strays(experiment, fit, best.fit.strays, fitting), fitting)
     full = trial(best.fit.without(idle))
+    if _may_be_misled(experiment, full):
+        again = with_corrections(experiment, start, full.fit, fitting)
+        again = with_terms(again, kinds, experiment, fitting.solver).without(idle)
+        other, lead = _better(list(map(trial, [again, *_twins(again)])))
+        if full.rise_from(other) > CLEARLY:
+            best, sigma, full = other, lead, trial(other.fit)
     for _ in range(MOST_ROUNDS):
         if full.fit.excess < EXPLAINED or best.rise_from(full) < CLEARLY:
             break
@@ -81,6 +84,19 @@ def _names(fit: Fit) -> list[str]:
 
 def _refracts(fit: Fit) -> bool:
     return Refraction.name in fit.terms[0]
+
+
+def _twins(fit: Fit) -> list[Fit]:
+    """Its twin, if that differs."""
+    return [replace(fit.twin(), inverted=True)] if _refracts(fit) else []
+
+
+def _may_be_misled(experiment: Experiment, trial: Trial) -> bool:
+    """Whether counts are left over, and the search lacked corrections that the scans fix between them."""
+    if experiment.reflections < FEWEST_SCANS or not may_have_stalled(trial.fit):
+        return False
+    kinds = [kind for kind in _optional(experiment, trial.fit) if kind in ABSORBED]
+    return bool(kinds) and max(_effects(trial, kinds)[0].values()) > IDLE
 
 
 def _optional(experiment: Experiment, fit: Fit) -> list[type[Term]]:
@@ -111,19 +127,6 @@ def _screened(experiment: Experiment, fit: Fit, first: Trial, trial: Callable) -
         if (effect := _effects(twin, [Refraction])[0])[Refraction.name] < IDLE:
             fit, idle = replace(twin.fit.twin(), losses=fit.losses), idle | effect
     return fit.without(idle), idle
-
-
-def is_swayed(experiment: Experiment, fit: Fit) -> bool:
-    pairs = zip((scan.unmasked()[0] for scan in experiment.scans), fit.strays, strict=False)
-    return any(counts[strays].sum() > SWAYING * counts.sum() for counts, strays in pairs)
-
-
-def _searched_again(experiment: Experiment, fit: Fit, strays: list[np.ndarray], fitting: Fitting) -> Fit:
-    """The first search has put the strays into the crystal, as kinks that no descent undoes."""
-    log.info("searching again, without a second crystal's counts")
-    again = search(experiment.masked(strays), DEFAULT_PLAN[0], Search().attempts, SECOND_SEARCH, fitting)
-    again = again.twin() if is_inverted(fit, again, experiment.g) else again
-    return replace(again, strays=strays, losses=fit.losses)
 
 
 def _pruned(full: Trial, effects: dict[str, float], trial: Callable[..., Trial]) -> Fit:

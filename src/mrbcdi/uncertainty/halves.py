@@ -4,18 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..body import normalised
 from ..data import Experiment, Fit
 from ..model.free import freed
 from ..model.predict import CPU
 from ..result.reconstruction import Reconstruction
 from ..solve.device import side_by_side
 from ..solve.photons import photon_half
+from ..solve.second_search import has_stalled
 from .error_bars import ErrorBars, estimate_errors
 from .model_error import model_error
 from .register import mover, register
 from .resolution import Resolution, measure_resolution
 
 LEAST_OVERLAP = 0.85  # a judgement; good fits overlap the truth by over 0.95
+SAME_SHAPE = 0.97  # a judgement; the overlap from which a half has found the result's own crystal
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,7 @@ def measure_uncertainty(
 ) -> Uncertainty:
     """`seed` is the one that split the photons."""
     first, second = (register(half, result) for half in halves)
-    bodies = first.density > 0.5, second.density > 0.5
-    overlap, warnings = (bodies[0] & bodies[1]).sum() / (bodies[0] | bodies[1]).sum(), []
-    if overlap < LEAST_OVERLAP:
-        warnings.append(
-            f"The shapes fitted to the two halves of the photons overlap by only {overlap:.0%}, so "
-            "the counts fix the shape poorly and the error bars are rough."
-        )
+    warnings = doubts(result, fit, halves, [first.density, second.density])
     experiment, waves, changes = experiment.masked(fit.strays), [], []
     for number, half in enumerate(halves, 1):
         scans = photon_half(experiment, number, seed).scans
@@ -51,6 +48,27 @@ def measure_uncertainty(
     errors = estimate_errors(result, first, second, model, unrestored)
     errors = replace(errors, mean_strain_sd=_mean_strain_sd(result, experiment, fit))
     return Uncertainty(errors, measure_resolution(result, experiment, halves, waves), warnings)
+
+
+def doubts(result: Reconstruction, fit: Fit, halves: list[Fit], densities: list[np.ndarray]) -> list[str]:
+    """`densities` are the halves', on the result's grid."""
+    warnings, full = [], normalised(result.density)
+    if (overlap := _overlap(*densities)) < LEAST_OVERLAP:
+        warnings.append(
+            f"The shapes fitted to the two halves of the photons overlap by only {overlap:.0%}, so "
+            "the counts fix the shape poorly and the error bars are rough."
+        )
+    pairs = zip(halves, densities, strict=True)
+    if any(has_stalled(fit, half) and _overlap(full, density) < SAME_SHAPE for half, density in pairs):
+        warnings.append(
+            "A fit to half of the photons found another shape, which explains the counts far better. This "
+            "result may be a mixture of the twins: run again with another seed."
+        )
+    return warnings
+
+
+def _overlap(first: np.ndarray, second: np.ndarray) -> float:
+    return float(((first > 0.5) & (second > 0.5)).sum() / ((first > 0.5) | (second > 0.5)).sum())
 
 
 def _mean_strain_sd(result: Reconstruction, experiment: Experiment, fit: Fit) -> float | None:

@@ -7,28 +7,23 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count, islice
 
-import numpy as np
-
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit
-from ..model.terms import TERMS, Domain, Refraction, Subvoxel
-from ..solve.calibrate import NEEDED, is_swayed
+from ..model.terms import Domain, Refraction, Subvoxel
+from ..solve.calibrate import NEEDED
 from ..solve.choose import is_inverted
 from ..solve.epoch import run_epochs
 from ..solve.fitting import Fitting
 from ..solve.photons import photon_half
 from ..solve.search import is_as_good, search, sees_half
+from ..solve.second_search import corrected, has_stalled, is_swayed
 
 HALF_STARTS = 1000  # beyond the numbers of the full fit's starts
 MOST_SEARCHES = 3
 # Tuned. It sheds what a search made of the instrument, as the full fit's calibration did. Such errors are
 # smooth, as a mixture of the twins is, and fall fastest on coarse voxels.
 SHEDDING = Epoch(resolution="coarse", iterations=45, step_phase=0.06)
-# A scan's excess misfit beyond twice the full fit's. Bright halves that are sound have stayed below 6e-5,
-# and mixtures of the twins above 2e-4.
-STALLED = 1e-4
-DIM = 3  # times the noise's misfit squared, which the priors add in dim scans; up to 2.3 has been seen
 BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups", "scales")
 
 
@@ -48,16 +43,6 @@ def with_instrument(start: Fit, full: Fit) -> Fit:
     terms = list(map(dict.__or__, full.without([Domain.name, Subvoxel.name]).terms, start.terms))
     decided = {name: getattr(full, name) for name in ("effects", "hand_sigma", "strays", "strengths")}
     return replace(start, terms=terms, **decided)
-
-
-def corrected(experiment: Experiment, fit: Fit) -> Experiment:
-    """With the frames' angles and fluxes and the detector as the fit found them, for a search."""
-    scans = []
-    for scan, values in zip(experiment.masked(fit.strays).scans, fit.terms, strict=True):
-        for kind in TERMS:
-            scan = kind.absorbed(values[kind.name], scan) if kind.name in values else scan
-        scans.append(scan.take([np.argsort(x) if (np.diff(x) < 0).any() else slice(None) for x in scan.axes]))
-    return replace(experiment, scans=scans)
 
 
 def fit_half(
@@ -92,7 +77,7 @@ def fit_half(
             if not (inverted := is_inverted(full, fit, experiment.g)):
                 break
         tries.append((inverted, fit.excess, number, fit))
-        if first.published or not (inverted or _has_stalled(fit, full)):
+        if first.published or not (inverted or has_stalled(fit, full)):
             break
     return min(tries)[-1]
 
@@ -101,9 +86,3 @@ def _has_flaws(full: Fit) -> bool:
     """Whether it has terms that a search would put into the crystal."""
     names = {name for values in full.terms for name in values}
     return Refraction.name in names or any((full.effects or {}).get(name, 0) > NEEDED for name in names)
-
-
-def _has_stalled(half: Fit, full: Fit) -> bool:
-    """In any scan, since a mixture of the twins may show in only one."""
-    allowed = 2 * full.excesses().clip(0) + STALLED + DIM * np.square(half.noise)
-    return bool(np.any(half.excesses() > allowed))
