@@ -121,6 +121,7 @@ def test_an_authors_file_takes_the_place_of_a_simulation(project):
     assert not {"paper-sic-published/simulate", "paper-gold-published/start_2", "gold/simulate"} & {*jobs}
 
 
+@pytest.mark.long
 def test_the_workflow_makes_all_23_figures_and_the_page(project):
     """The screws come from a file, SiC goes through raw files, and one crystal has a published plan."""
     project.folder.mkdir()

@@ -9,6 +9,7 @@ from mrbcdi.simulate.crystal import make_crystal
 from mrbcdi.simulate.raw import write_raw
 
 
+@pytest.mark.long
 def test_binned_and_unbinned_scans_give_the_same_crystal_at_the_same_size(tmp_path):
     known = Simulated(size_nm=200, reflections=1, window=(48, 48, 48), oversampling=5, phase_turns=0.1)
     sample = write_raw(tmp_path, known)

@@ -251,6 +251,7 @@ def test_numbers_in_tables(value, text):
     assert shown(value) == text
 
 
+@pytest.mark.long
 def test_the_resolution_worsens_as_counts_fall_and_dim_halves_are_searched_for_once(run, caplog):
     caplog.set_level("INFO", "mrbcdi")
 

@@ -63,6 +63,7 @@ def test_a_twin_is_found_without_being_asked_for():
     assert run.result.domains[1].volume_nm3 == pytest.approx(volume, rel=0.05)
 
 
+@pytest.mark.long
 def test_a_lamella_through_the_middle_of_a_strained_crystal_is_found():
     keys = {"window": (44, 44, 44), "phase_turns": 1, "twins": [{"from_nm": -5, "thickness_nm": 60}]}
     experiment = simulate(Simulated(**SMALL | CRYSTALS["twinned"] | keys))[1]
@@ -71,6 +72,7 @@ def test_a_lamella_through_the_middle_of_a_strained_crystal_is_found():
     assert fit.groups == [-1, -1, -1, 3, 3, 3] and fit.excess < 0.01
 
 
+@pytest.mark.long
 def test_a_strongly_strained_crystal_is_known_for_one_and_found_at_the_first_attempt():
     crystal, experiment = simulate(Simulated(**SMALL | {"seed": 11, "phase_turns": 4}))
     geometry = measure_geometry(experiment, Grid())
@@ -123,6 +125,7 @@ def test_an_inclusion_and_a_void_are_measured(twin):
     assert void.volume_nm3 == pytest.approx(4 / 3 * np.pi * 18**3, rel=0.2)
 
 
+@pytest.mark.long
 def test_an_inclusion_so_strong_that_it_passes_for_a_kink_keeps_its_strain():
     run = fitted("kinked")
     assert all(np.abs(own["subvoxel"][1]).max() > 0.05 for own in run.fit.terms)
@@ -130,6 +133,7 @@ def test_an_inclusion_so_strong_that_it_passes_for_a_kink_keeps_its_strain():
     assert run.error.u_pm < 0.35
 
 
+@pytest.mark.long
 def test_the_field_around_a_restored_inclusion_is_not_counted_twice():
     assert fitted("steep").error.u_pm < 0.6
 
@@ -144,6 +148,7 @@ def test_the_freed_phases_follow_the_residuals_of_dim_counts_in_proportion():
     assert np.linalg.norm(2 * half - full) < 0.1 * np.linalg.norm(full)
 
 
+@pytest.mark.long
 def test_a_steep_inclusion_is_no_fault_and_a_faulted_loop_no_inclusion():
     steep, loop = fitted("steep").result, fitted("faulted loop").result
     assert [inclusion.radius_nm for inclusion in steep.inclusions] == [pytest.approx(36, abs=1)]

@@ -62,6 +62,7 @@ def test_a_strained_and_dislocated_crystal_is_recovered(dislocated, loss):
     assert result.converged
 
 
+@pytest.mark.long
 def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated, monkeypatch):
     experiment, solver = dislocated[1], Solver()
     fit, geometry = solved(experiment, plan=DEFAULT_PLAN[:2])[0], measure_geometry(experiment, Grid())
@@ -84,6 +85,7 @@ def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated,
     )
 
 
+@pytest.mark.long
 def test_peaks_that_are_masked_as_saturated_leave_the_rest_explained():
     crystal, experiment = simulate(Simulated(**SMALL, seed=2))
     fit = solved(
@@ -113,6 +115,7 @@ def test_fewer_reflections_give_the_components_that_they_determine(reflections):
 
 
 @pytest.mark.parametrize("seed", [0, 110])
+@pytest.mark.long
 def test_one_scan_of_a_nearly_symmetric_crystal_does_not_end_between_the_twins(seed):
     """The first attempts on these crystals are mixtures, which leave an excess of 8e-4 or more."""
     crystal, experiment = simulate(
@@ -131,6 +134,7 @@ def test_a_fit_with_domains_wins_only_if_it_leaves_no_scan_far_off(dislocated, w
     assert bool(keep_best(dislocated[1], [plain, split]).groups) == wins
 
 
+@pytest.mark.long
 def test_a_box_that_is_too_small_grows(caplog):
     crystal, experiment = simulate(Simulated(**SMALL | {"reflections": 3}))
     with caplog.at_level("INFO", "mrbcdi"):
@@ -139,6 +143,7 @@ def test_a_box_that_is_too_small_grows(caplog):
     assert error_of(crystal, experiment, fit).overlap > 0.96
 
 
+@pytest.mark.long
 def test_a_gap_across_the_peak_is_bridged(dislocated):
     crystal, experiment = dislocated
     gap = np.zeros(SMALL["window"], bool)
@@ -153,6 +158,7 @@ def test_a_gap_across_the_peak_is_bridged(dislocated):
     assert error.u_pm < 1.6
 
 
+@pytest.mark.long
 def test_peak_offsets_coherence_and_background_are_recovered():
     _, experiment = simulate(Simulated(**SMALL | {"oversampling": 3}, coherence_nm=300, background=2))
     shifts = np.random.default_rng(0).uniform(-0.5, 0.5, (4, 3))
