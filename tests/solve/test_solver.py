@@ -85,6 +85,23 @@ def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated,
     )
 
 
+def test_a_spurious_fringe_fades_on_the_stand_in_as_on_exact_gradients(monkeypatch):
+    crystal, experiment = simulate(Simulated(**SMALL, seed=2))
+    x, box = voxel_centres((26, 26, 26), 12.0).reshape(-1, 3), (26, 26, 26)
+    u = crystal.u(x).T + 0.01 * np.sin(2 * np.pi * x[:, 2] / 26)  # 0.3 radians, near the band's edge
+    alpha = (crystal.depth(x) / 6).clip(-4, 2).reshape(box)
+    start = regrid(Fit(alpha, u.reshape(3, *box), 12.0, [{}] * 4), experiment.g, 12.0, 24.0)
+    problem = Problem(experiment, start, Solver(), torch.device("cpu"))
+    fitting = Fitting(measure_geometry(experiment, Grid()))
+
+    def excess():
+        return problem.result(start, descend(problem, start, DEFAULT_PLAN[1], [0], fitting)).excess
+
+    cheap = excess()
+    monkeypatch.setattr(descent, "_longest_stretch", lambda *_: 1)
+    assert cheap < excess() + 1e-4
+
+
 @pytest.mark.long
 def test_peaks_that_are_masked_as_saturated_leave_the_rest_explained():
     crystal, experiment = simulate(Simulated(**SMALL, seed=2))

@@ -1,8 +1,8 @@
 """A cheap gradient of one scan's Poisson misfit, for waves near an anchor whose exact gradient is known.
 
-It is that exact gradient, plus the gradient of a Poisson misfit between the DFTs of the wave and the anchor.
-The second part vanishes at the anchor, so a descent that keeps renewing the anchor ends at the exact minimum.
-It need only curve about as the true misfit does. For that the box's own DFT will do, without any instrument.
+It is that exact gradient, plus the change since the anchor in the gradient of a Poisson misfit of the wave's
+DFT. So a descent that keeps renewing the anchor ends at the exact minimum. The misfit of the DFT
+need only curve about as the true one does. For that the box's own DFT will do, without any instrument.
 """
 
 import math
@@ -41,7 +41,7 @@ class StandIn:
             seen &= (place > axis[0] - 0.5) & (place < axis[-1] + 0.5)
             nearest.append(np.searchsorted((axis[1:] + axis[:-1]) / 2, place))
         gain = view.window.gain[*nearest] / damping(squares)
-        self.gain = view.constant(seen * gain)
+        self.gain, self.envelope = view.constant(seen * gain), view.constant(view.envelope)
         self.dark = view.constant(np.array(DARK_COUNT["poisson"]))
         unmasked = ndimage.uniform_filter(np.float32(1) - view.window.mask[*nearest], 3, mode="wrap")
         voxels = float(1 / (gain.size * view.mean_cell))  # of the scan, for each of the DFT
@@ -51,8 +51,13 @@ class StandIn:
         """The gradient as a function of the wave, and the photons that the stand-in sees."""
         first = torch.fft.fftn(anchor, self.shape)
         expected, photons = self._expected(first), (self.weight * (first * first.conj()).real).sum() / 2
+        # The exact gradient shows where the anchor is brighter than the counts. Held to the anchor's
+        # intensity, a spurious fringe there could only change its sign, and would never fade.
+        pull = torch.fft.fftn(exact * self.envelope, self.shape, norm="forward")
+        surplus = ((pull * first.conj()).real * self.gain / expected).relu_().minimum(self.weight)
         held = self.weight * self.held * (1 - self.dark / expected)
-        counts, weight, first = expected * self.weight, self.weight + held, first * held
+        counts, weight = expected * (self.weight - surplus), self.weight + held
+        first *= held + surplus
 
         def gradient(wave: Tensor) -> Tensor:
             field = torch.fft.fftn(wave, self.shape)
