@@ -70,6 +70,7 @@ def test_the_best_adds_the_weakest_direction_and_none_is_extinct_or_taken(propos
     assert not {tuple(scan.hkl) for scan in proposals} & set(SETTINGS.reflections)
 
 
+@pytest.mark.long
 def test_after_two_scans_only_a_third_direction_closes_the_tensor(sample):
     scans = mrbcdi.propose_scans(first_scans(sample, 2)).scans
     assert scans[0].error_ratio == 1

@@ -37,6 +37,7 @@ def test_each_update_is_the_textbook_one_and_unknown_voxels_float(algorithm, out
     np.testing.assert_allclose(found, x * support, atol=1e-9)
 
 
+@pytest.mark.long
 def test_the_recipe_phases_a_known_crystal_across_a_seam():
     settings = Simulated(
         seed=1, shape="concave", size_nm=200, window=(33, 36, 37), oversampling=2.6, reflections=3

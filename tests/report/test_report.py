@@ -158,7 +158,7 @@ def test_leaving_one_out_needs_four_scans(run):
     assert check.scans == [] and "four or more" in check.warnings[0]
 
 
-@pytest.fixture(scope="module", params=[WHOLE, (1, False)])
+@pytest.fixture(scope="module", params=[WHOLE, pytest.param((1, False), marks=pytest.mark.long)])
 def made(request, run, tmp_path_factory):
     (scans, converged), tmp_path = request.param, tmp_path_factory.mktemp("report")
     experiment, fit = with_scans(run.experiment, run.fit, list(range(scans)))

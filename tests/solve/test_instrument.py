@@ -151,6 +151,7 @@ def test_without_a_material_spare_reflections_give_the_index():
     assert run.fit.terms[0]["refraction"] == pytest.approx(1, abs=0.15) and run.error.twin == 1
 
 
+@pytest.mark.long
 def test_without_either_the_warning_says_how_large_the_error_is():
     run = fitted(unnamed(scans("Au"), 3), without=PLAIN)
     [warning] = [warning for warning in run.result.warnings if "Refraction is not corrected" in warning]
@@ -165,9 +166,8 @@ def claimed_share(run):
     return errors.displacement_sd_pm / run.error.u_pm
 
 
-@pytest.mark.parametrize(
-    "flaw", [{"material": "Au"}, pytest.param({"jitter_steps": 0.2}, marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize("flaw", [{"material": "Au"}, {"jitter_steps": 0.2}])
+@pytest.mark.long
 def test_a_flaw_left_out_of_the_model_is_in_the_error_bar(flaw):
     run = fitted(scans(**flaw), without=PLAIN)
     assert run.result.converged and run.error.u_pm > 0.3

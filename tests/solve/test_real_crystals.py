@@ -84,6 +84,7 @@ def test_a_strongly_strained_crystal_is_known_for_one_and_found_at_the_first_att
     )
 
 
+@pytest.mark.long
 def test_one_peak_that_a_second_crystal_widens_is_no_strong_strain():
     run = fitted("plain")
     first, *others = run.experiment.scans
@@ -100,6 +101,7 @@ def test_a_refit_of_the_inverted_crystal_inverts_its_domains_too():
     )
 
 
+@pytest.mark.long
 def test_a_fault_that_only_some_reflections_see_is_no_twin():
     run = fitted("faulted")
     [line], [fault] = mrbcdi.find_dislocations(run.result), run.result.faults
@@ -110,6 +112,7 @@ def test_a_fault_that_only_some_reflections_see_is_no_twin():
 
 
 @pytest.mark.parametrize("twin", [False, True])
+@pytest.mark.long
 def test_an_inclusion_and_a_void_are_measured(twin):
     run = fitted("included")
     result = finish(run.experiment, run.geometry, run.fit, twin)
@@ -138,6 +141,7 @@ def test_the_field_around_a_restored_inclusion_is_not_counted_twice():
     assert fitted("steep").error.u_pm < 0.6
 
 
+@pytest.mark.long
 def test_the_freed_phases_follow_the_residuals_of_dim_counts_in_proportion():
     run = fitted("dim")
     window, expected = predict(run.experiment, run.fit)[0]
@@ -163,6 +167,7 @@ def test_a_plain_crystal_gets_no_feature(name):
     assert mrbcdi.find_voids(result) == []
 
 
+@pytest.mark.long
 def test_small_features_are_flattened_the_more_the_fewer_the_counts():
     def returned(run):
         again = partial(refit, plan=run.plan, fitting=Fitting(run.geometry))

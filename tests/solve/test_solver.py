@@ -52,7 +52,7 @@ def dislocated():
     return simulate(Simulated(**SMALL, dislocations=SCREW, phase_turns=1, seed=2))
 
 
-@pytest.mark.parametrize("loss", ["poisson", "amplitude"])
+@pytest.mark.parametrize("loss", ["poisson", pytest.param("amplitude", marks=pytest.mark.long)])
 def test_a_strained_and_dislocated_crystal_is_recovered(dislocated, loss):
     crystal, experiment = dislocated
     fit, result = solved(experiment, solver={"loss": loss})
@@ -121,7 +121,7 @@ def test_an_expanded_lattice_comes_back_as_tensile_strain():
     )
 
 
-@pytest.mark.parametrize("reflections", [1, 2])
+@pytest.mark.parametrize("reflections", [1, pytest.param(2, marks=pytest.mark.long)])
 def test_fewer_reflections_give_the_components_that_they_determine(reflections):
     crystal, experiment = simulate(Simulated(**SMALL | {"reflections": reflections}, shape="concave"))
     fit, result = solved(experiment)
@@ -231,6 +231,7 @@ def test_a_fine_epoch_is_repeated_while_that_mends_its_kinks(
 
 
 @pytest.mark.usefixtures("brief_search")
+@pytest.mark.long
 def test_the_same_seed_gives_the_same_bits(dislocated):
     plan = [
         {"resolution": "coarse", "minibatches": 3, "scans_per_minibatch": 2, "iterations": 2},
@@ -296,6 +297,7 @@ def test_a_missing_gpu_is_one_clear_error():
         choose_device("cuda:99")
 
 
+@pytest.mark.long
 def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkeypatch, tmp_path):
     class Slope(Term):
         """A beam that is brighter on one side."""
