@@ -28,6 +28,11 @@ def normalised(density: np.ndarray) -> np.ndarray:
     return density / float(level(density))
 
 
+def overlap(first: np.ndarray, second: np.ndarray) -> float:
+    """The intersection of two masks over their union."""
+    return float((first & second).sum() / (first | second).sum())
+
+
 def without_specks(solid: np.ndarray) -> np.ndarray:
     pieces = ndimage.label(solid)[0]
     sizes = np.bincount(pieces[solid])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..body import overlap
 from ..data import voxel_centres
 from ..errors import MrbcdiError
 from ..result.reconstruction import Reconstruction
@@ -121,8 +122,8 @@ def _placed(results: dict[str, Reconstruction]) -> tuple[list[Placement], list[s
                     "and voxels may be on the opposite side."
                 )
         body = placed[-1].density > 0.5
-        if (overlap := (body & first.support).sum() / (body | first.support).sum()) < ALIKE:
-            warnings.append(f"{name} overlaps {first_name} by only {overlap:.0%}. Is it the same crystal?")
+        if (shared := overlap(body, first.support)) < ALIKE:
+            warnings.append(f"{name} overlaps {first_name} by only {shared:.0%}. Is it the same crystal?")
         if body.sum() > body[1:-1, 1:-1, 1:-1].sum():
             warnings.append(f"{name} reaches past the grid of {first_name}, and is cut off in the arrays.")
     doubts = [

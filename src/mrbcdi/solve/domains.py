@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ..body import normalised
+from ..body import normalised, overlap
 from ..data import Fit
 from ..model.terms import Domain
 
@@ -26,7 +26,7 @@ def find_domains(fit: Fit, densities: np.ndarray) -> Fit | None:
         return None
     groups, terms = [-1] * scans, [dict(own) for own in fit.terms]
     for index, hole in holes.items():
-        first = next(i for i, other in holes.items() if (other & hole).sum() > ALIKE * (other | hole).sum())
+        first = next(i for i, other in holes.items() if overlap(other, hole) > ALIKE)
         groups[index] = index if first == index else groups[first]
     for index in holes:
         near = ndimage.binary_dilation(holes[groups[index]], iterations=2)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..body import normalised
+from ..body import normalised, overlap
 from ..data import Experiment, Fit
 from ..model.free import freed
 from ..model.predict import CPU
@@ -52,23 +52,19 @@ def measure_uncertainty(
 
 def doubts(result: Reconstruction, fit: Fit, halves: list[Fit], densities: list[np.ndarray]) -> list[str]:
     """`densities` are the halves', on the result's grid."""
-    warnings, full = [], normalised(result.density)
-    if (overlap := _overlap(*densities)) < LEAST_OVERLAP:
+    warnings, full, bodies = [], normalised(result.density) > 0.5, [density > 0.5 for density in densities]
+    if (shared := overlap(*bodies)) < LEAST_OVERLAP:
         warnings.append(
-            f"The shapes fitted to the two halves of the photons overlap by only {overlap:.0%}, so "
+            f"The shapes fitted to the two halves of the photons overlap by only {shared:.0%}, so "
             "the counts fix the shape poorly and the error bars are rough."
         )
-    pairs = zip(halves, densities, strict=True)
-    if any(has_stalled(fit, half) and _overlap(full, density) < SAME_SHAPE for half, density in pairs):
+    pairs = zip(halves, bodies, strict=True)
+    if any(has_stalled(fit, half) and overlap(full, body) < SAME_SHAPE for half, body in pairs):
         warnings.append(
             "A fit to half of the photons found another shape, which explains the counts far better. This "
             "result may be a mixture of the twins: run again with another seed."
         )
     return warnings
-
-
-def _overlap(first: np.ndarray, second: np.ndarray) -> float:
-    return float(((first > 0.5) & (second > 0.5)).sum() / ((first > 0.5) | (second > 0.5)).sum())
 
 
 def _mean_strain_sd(result: Reconstruction, experiment: Experiment, fit: Fit) -> float | None:
