@@ -21,7 +21,7 @@ from ..model.terms import TERMS, Domain, Refraction, Term
 from ..model.terms.base import FEWEST_SCANS
 from .fitting import Fitting
 from .problem import with_terms
-from .second_search import ABSORBED, is_swayed, may_have_stalled, with_corrections, without_strays
+from .second_search import is_swayed, may_have_stalled, with_corrections, without_strays
 from .trial import EPOCH, Trial, lead_sigma, withhold
 from .verdict import EXPLAINED, is_explained
 
@@ -43,17 +43,19 @@ def calibrate(experiment: Experiment, start: Fit, fitting: Fitting) -> Fit:
     if not _is_open(experiment, fit):
         return replace(fit, effects={})
     trial = partial(Trial, experiment, withhold(experiment, fitting.seed), fitting)
-    first, idle = trial(fit), dict[str, float]()
+    fit = [fit, *_twins(fit)][-1]  # a second descent, from the other twin, is then in the search's hand
+    first, second, idle = trial(fit), None, dict[str, float]()
     if _refracts(fit) and is_explained(first.fit) and not is_swayed(experiment, first.fit):
-        fit, idle = _screened(experiment, fit, first, trial)
-        if not _is_open(experiment, fit):
-            return replace(fit, effects=idle)
-        first = trial(fit) if idle and _refracts(fit) else first  # as its twin will be
+        idle, second = _screened(experiment, first, trial)
+        fit = fit.without(idle)
+        if second and not _is_open(experiment, fit):
+            return replace(second.fit, effects=idle, losses=fit.losses)
+        first = trial(fit) if idle and not second else first  # as its twin will be
 
     best, sigma = _better([first, *map(trial, _twins(fit))])
     if not fit.strays and is_swayed(experiment, best.fit):
-        return calibrate(experiment, without_strays(experiment, fit, best.fit.strays, fitting), fitting)
-    full = trial(best.fit.without(idle))
+        return calibrate(experiment, without_strays(experiment, start, best.fit.strays, fitting), fitting)
+    full = second or trial(best.fit)
     if _may_be_misled(experiment, full):
         again = with_corrections(experiment, start, full.fit, fitting)
         again = with_terms(again, kinds, experiment, fitting.solver).without(idle)
@@ -88,14 +90,14 @@ def _refracts(fit: Fit) -> bool:
 
 def _twins(fit: Fit) -> list[Fit]:
     """Its twin, if that differs."""
-    return [replace(fit.twin(), inverted=True)] if _refracts(fit) else []
+    return [replace(fit.twin(), inverted=not fit.inverted)] if _refracts(fit) else []
 
 
 def _may_be_misled(experiment: Experiment, trial: Trial) -> bool:
     """Whether counts are left over, and the search lacked corrections that the scans fix between them."""
     if experiment.reflections < FEWEST_SCANS or not may_have_stalled(trial.fit):
         return False
-    kinds = [kind for kind in _optional(experiment, trial.fit) if kind in ABSORBED]
+    kinds = [kind for kind in _optional(experiment, trial.fit) if kind.is_absorbed()]
     return bool(kinds) and max(_effects(trial, kinds)[0].values()) > IDLE
 
 
@@ -118,15 +120,19 @@ def _matters(kind: type[Term], trial: Trial) -> bool:
     return any(kind.matters(view.scan, own[kind.name]) for view, own in pairs if kind.name in own)
 
 
-def _screened(experiment: Experiment, fit: Fit, first: Trial, trial: Callable) -> tuple[Fit, dict]:
-    """`fit` without the terms that show no sign of being needed in its `first` trial, and their effects."""
-    kinds = [kind for kind in _optional(experiment, fit) if not _matters(kind, first)]
+def _screened(experiment: Experiment, first: Trial, trial: Callable) -> tuple[dict[str, float], Trial | None]:
+    """The effects of the terms that show no sign of being needed in the `first` trial.
+
+    If refraction is among them, also the second descent that showed this, whose fit has none of them.
+    """
+    kinds = [kind for kind in _optional(experiment, first.fit) if not _matters(kind, first)]
     idle = {name: effect for name, effect in _effects(first, kinds)[0].items() if effect < IDLE}
     if idle.pop(Refraction.name, None) is not None:  # the wrong twin has no use for it
-        twin = trial(first.fit.without(idle).twin())
-        if (effect := _effects(twin, [Refraction])[0])[Refraction.name] < IDLE:
-            fit, idle = replace(twin.fit.twin(), losses=fit.losses), idle | effect
-    return fit.without(idle), idle
+        second = trial(*_twins(first.fit.without(idle)))
+        if (effect := _effects(second, [Refraction])[0])[Refraction.name] < IDLE:
+            second.fit = second.fit.without(effect)
+            return idle | effect, second
+    return idle, None
 
 
 def _pruned(full: Trial, effects: dict[str, float], trial: Callable[..., Trial]) -> Fit:

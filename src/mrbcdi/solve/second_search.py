@@ -7,14 +7,13 @@ import numpy as np
 
 from ..config.solver import DEFAULT_PLAN, Search
 from ..data import Experiment, Fit
-from ..model.terms import TERMS, Angle, Detector, Flux, Term
+from ..model.terms import TERMS
 from .choose import SAME, is_inverted, likeness
 from .fitting import Fitting
 from .search import search
 
 log = logging.getLogger("mrbcdi")
 
-ABSORBED: tuple[type[Term], ...] = (Angle, Flux, Detector)  # a search can have these as corrections
 SWAYING = 0.01  # of a scan's photons, in strays
 WITHOUT_STRAYS, CORRECTED = 900, 901  # the searches' numbers, beyond those of the starts
 # Excess misfit. Bright fits that are sound have stayed below 6e-5, and mixtures of the twins above 2e-4.
@@ -42,7 +41,7 @@ def with_corrections(experiment: Experiment, start: Fit, fit: Fit, fitting: Fitt
     log.info("searching again, with the frames and the detector as fitted")
     scans = corrected(experiment, replace(fit, strays=start.strays))  # a wrong crystal leaves false ones
     again = search(scans, DEFAULT_PLAN[0], Search().attempts, CORRECTED, fitting, start)
-    known = fit.without([kind.name for kind in TERMS if kind not in ABSORBED]).terms
+    known = fit.without([kind.name for kind in TERMS if not kind.is_absorbed()]).terms
     again = replace(
         again,
         terms=list(map(dict.__or__, known, again.terms)),

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -68,6 +69,7 @@ class Trial:
             self.held = list(each(_held, experiment.scans, self.problem.views))
         self.state: State = descend(self.problem, start, epoch, [0], fitting)
         self.fit = without_common_drift(self.problem.result(start, self.state), experiment.scans)
+        self._without: dict[str, np.ndarray] = {}
         log.info("trial: misfit %.2g above noise", self.fit.excess)
 
     def rise_from(self, other: "Trial") -> float:
@@ -75,23 +77,34 @@ class Trial:
         return float(self.misfits([other.fit]).sum() / other.misfits([self.fit]).sum() - 1)
 
     def misfits_without(self, name: str) -> np.ndarray:
-        terms = {key: term for key, term in self.problem.all_terms.items() if term.name == name}
-        return self.misfits(changes={key: term.idle(self.state[key]) for key, term in terms.items()})
+        if name not in self._without:
+            terms = {key: term for key, term in self.problem.all_terms.items() if term.name == name}
+            idle = {key: term.idle(self.state[key]) for key, term in terms.items()}
+            self._without[name] = self.misfits(changes=idle)
+        return self._without[name]
 
     def misfits(self, rivals: Sequence[Fit] = (), changes: State | None = None) -> np.ndarray:
         """The Poisson misfit of the withheld counts in each frame of each scan, less any fit's strays."""
-        problem, state = self.problem, self.state | (changes or {})
-
-        def by_frame(scan: int) -> np.ndarray:
-            view, (places, n, frames) = problem.views[scan], self.held[scan]
-            expected = problem.counts(state, scan)
-            scale = view.photons / view.window.by_frame(map(np.multiply, expected, view.used)).sum()
-            mu = scale * expected.take(places) + DARK_COUNT["poisson"]
-            misfits = mu - n + n * np.log(n / mu)
+        by_frame = []
+        for scan, misfits in enumerate(self._by_voxel(self.state | changes) if changes else self._as_fitted):
+            view, (places, _, frames) = self.problem.views[scan], self.held[scan]
             for fit in (self.fit, *rivals):
                 if fit.strays:
-                    misfits[fit.strays[scan][view.region].take(places)] = 0
-            return np.bincount(frames, misfits, len(view.area))
+                    misfits = misfits * ~fit.strays[scan][view.region].take(places)
+            by_frame.append(np.bincount(frames, misfits, len(view.area)))
+        return np.concatenate(by_frame)
 
-        with side_by_side(problem.device, len(problem.views)) as each:
-            return np.concatenate(list(each(by_frame, range(len(problem.views)))))
+    @cached_property
+    def _as_fitted(self) -> list[np.ndarray]:
+        return self._by_voxel(self.state)
+
+    def _by_voxel(self, state: State) -> list[np.ndarray]:
+        def misfits(scan: int) -> np.ndarray:
+            view, (places, n, _) = self.problem.views[scan], self.held[scan]
+            expected = self.problem.counts(state, scan)
+            scale = view.photons / view.window.by_frame(map(np.multiply, expected, view.used)).sum()
+            mu = scale * expected.take(places) + DARK_COUNT["poisson"]
+            return mu - n + n * np.log(n / mu)
+
+        with side_by_side(self.problem.device, len(self.held)) as each:
+            return list(each(misfits, range(len(self.held))))

@@ -76,6 +76,11 @@ class Term:
         """The scan with as much of this effect in it as an ideal instrument's model can take."""
         return replace(scan, steps=cls.on_steps(value, scan, scan.steps))
 
+    @classmethod
+    def is_absorbed(cls) -> bool:
+        """Whether `absorbed` changes anything, so that a search can have this term as a correction."""
+        return cls.acts("absorbed") or cls.acts("on_steps")
+
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
         """The wave's amplitude and phase in each voxel of the crystal, with this effect."""
         return amplitude, phase
@@ -122,7 +127,7 @@ class Term:
 
     @classmethod
     def acts(cls, place: str) -> bool:
-        return getattr(cls, place) is not getattr(Term, place)
+        return any(place in vars(kind) for kind in cls.__mro__ if kind is not Term)
 
 
 def switched(setting: bool | str, experiment: Experiment) -> bool:
