@@ -216,6 +216,17 @@ def test_kinks_in_a_steep_phase_leave_a_doubt_whatever_the_misfit(dislocated, sc
     assert not (scrambled and "error bars allow" in judged.sentence)
 
 
+@pytest.mark.parametrize(
+    ("noise", "excess", "doubted"), [(3e-3, 8e-4, True), (2e-3, 2.4e-4, False), (16e-3, 1.3e-3, False)]
+)
+def test_only_in_dim_scans_may_the_priors_leave_a_large_excess(dislocated, noise, excess, doubted):
+    """The figures are those of a mixture of the twins, of a sound bright fit, and of a sound dim one."""
+    alpha = (11 - np.linalg.norm(voxel_centres((30, 30, 30), 1), axis=-1)).clip(-5, 5)
+    fit = Fit(alpha, np.zeros((3, 30, 30, 30)), 10.0, [{}] * 4, [noise + excess] * 4, [noise] * 4)
+    judged = verdict(dislocated[1], measure_geometry(dislocated[1], Grid()), replace(fit, confirmed=True))
+    assert judged.unexplained == doubted
+
+
 @pytest.mark.parametrize(("counts", "repeats"), [([50], 0), ([1300, 700, 300, 40], 3), ([400, 200, 190], 2)])
 @pytest.mark.usefixtures("brief_search")
 def test_a_fine_epoch_is_repeated_while_that_mends_its_kinks(

@@ -12,6 +12,7 @@ from .steep import MOST_KINKS, count_kinks
 
 EXPLAINED = 5e-4  # tuned; excess misfit, in the worst scan, that the voxel model itself may leave
 NOISE_SHARE = 0.15  # tuned; of the noise's misfit, which the priors may add to that
+DIM_NOISE = 0.015  # tuned; below this misfit of the noise, the priors' share falls in proportion
 TOLERATED = 0.01  # the excess up to which error bars have been seen to hold, if the scans check each other
 NOTABLE_STRAYS = 1e-3  # of a scan's photons
 STANDS_OUT = 2  # times the median excess, of a scan
@@ -31,7 +32,7 @@ def is_explained(fit: Fit, allowed: float = EXPLAINED) -> bool:
 def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
     units = [np.clip(per_photon(scan.noise) or 1, *PHOTONS) for scan in geometry.sampling] or [1]
     noise = np.multiply(fit.noise, units)
-    excess = np.array(fit.misfit) - (1 + NOISE_SHARE) * noise
+    excess = np.array(fit.misfit) - (1 + NOISE_SHARE * np.minimum(noise / DIM_NOISE, 1)) * noise
     figures = f"the misfit is {np.mean(fit.misfit):.2g}, where the counts' noise gives {np.mean(noise):.2g}"
     if compressed := [scan.name for scan in geometry.sampling if is_compressed(scan.noise)]:
         return Verdict(
