@@ -128,6 +128,13 @@ def test_with_one_reflection_a_steep_slope_is_the_beams_and_a_warning_says_so(be
 
 
 @pytest.mark.long
+def test_haze_does_not_hide_a_faint_background():
+    keys = {"raw": {}, "window": (64, 72, 72), "peak_counts": 4e4, "background": 0.03}
+    run = fitted(mrbcdi.load_scans({"simulated": SMALL | keys}))
+    assert run.fit.background.mean() == pytest.approx(0.03, rel=0.4) and "haze" not in run.fit.terms[0]
+
+
+@pytest.mark.long
 def test_a_background_is_kept_if_it_makes_up_the_darkest_counts_of_any_scan_however_little_the_misfit_gains():
     clean, hazy = (
         mrbcdi.load_scans({"simulated": SMALL | {"raw": {}, "peak_counts": 300, "background": level}})

@@ -22,6 +22,7 @@ PRICE = 0.1  # of each photon of haze: it begins only where the counts exceed th
 
 class Haze(Term):
     name, shape, limits = "haze", (-1, -1, -1), (0, np.inf)  # counts at the nodes: frames, then pixels
+    waits = 0.3  # it would take a flat background's counts first, and neither would then seem needed
     title = "Haze from other crystals"
     headings: ClassVar = {"haze_percent": "Haze (% of the photons)"}
 
