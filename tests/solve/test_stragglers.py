@@ -24,3 +24,7 @@ def test_a_straggler_gets_the_true_phase_if_it_is_a_sum_of_phased_ones(phased, f
 def test_a_reflection_far_behind_the_best_is_not_phased():
     assert are_phased(np.array([0.002, 0.01, 0.03])).tolist() == [True, True, False]
     assert not are_phased(np.array([0.1, 0.2])).any()
+
+
+def test_a_reflection_stays_phased_however_well_the_best_is_fitted():
+    assert all(are_phased(np.array([best, 0.02])).all() for best in (0.004, 0.001, 1e-5))

@@ -101,16 +101,16 @@ class Run:
         mean = mean.lerp(self.magnitudes, own) if own else mean
         return torch.stack([solid(magnitude) for magnitude in mean]).mul_(self.problem.envelope)
 
-    def round(self, own: float, iterations: int) -> tuple[Tensor, Tensor]:
+    def round(self, own: float, iterations: int, blur: float = 0) -> tuple[Tensor, Tensor]:
+        """The density and the phasors after it. `blur` is the weight of each neighbour in a magnitude."""
         waves, magnitudes, envelope = self.waves, self.magnitudes, self.problem.envelope
         for iteration in range(iterations):
             pulled = [step(wave, iteration == 0) for step, wave in zip(self.steps, waves, strict=True)]
             parts = torch.view_as_real(torch.stack(pulled)).movedim(4, 0).contiguous().mul_(envelope)
             plain = _modulus(parts)
-            for axis in (2, 3, 4):
-                parts.lerp_(parts.roll(1, axis).add_(parts.roll(-1, axis)).mul_(0.5), 2 * SMOOTHING)
-            smooth = _modulus(parts)
-            # A lone reflection could fill a narrow hole with a chequerboard, which lies beyond the band.
+            smooth = _modulus(_blur(parts, SMOOTHING))
+            # A reflection that sets its density alone could grow a chequerboard, which lies beyond the band.
+            plain = _blur(plain, blur) if blur else plain
             magnitudes.lerp_(plain.lerp_(smooth, 0.5) if own else plain, MEMORY)
             density = self.shape(own)
             phasors = parts.div_(smooth)
@@ -153,6 +153,13 @@ class _Projection:
         found = _modulus(self.operator(wave)).permute(self.operator.order)
         sums = [(found * other * self.weight).sum() for other in (self.amplitude, found)]
         return float(1 - sums[0] ** 2 / sums[1])
+
+
+def _blur(fields: Tensor, weight: float) -> Tensor:
+    """In place, with this weight on each of a voxel's six neighbours."""
+    for axis in (-3, -2, -1):
+        fields.lerp_(fields.roll(1, axis).add_(fields.roll(-1, axis)).mul_(0.5), 2 * weight)
+    return fields
 
 
 def _modulus(parts: Tensor) -> Tensor:

@@ -20,10 +20,13 @@ from .projections import ITERATIONS_PER_ROUND, LOOSE, Run, as_fit
 # All tuned.
 MOST_ROUNDS = 28
 PATIENT_ITERATIONS, DOMAIN_ITERATIONS = 50, 100  # in a round
+BLUR = 0.1  # of the magnitudes, since the best reflection can outweigh all others
 STUCK = 0.9  # of a straggler's misfit a round ago
+GRACE = 2  # rounds that each new start has more than the last, since a misfit can fall after a plateau
 ROUGH = 8  # the factor on the phases that it then starts from
 TRIALS, ALONE_BEHIND = 8, 1.5  # of other shapes, by reflections with over so many times the best misfit
 PHASED, BEHIND = 0.045, 8  # the misfit of a phased reflection, and how many times the best it may have
+FLOOR = 0.003  # a best misfit below this asks no more of the others
 SETTLED = 0.02  # the misfit below which it is no mixture of the twins
 SLAB = (0.2, 0.5)  # of the volume
 
@@ -34,10 +37,11 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
     Reflections can be phased as opposite twins, so that must last through a round in which they agree.
     """
     run, before, complete = Run(problem, blank, g, rng), np.ones(len(g)), 0
+    restarts, due = np.zeros((2, len(g)), int)
     for done in range(MOST_ROUNDS):
-        density, phasors = run.round(0, PATIENT_ITERATIONS)
+        density, phasors = run.round(0, PATIENT_ITERATIONS, BLUR)
         misfits = run.misfits()
-        stuck, phased = misfits > STUCK * before, are_phased(misfits, done)
+        stuck, phased = (misfits > STUCK * before) & (done >= due), are_phased(misfits, done)
         sums = [sum_for(vector, g, phased) for vector in g]
         follows = all(weights is not None for weights in sums)
         phases = restarted(phasors.angle(), phasors.angle(), sums)
@@ -49,7 +53,8 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
         again = (stuck | follows) & ~phased & phased.any()
         fresh = restarted(run.waves.angle(), ROUGH * run.random_phases(), sums)
         run.waves[again] = torch.polar(run.shape().expand_as(fresh), fresh)[again]
-        before = np.where(again, 1, misfits)
+        before, restarts = np.where(again, 1, misfits), restarts + again
+        due = np.where(again, done + GRACE * restarts, due)
     return as_fit(problem, blank, g, density[0].cpu().numpy(), np.exp(1j * phases.cpu().numpy()))
 
 
@@ -84,7 +89,7 @@ def patient_domains(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.
 
 def are_phased(misfits: np.ndarray, rounds: int = 0) -> np.ndarray:
     """The test eases with the rounds, since a steep phase is never fitted as well as the others."""
-    return misfits < min(PHASED, BEHIND * (1 + rounds / 6) * misfits.min())
+    return misfits < min(PHASED, BEHIND * (1 + rounds / 6) * max(misfits.min(), FLOOR))
 
 
 def restarted(phases: Tensor, fresh: Tensor, sums: list[np.ndarray | None]) -> Tensor:
