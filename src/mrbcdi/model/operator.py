@@ -28,7 +28,6 @@ from .kernels import product
 
 SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
 MOST_KEPT = 2**23  # voxels of a window, to spare memory
-GRAINS = 17  # across a window, to which slabs are trimmed; each new shape costs oneDNN time and memory
 
 T = TypeVar("T")
 Region = tuple[slice, ...]
@@ -236,9 +235,5 @@ def slab_regions(valid: np.ndarray, slab_voxels: int | None) -> list[Region]:
     for planes in np.array_split(np.arange(len(valid)), count):
         used = np.asarray(valid[planes].any(0))
         rows, columns = (np.flatnonzero(used.any(axis)) if used.any() else [0] for axis in (1, 0))
-        grain = len(valid) // GRAINS + 1
-        sides = (
-            slice(index[0] // grain * grain, (index[-1] // grain + 1) * grain) for index in (rows, columns)
-        )
-        regions.append((slice(planes[0], planes[-1] + 1), *sides))
+        regions.append(tuple(slice(index[0], index[-1] + 1) for index in (planes, rows, columns)))
     return regions
