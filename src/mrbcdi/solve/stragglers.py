@@ -53,7 +53,7 @@ def patient_start(problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Ge
         again = (stuck | follows) & ~phased & phased.any()
         fresh = restarted(run.waves.angle(), ROUGH * run.random_phases(), sums)
         run.waves[again] = torch.polar(run.shape().expand_as(fresh), fresh)[again]
-        before, restarts = np.where(again, 1, misfits), restarts + again
+        before, restarts = misfits, restarts + again
         due = np.where(again, done + GRACE * restarts, due)
     return as_fit(problem, blank, g, density[0].cpu().numpy(), np.exp(1j * phases.cpu().numpy()))
 
