@@ -42,14 +42,13 @@ def without_specks(solid: np.ndarray) -> np.ndarray:
 def path_nm(density: np.ndarray, voxel_nm: float, incident: np.ndarray, diffracted: np.ndarray) -> np.ndarray:
     """How far the beam travels through the crystal, on its way to each voxel and on from there."""
     solid = (1.25 * normalised(density) - 0.125).clip(0, 1).astype(np.float32)  # without ripples and haze
-    shape = [fft.next_fast_len(2 * n, real=True) for n in solid.shape]
+    lengths = np.arange(RAY_STEP / 2, np.linalg.norm(solid.shape), RAY_STEP)
+    points = np.multiply.outer(lengths, [incident, -diffracted]).reshape(-1, 3)
+    points = points[(np.abs(points) < np.subtract(solid.shape, 1)).all(1)]
+    voxels = np.floor(points).astype(int) + np.array(list(np.ndindex(2, 2, 2)))[:, None]
+    shape = [fft.next_fast_len(n, real=True) for n in solid.shape + np.abs(voxels).max((0, 1), initial=0)]
     ray = np.zeros(shape, np.float32)
-    for direction in (incident, -diffracted):
-        points = np.outer(np.arange(RAY_STEP / 2, np.linalg.norm(solid.shape), RAY_STEP), direction)
-        points = points[(np.abs(points) < np.subtract(solid.shape, 1)).all(1)]
-        for corner in np.ndindex(2, 2, 2):
-            voxels = np.floor(points).astype(int) + corner
-            np.add.at(ray, tuple(voxels.T), (1 - np.abs(points - voxels)).prod(1) * RAY_STEP * voxel_nm)
+    np.add.at(ray, tuple(voxels.T), (1 - np.abs(points - voxels)).prod(2).T * RAY_STEP * voxel_nm)
     return fft.irfftn(fft.rfftn(solid, shape) * fft.rfftn(ray), shape)[*map(slice, solid.shape)]
 
 

@@ -1,17 +1,17 @@
-FIGURES = (
-    "displacement",
+FIGURES = (  # the slowest first, so that the processes that draw them end together
     "surface",
-    "strain",
-    "rotation",
-    "facets",
-    "depth",
-    "stress",
-    "errors",
-    "resolution",
-    "flattening",
     "patterns",
     "frames",
     "convergence",
+    "stress",
+    "facets",
+    "displacement",
+    "rotation",
+    "strain",
+    "resolution",
+    "errors",
+    "depth",
+    "flattening",
 )
 TABLES = ("facets", "parts", "shells", "dislocations", "faults", "domains", "inclusions", "voids", "scans")
 EXPORTS = ("reconstruction.h5", "reconstruction.vti", "reconstruction.cxi", "dislocations.vtp")

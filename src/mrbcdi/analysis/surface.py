@@ -166,14 +166,14 @@ class _Means:
 
     def _step(self, where: np.ndarray) -> np.ndarray:
         """From the second shell to the first."""
-        first, second = (self.values[:, where & (self.shell == n)] for n in (0, 1))
+        first, second = (self.values[:, np.flatnonzero(where & (self.shell == n))] for n in (0, 1))
         return first.mean(1) - second.mean(1) if first.size and second.size else np.zeros(len(self.values))
 
     def __call__(self, where: np.ndarray, shell: int | None = None) -> Strains:
         """In that shell of the selection, or in all of it."""
-        own = where & (shell is None or self.shell == shell)
+        own = np.flatnonzero(where & (shell is None or self.shell == shell))
         means, sds = np.full((2, len(self.values)), np.nan)
-        if own.any():
+        if len(own):
             step, usual = np.array([self._step(where), self.usual_step]) * (shell == 0)
             means = self.values[:, own].mean(1) + OUTWARD * step
             if self.errors:

@@ -108,7 +108,9 @@ class FastOperator:
         sum_1 = phase(m1, first.nodes) * (1 - 1j) / 2  # the factor belongs to the fold
         sum_1 = np.stack([sum_1, 1j * sum_1], 1).reshape(2 * len(m1), -1).view(float)  # on the two parts
         self.sum_1, self.from_1 = tensor(sum_1), tensor(sum_1.T)
-        self.shear = tensor(phase(v[2, 0] * m3[:, None] + v[1, 0] * m2, first.nodes))
+        self.shear = tensor(phase(v[2, 0] * m3, first.nodes))[:, None] * tensor(
+            phase(v[1, 0] * m2, first.nodes)
+        )
         self.sum_2 = tensor(phase(v[2, 1] * m3, second.nodes))[..., None] * tensor(phase(second.nodes, m2))
         self.to_series, self.from_series = tensor(first.coefficients.T), tensor(first.coefficients)
         self.fold = tensor(np.array([-1, 1])).view(2, 1, 1, 1)
@@ -220,10 +222,13 @@ def kept(make: Callable[[Region], T], regions: list[Region], voxels: int) -> lis
 
 
 def outline(axes: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
-    """Both ends of each line's valid part, as columns. A linear function is largest at one of them."""
-    i, j = np.nonzero(valid.any(2))
-    ends = valid.argmax(2)[i, j], valid.shape[2] - 1 - valid[..., ::-1].argmax(2)[i, j]
-    return np.hstack([[axes[0][i], axes[1][j], axes[2][k]] for k in ends])
+    """Valid voxels that end their lines, as columns. A linear function is largest at one of them."""
+    corners = valid.copy()
+    for axis in range(3):
+        lines = np.moveaxis(valid, axis, 0)
+        np.moveaxis(corners, axis, 0)[1:-1] &= ~(lines[2:] & lines[:-2])
+    indices = np.unravel_index(np.flatnonzero(corners), valid.shape)
+    return np.array([axis[index] for axis, index in zip(axes, indices, strict=True)])
 
 
 def slab_regions(valid: np.ndarray, slab_voxels: int | None) -> list[Region]:

@@ -75,8 +75,13 @@ def _fit_patch(x: np.ndarray, density: np.ndarray) -> tuple[float, np.ndarray, n
     def residuals(p: np.ndarray) -> np.ndarray:
         return p[4] * special.ndtr(x @ p[:3] + p[3]) - density
 
+    def slopes(p: np.ndarray) -> np.ndarray:
+        z = x @ p[:3] + p[3]
+        bell = p[4] * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        return np.column_stack([x * bell[:, None], bell, special.ndtr(z)])
+
     inward = density @ x
     first = [*inward / max(np.linalg.norm(inward), 1e-9), 0.5, 1]
-    p = optimize.least_squares(residuals, first, method="lm", xtol=1e-3, ftol=1e-3).x
+    p = optimize.least_squares(residuals, first, slopes, method="lm", xtol=1e-3, ftol=1e-3).x
     sigma = 1 / max(float(np.linalg.norm(p[:3])), 1e-3)
     return sigma, (x @ p[:3] + p[3]) * sigma, density / p[4]

@@ -31,18 +31,20 @@ def shell_edges(fit: Fit) -> np.ndarray:
     return np.linspace(0, 0.5 / fit.voxel_nm, max(round(across / 2), 6) + 1)
 
 
+def shell_sums(distance: np.ndarray, edges: np.ndarray, weights: list[np.ndarray]) -> list[np.ndarray]:
+    shell = (distance / np.float32(edges[1])).astype(np.intp)
+    return [np.bincount(shell, weight, len(edges))[: len(edges) - 1] for weight in weights]
+
+
 def compare_patterns(fit: Fit, predictions: list[tuple[Scan, np.ndarray]]) -> Patterns:
     """`predictions` holds each scan as it was fitted, with its expected counts."""
     edges, patterns = shell_edges(fit), []
     for (scan, expected), background in zip(predictions, fit.background, strict=True):
         used, peak = ~scan.mask, np.unravel_index(expected.argmax(), expected.shape)
-        distance = scan.distance()[used]
-        cuts, shells = [], []
-        for counts in (scan.counts, expected):
-            shown = np.where(used, counts, np.nan).astype(np.float32)
-            cuts.append([np.moveaxis(shown, axis, 0)[index] for axis, index in enumerate(peak)])
-            signal = (counts - background * scan.gain)[used].astype(float)
-            shells.append(np.histogram(distance, len(edges) - 1, (0, edges[-1]), weights=signal)[0])
+        planes = [(*[slice(None)] * axis, index) for axis, index in enumerate(peak)]
+        both, dark = (scan.counts, expected), np.float32(background) * scan.gain[used]
+        cuts = [[np.where(used[at], n[at], np.nan).astype(np.float32) for at in planes] for n in both]
+        shells = shell_sums(scan.distance()[used], edges, [n[used] - dark for n in both])
         widths = np.linalg.norm(scan.steps, axis=0) * [np.ptp(axis) + 1 for axis in scan.axes]
         patterns.append(Pattern(scan.name, cuts[0], cuts[1], (widths / 2).tolist(), shells[0], shells[1]))
     return Patterns(patterns)

@@ -14,7 +14,7 @@ from ..model import forward
 from ..model.predict import darkness, set_up
 from ..result.reconstruction import Reconstruction
 from .edge import Edge, fit_edge
-from .patterns import shell_edges
+from .patterns import shell_edges, shell_sums
 from .register import centre
 
 PRTF_THRESHOLD = 1 / np.e
@@ -81,12 +81,12 @@ def measure_resolution(
 
 def _transfer(scan: Scan, half: Fit, values: dict, mean: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The mean wave's amplitude over the measured one, averaged over each shell's lit voxels."""
-    view, terms = set_up(scan, half, values)
+    view, terms = set_up(scan, half, values, slabs=True)
     field = forward.far_field(view, torch.tensor(mean * half.envelope, dtype=torch.complex64))
     signal = (forward.pattern(view, field, terms).numpy() - darkness(view, terms)).clip(0)
     lit = view.used & (view.window.counts > 0.5)
     ratio = np.sqrt((view.window.gain * signal)[lit] / view.window.counts[lit])
-    total, voxels = (np.histogram(view.window.distance()[lit], edges, weights=w)[0] for w in (ratio, None))
+    total, voxels = shell_sums(view.window.distance()[lit], edges, [ratio, np.ones(len(ratio))])
     return total / np.maximum(voxels, 1)
 
 
