@@ -54,7 +54,8 @@ def test_the_strain_is_free_of_a_faults_step():
     assert not (find_interior(result) & (result.fault_map > 0)).any()
 
 
-def test_ringing_beside_a_fault_hardly_reaches_the_strain():
+@pytest.mark.parametrize("voxels", [1, 2, 3])
+def test_ringing_beside_a_fault_hardly_reaches_the_strain(voxels):
     crystal = crystal_with(SHOCKLEY)
     experiment, fit = empty_experiment(crystal, SEE_THE_TWIN + BLIND), exact_fit(crystal, 6)
     clean = finish(experiment, GEOMETRY, fit)
@@ -62,7 +63,8 @@ def test_ringing_beside_a_fault_hardly_reaches_the_strain():
     rung = finish(experiment, GEOMETRY, replace(fit, u=fit.u + ripple))
     change, away = np.square(rung.strain - clean.strain).mean((0, 1)), ndimage.distance_transform_edt(~cut)
     inner = ndimage.binary_erosion(clean.support, iterations=2)
-    assert np.median(change[inner & (away == 1)]) < 0.5 * np.median(change[inner & (away > 4)])
+    shell = inner & (np.ceil(away) == voxels)
+    assert np.median(change[shell]) < 0.5 * np.median(change[inner & (away > 4)])
 
 
 @pytest.mark.parametrize("radius", [None, 30, 45, 70])

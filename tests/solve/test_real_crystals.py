@@ -12,6 +12,7 @@ from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.model.free import linear_phase_change
 from mrbcdi.model.predict import predict
+from mrbcdi.model.terms.subvoxel import has_shifted
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
@@ -37,6 +38,13 @@ CRYSTALS = {
     "kinked": {"inclusions": [{"radius_nm": 22, "strain": 2e-3, "at_nm": (15, 10, 0)}]},
     "steep": {"inclusions": [{"radius_nm": 36, "strain": 2e-3, "at_nm": (15, 10, 0)}]},
     "faulted loop": {"dislocations": [FRANK_LOOP]},
+    "wide loop": {
+        "seed": 303,
+        "size_nm": 440,
+        "window": (104, 104, 104),
+        "oversampling": 2.7,
+        "dislocations": [FRANK_LOOP | {"loop_radius_nm": 90}],
+    },
     "plain": {},
     "dim": {"peak_counts": 2e3},
 }
@@ -109,6 +117,15 @@ def test_a_fault_that_only_some_reflections_see_is_no_twin():
     assert np.allclose(np.abs(line.burgers), (1 / 6, 1 / 6, 1 / 3), atol=0.04) and fault.hkl == [1, 1, 1]
     assert run.error.u_pm < 0.6 and mrbcdi.find_voids(run.result) == []
     assert run.fit.strengths.smoothness >= 3  # a weaker one would put the voxels' own error into u
+
+
+@pytest.mark.long
+def test_a_fault_that_the_coarser_voxels_misplaced_is_followed():
+    run = fitted("wide loop")
+    assert run.error.u_pm < 0.55  # 0.62 without the further descent
+    scans, moved = run.experiment.scans, replace(run.fit, u=np.roll(run.fit.u, 3, 3))
+    assert has_shifted(scans, moved) and not has_shifted(scans, run.fit)
+    assert not has_shifted(scans, moved.without(["subvoxel"]))
 
 
 @pytest.mark.parametrize("twin", [False, True])

@@ -25,7 +25,7 @@ CLEAR = (1.7, 2.7)  # from the plane, of the two points on each side from which 
 SMALLEST_STEP, SAME_STEP = 0.8, 0.6  # radians, in the reflection where it is largest
 SMALLEST_AREA = 15
 DISC = 21  # voxels of the sheet; a disc about four across
-RINGING, CALMING = 2.1, 0.7  # how far a step rings, and the blur that removes it
+CALMING = {2.1: 0.7, 3.1: 1.0}  # the blur that close to a fault, where its partial is further away
 MOST_PLANES, GUESSES = 8, 400
 
 
@@ -157,10 +157,15 @@ def calmed(
     if not faults:
         return gradient
     x = voxel_centres(support.shape, voxel_nm)
-    planes = np.any([np.abs((x - f.centre_nm) @ f.normal) < HALF_THICKNESS * voxel_nm for f in faults], 0)
-    ball = np.linalg.norm(voxel_centres((5, 5, 5), 1), axis=-1) < RINGING
-    near, beyond = (ndimage.binary_dilation(part, ball) for part in (cut, planes & support & ~cut))
-    return np.where(support & near & ~beyond, blurred(gradient, CALMING, support & ~cut), gradient)
+    height = np.min([np.abs((x - f.centre_nm) @ f.normal) for f in faults], 0) / voxel_nm
+    sound, calm = support & ~cut, gradient
+    beyond = sound & (height < HALF_THICKNESS)
+    to_fault, to_beyond = map(ndimage.distance_transform_edt, (~cut, ~beyond))
+    for reach, sigma in CALMING.items():
+        near = support & (to_fault < reach) & (to_beyond > reach)
+        weight = sound * np.where(near, height / reach, 1).clip(max=1) ** 2  # ringing falls as 1 / height
+        calm = np.where(near, blurred(gradient, sigma, weight), calm)
+    return calm
 
 
 def crossings(steps: np.ndarray, crossed: np.ndarray, vectors: np.ndarray, shifts: np.ndarray) -> np.ndarray:

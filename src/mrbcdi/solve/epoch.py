@@ -9,6 +9,7 @@ from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry
 from ..model.terms.frames import without_common_drift
+from ..model.terms.subvoxel import has_shifted
 from .calibrate import calibrate
 from .choose import keep_best
 from .descent import descend
@@ -42,7 +43,7 @@ def run_epochs(experiment: Experiment, fit: Fit, epochs: Sequence[Epoch], fittin
 
 
 def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
-    """Carry `fit` on. Should the crystal grow against its envelope, the epoch is repeated in a wider one."""
+    """Carry `fit` on. The descent is repeated if the crystal or a fault moves beyond the room that it had."""
     voxel_nm, earlier = voxel_for(epoch, fitting.geometry), fit.losses
     if epoch.published:
         if voxel_nm != fit.voxel_nm:
@@ -52,9 +53,10 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         fit = calibrate(experiment, fit, fitting)
     is_fine = voxel_nm <= fitting.geometry.fine_voxel_nm
     stage = "refit" if fit.strengths and not is_fine else "fit"
+    shifted = False
     if fit.strengths is None and is_fine:
         fit = set_strengths(experiment, fit, epoch, fitting)
-        epoch, stage = gentler(epoch, fit), "settle"
+        epoch, stage, shifted = gentler(epoch, fit), "settle", has_shifted(experiment.scans, fit)
 
     def descended(fit: Fit, margins: int) -> Fit:
         margin_nm = margins * margin_for(fit, voxel_nm)
@@ -71,6 +73,9 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         if contact(fit) < TOUCHING:
             break
         log.info("the crystal touches its box")
+    if is_fine and (shifted or has_shifted(experiment.scans, fit)):
+        log.info("once more, since a fault has moved")
+        fit = descended(fit, 1 + enlargements)
     limit = math.inf
     while is_fine and MOST_KINKS < (kinks := count_kinks(fit, experiment.g)) < limit:
         log.info("once more, to smooth out %d kinked voxels where the phase is steep", kinks)

@@ -15,6 +15,7 @@ from ..view import View
 from .base import Term
 
 FREEDOM = 0.1  # tuned; the prior's standard deviation
+MISSED_SHARE, FEWEST_MISSED = 0.1, 40  # tuned; of the cut voxels, and their number in each scan
 
 
 class Subvoxel(Term):
@@ -53,6 +54,16 @@ class Subvoxel(Term):
         if self.free:
             value.sub_(self.usual).mul_(self.cut).add_(self.usual)
             value[0].clamp_(-1, 0.2)
+
+
+def has_shifted(scans: list[Scan], fit: Fit) -> bool:
+    """Whether a fault has left the voxels that were free in the last descent. It then rings."""
+    counts = np.zeros(2)
+    for scan, values in zip(scans, fit.terms, strict=True):
+        if Subvoxel.name in values:
+            cut = kinks(*_turns_and_solid(scan, fit))
+            counts += cut.sum(), (cut & (values[Subvoxel.name][1] == 0)).sum()
+    return bool(counts[1] > max(MISSED_SHARE * counts[0], FEWEST_MISSED * len(scans)))
 
 
 def _dimming(turns: np.ndarray, solid: np.ndarray) -> np.ndarray:
