@@ -7,13 +7,21 @@ from mrbcdi.report.figures import write_figures
 from mrbcdi.report.findings import load_findings
 from mrbcdi.report.font import light_font
 
+LARGE_DPI = 150  # beyond which the pixels of finished figures are worth freeing
+
 
 def main(job: Job) -> None:
-    gc.set_threshold(200_000)  # drawing makes millions of objects
+    gc.disable()  # drawing makes millions of objects
     pngs = {name: path for name, path in job.output.items() if name != "pdfs"}
     found, settings = load_findings(dict(job.input.items())), Report(**job.settings["report"])
+
+    def draw(name: str) -> None:
+        write_figures({name: pngs[name]}, found, settings)
+        if settings.dpi > LARGE_DPI:
+            gc.collect(0)
+
     with light_font("".join(scan.name for scan in found.experiment.scans) + found.stress.note):
-        share_out(lambda name: write_figures({name: pngs[name]}, found, settings), list(pngs), job.threads)
+        share_out(draw, list(pngs), job.threads)
 
 
 run(main, globals()["snakemake"])

@@ -10,16 +10,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
+WIDE = torch.backends.cpu.get_cpu_capability() == "AVX512"  # without it, torch's series are the faster
 quietly = np.errstate(all="ignore")  # a decorator; a nan is reported where the loss is checked
 
 
-def _kernel(name: str) -> Callable[..., Tensor]:
+def _kernel(name: str, numpy_is_faster: bool = True) -> Callable[..., Tensor]:
     in_torch, in_numpy = getattr(torch, name), quietly(getattr(np, name))
 
     def kernel(*tensors: Tensor, out: Tensor | None = None) -> Tensor:
-        if not tensors[0].is_cpu or torch.get_num_threads() > 1:
-            found = in_torch(*tensors)
-            return found if out is None else out.copy_(found)  # torch's own `out` refuses some strides
+        if not (numpy_is_faster and tensors[0].is_cpu) or torch.get_num_threads() > 1:
+            if out is None or name != "matmul":
+                return in_torch(*tensors, out=out)
+            return out.copy_(in_torch(*tensors))  # its own `out` refuses some strides
         arrays = [(tensor.detach() if tensor.requires_grad else tensor).numpy() for tensor in tensors]
         if out is None:
             return torch.from_numpy(np.asarray(in_numpy(*arrays)))
@@ -29,4 +31,5 @@ def _kernel(name: str) -> Callable[..., Tensor]:
     return kernel
 
 
-product, log, exp, sqrt, cos, sin = map(_kernel, ("matmul", "log", "exp", "sqrt", "cos", "sin"))
+product, sqrt = map(_kernel, ("matmul", "sqrt"))
+log, exp, cos, sin = (_kernel(name, WIDE) for name in ("log", "exp", "cos", "sin"))

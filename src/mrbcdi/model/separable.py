@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .kernels import quietly
+from .kernels import WIDE, quietly
 
-BLOCK = 16  # rows that are multiplied together; the fastest number measured
+BLOCK = 16 if WIDE else 24  # rows that are multiplied together; the fastest numbers measured
 ALL = slice(None)
 
 Blocks = list[tuple[slice, slice]]

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.special import ndtr
 
 from ..data import Fit
@@ -40,6 +41,8 @@ def convergence_figure(fit: Fit, labels: list[str]) -> Figure:
     for number, values in enumerate(fit.losses, 1):
         loss.semilogy(done + np.arange(len(values)), values, linewidth=1, label=f"epoch {number}")
         done += len(values)
+    loss.yaxis.set(major_locator=LogLocator(subs=(1, 3), numticks=99), major_formatter="{x:g}")
+    loss.minorticks_off()
     loss.set(title="Loss", xlabel="iteration", ylabel="relative loss")
     if fit.losses:
         loss.legend(ncols=1 + len(fit.losses) // 8)

@@ -160,5 +160,7 @@ def _per_frame(scan: Scan) -> list[int]:
 
 def _spread(scan: Scan, value: np.ndarray) -> float:
     """The rms over the frames that are bright enough to tell."""
+    if not value.any():
+        return 0.0
     photons = scan.frame_photons()
     return float(np.sqrt(np.average(value**2, weights=photons / (photons + 1000))))
