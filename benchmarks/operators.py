@@ -19,10 +19,10 @@ from mrbcdi.config.load import load_config
 from mrbcdi.data import Scan, voxel_axes, voxel_centres
 from mrbcdi.installation import median_seconds
 from mrbcdi.model.misfit import ScanMisfit
+from mrbcdi.model.threads import side_by_side
 from mrbcdi.model.view import View
 from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.device import side_by_side
 
 BOX, VOXEL_NM, CPU = (46, 46, 46), 12.0, torch.device("cpu")
 SAMPLED = 3000

@@ -28,11 +28,11 @@ from mrbcdi.data import OUTSIDE, Fit, voxel_centres
 from mrbcdi.installation import median_seconds
 from mrbcdi.model.misfit import ScanMisfit
 from mrbcdi.model.terms import TERMS
+from mrbcdi.model.threads import side_by_side
 from mrbcdi.model.view import View
 from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.simulate.raw import write_raw
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.device import side_by_side
 from mrbcdi.solve.gradients import Stretch
 from mrbcdi.solve.problem import Problem, with_terms
 

@@ -20,7 +20,7 @@ from mrbcdi.model.parts import reordered
 from mrbcdi.model.predict import predict, scaled_counts, set_up, wave_of
 from mrbcdi.model.priors import roughness, total_variation
 from mrbcdi.model.separable import Along, separable
-from mrbcdi.solve.device import using_threads
+from mrbcdi.model.threads import side_by_side, using_threads
 
 BOX, WINDOW = (6, 7, 5), (15, 16, 17)
 X = voxel_centres(BOX, 10.0).reshape(-1, 3)
@@ -98,6 +98,17 @@ def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(
     gradients = (torch.autograd.grad(value, unknowns, retain_graph=True) for value in (fast, plain))
     for found, expected in zip(*gradients, strict=True):
         assert (found - expected).norm() < 2e-3 * expected.norm()
+
+
+def test_slabs_that_another_thread_helps_with_give_the_same_bits(case, monkeypatch):
+    monkeypatch.setattr("mrbcdi.model.view.SLAB_VOXELS", 200)
+    view, terms = set_up(case[1].lit_along(np.array([0, 0, -1.0])), FIT, EVERY_TERM, slabs=True)
+    terms = {term: value.requires_grad_() for term, value in terms.items()}
+    misfit, results = ScanMisfit(view, "poisson", terms), []
+    for threads in (1, 2, 2, 2):
+        with using_threads(threads), side_by_side(view.device, 2) as each:
+            results += each(misfit.evaluate, [case[0].to(torch.complex64)], [terms])
+    torch.testing.assert_close(results[1:], results[:1] * 3, rtol=0, atol=0)
 
 
 def test_a_window_too_large_to_keep_its_slabs_gives_the_same_bits(case, monkeypatch):

@@ -11,6 +11,7 @@ The small count c bounds the pull of a photon that falls where the model is dark
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ from .operator import Region, kept
 from .parts import gradients, intensity_of, leaf, with_gradient
 from .predict import is_ideal
 from .separable import Along
+from .terms import Term
+from .threads import with_help
 from .view import View
 
 ALIEN_RATIO, ALIEN_COUNTS = 3.0, 5.0  # Poisson noise exceeds 3 mu + 5 in under 1 voxel in 10,000
@@ -66,7 +69,7 @@ class ScanMisfit:
         """The misfit of the wave as seen, and its gradients: for that, then for the later terms that ask."""
         run = _Pass(self, terms)
         by_wave = 2 * self.view.operator.round_trip(wave, run.resampled if self.view.sampler else run.direct)
-        return torch.stack(run.values).sum(), [by_wave, *map(run.sums.get, terms)]
+        return run.values.sum(), [by_wave, *map(run.gradient, terms)]
 
     def compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
         """A slab's misfit, and its derivative by the intensity."""
@@ -97,7 +100,8 @@ class ScanMisfit:
 class _Pass:
     """One evaluation. It multiplies each slab's field by the misfit's slope in that field's intensity.
 
-    The misfit's `values` gather on the way, and so do the `sums`: its gradients by the moving terms.
+    The misfit's `values` gather on the way, and so do its gradients by the moving terms, `found`.
+    Both are kept by slab, so that their sums do not depend on the thread that came first.
     Slabs have the operator's order.
     """
 
@@ -105,8 +109,12 @@ class _Pass:
         self.misfit, self.view, self.order = misfit, misfit.view, misfit.view.operator.order
         self.moving = {term: leaf(value) for term, value in terms.items() if value.requires_grad}
         self.terms = terms | self.moving
-        self.values: list[Tensor] = []
-        self.sums: dict[Any, Tensor] = {}
+        self.values = self.view.g.new_zeros(len(self.view.regions))
+        self.found: list[dict[Any, Tensor]] = [{} for _ in self.view.regions]
+
+    def gradient(self, term: Term) -> Tensor | None:
+        parts = [found[term] for found in self.found if term in found]
+        return reduce(torch.add, parts) if parts else None
 
     def direct(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
         """The grid is the window, so each slab is done on its own."""
@@ -127,18 +135,24 @@ class _Pass:
             torch.mul(intensity_of(field), sharpening[region], out=grid[region])
         with torch.enable_grad():
             matrices = sampling_matrices(view, self.terms)
-        first, second, third = steps = [Along(matrices[axis], n) for n, axis in enumerate(self.order)]
+        first, *later = (Along(matrices[axis], n) for n, axis in enumerate(self.order))
         planes = first(grid)
-        for index, region in enumerate(view.regions):  # their intensity gives way to the slope in it
-            some, rows, columns = (region[axis] for axis in self.order)
+
+        def there_and_back(index: int) -> list[Any]:
+            """A slab's intensity gives way to the slope in it. Returns the gradients by the matrices."""
+            some, rows, columns = (view.regions[index][axis] for axis in self.order)
+            second, third = (step.anew() for step in later)
             falling = third(second(planes[some], rows), columns).relu_()
             slope = self._through_terms(index, falling)
             second.back(third.back(falling.sign_().mul_(slope)), out=planes[some])
+            return [second.gradient, third.gradient]
+
+        by_later = zip(*with_help(there_and_back, range(len(view.regions))), strict=True)
         slope = first.back(planes, out=grid)
         with torch.enable_grad():
-            pairs = ((matrices[axis], step.gradient) for axis, step in zip(self.order, steps, strict=True))
-            if pulls := [with_gradient(matrix, by) for matrix, by in pairs if by is not None]:
-                self._gather(sum(pulls), "on_sampling")
+            pairs = zip((matrices[axis] for axis in self.order), [[first.gradient], *by_later], strict=True)
+            if pulls := [with_gradient(m, reduce(torch.add, by)) for m, by in pairs if m.requires_grad]:
+                self.found.append(gradients(sum(pulls), self._acting("on_sampling")))
         return (field.mul_(slope[region].mul_(sharpening[region])) for region, field in slabs)
 
     def _through_terms(self, index: int, intensity: Tensor) -> Tensor:
@@ -148,16 +162,12 @@ class _Pass:
             falling = intensity.permute(self.view.back)
             pattern = recorded(falling, self.terms, self.view.regions[index]).permute(self.order)
             value = with_gradient(pattern, self._slope(index, pattern.detach()))
-        return self._gather(value, "on_pattern", intensity=intensity)["intensity"]
+        self.found[index] = gradients(value, self._acting("on_pattern") | {"intensity": intensity})
+        return self.found[index].pop("intensity")
 
-    def _gather(self, value: Tensor | int, place: str, **others: Tensor) -> dict[Any, Tensor]:
-        """The gradients by these others. Those by this place's terms join the sums."""
-        by: dict[Any, Tensor] = {term: unknowns for term, unknowns in self.moving.items() if term.acts(place)}
-        found = gradients(value, by | others)
-        self.sums |= {term: found[term] + self.sums.get(term, 0) for term in by}
-        return found
+    def _acting(self, place: str) -> dict[Any, Tensor]:
+        return {term: unknowns for term, unknowns in self.moving.items() if term.acts(place)}
 
     def _slope(self, index: int, intensity: Tensor) -> Tensor:
-        value, slope = self.misfit.compare(index, intensity)
-        self.values.append(value)
+        self.values[index], slope = self.misfit.compare(index, intensity)
         return slope

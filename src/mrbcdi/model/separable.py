@@ -4,6 +4,7 @@ On a CPU the zeros outside a matrix's band are skipped. The products that are le
 """
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,12 @@ class Along:
     def __init__(self, matrix: Tensor, axis: int) -> None:
         self.axis, self.gradient = axis, torch.zeros_like(matrix) if matrix.requires_grad else None
         self.matrix, self.transposed = _Banded(matrix, axis), _Banded(matrix.T, axis)
+
+    def anew(self) -> "Along":
+        """A copy with a gradient of its own, which is zero."""
+        other = copy(self)
+        other.gradient = None if self.gradient is None else torch.zeros_like(self.gradient)
+        return other
 
     def __call__(self, x: Tensor, rows: slice = ALL) -> Tensor:
         """The product with these of its rows."""
@@ -93,13 +100,10 @@ class _Separable(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor | None, ...]:
-        slope = outer[0]
-        for step in ctx.steps[::-1]:
-            step.gradient = (
-                None if step.gradient is None else torch.zeros_like(step.gradient)
-            )  # anew each time
+        slope, steps = outer[0], [step.anew() for step in ctx.steps]
+        for step in steps[::-1]:
             slope = step.back(slope)
-        return slope, None, *(step.gradient for step in ctx.steps)
+        return slope, None, *(step.gradient for step in steps)
 
 
 @quietly

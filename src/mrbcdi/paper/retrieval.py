@@ -15,7 +15,8 @@ from torch import Tensor
 from ..config.analysis import PhaseRetrieval
 from ..data import Experiment, Geometry, Scan
 from ..model.resampling import resized
-from ..solve.device import choose_device, side_by_side
+from ..model.threads import side_by_side
+from ..solve.device import choose_device
 
 log = logging.getLogger("mrbcdi")
 

@@ -13,7 +13,7 @@ from torch import Tensor
 from ..config.solver import Epoch
 from ..errors import MrbcdiError
 from ..model.kernels import sqrt
-from .device import side_by_side
+from ..model.threads import side_by_side
 from .fitting import Fitting
 from .problem import Problem, State
 
@@ -61,7 +61,8 @@ def run_loop(
         log.info("resuming after iteration %d of %d", state["done"], total)
 
     logged_at = time.monotonic()
-    with side_by_side(problem.device, len(problem.misfits)) as each:
+    tasks = max(len(problem.misfits), 1 if epoch.published else 2)  # a lone scan runs beside the priors
+    with side_by_side(problem.device, tasks) as each:
         while (before := int(state["done"])) < total:
             seed = [fitting.seed, *key, before // epoch.iterations]
             step(state, minibatch(len(problem.misfits), epoch, seed), each)

@@ -18,8 +18,8 @@ from ..model.predict import intensity, set_up
 from ..model.stand_in import StandIn
 from ..model.terms import TERMS, Term
 from ..model.terms.base import switched
+from ..model.threads import side_by_side
 from ..model.view import BAND, View
-from .device import side_by_side
 from .photons import for_search
 from .residual import Residual, residual
 from .stages import STAGES

@@ -10,9 +10,10 @@ import numpy as np
 from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry
 from ..model.terms import Domain
+from ..model.threads import using_threads
 from .choose import LOST, SAME, keep_best, likeness
 from .descent import descend
-from .device import choose_device, using_threads
+from .device import choose_device
 from .domains import without_filled
 from .fitting import Fitting
 from .grid import TOUCHING, blank, contact, cube, voxel_for

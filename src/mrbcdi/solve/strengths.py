@@ -6,6 +6,7 @@ is a parabola in each voxel's phase, with a slope that balances the priors'.
 
 import logging
 from dataclasses import replace
+from functools import partial
 
 from torch import Tensor
 
@@ -14,6 +15,7 @@ from ..config.solver import Epoch
 from ..data import Experiment, Fit, Strengths
 from ..lattice import spanned_directions
 from ..model.priors import Bending
+from ..model.threads import side_by_side
 from .descent import ADAM, pace, standard_error
 from .fitting import Fitting
 from .loop import with_moments
@@ -39,21 +41,25 @@ def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitti
     trial = Trial(experiment, withhold(experiment, fitting.seed, WITHHELD), fitting, fit, brief, "priors")
     best, least = Strengths(), trial.misfits()
 
-    def gains(strengths: Strengths, share: float = 0) -> bool:
+    def gains(steps: list[Strengths], share: float = 0) -> bool:
+        """Take these steps for as long as each gains."""
         nonlocal best, least
-        misfits = trial.misfits(changes={"phase": _relaxed(trial, strengths, fitting.solver.smoothness)})
-        if lead_sigma(least, misfits) > SIGMA and misfits.sum() < (1 - share) * least.sum():
+        with side_by_side(trial.problem.device, len(steps)) as each:
+            phases = list(each(partial(_relaxed, trial, multiple=fitting.solver.smoothness), steps))
+        for strengths, phase in zip(steps, phases, strict=True):
+            misfits = trial.misfits(changes={"phase": phase})
+            if not (lead_sigma(least, misfits) > SIGMA and misfits.sum() < (1 - share) * least.sum()):
+                break
             best, least = strengths, misfits
-        return best is strengths
+        return best in steps
 
     # What the model misses, the withheld counts share. A weaker prior would gain by putting it into u.
     if is_explained(trial.fit):
         for factor, share in ((2, 0), (1 / 2, WEAKER_GAIN)):
-            if gains(replace(best, smoothness=factor * best.smoothness), share):
-                gains(replace(best, smoothness=factor * best.smoothness), share)
+            if gains([replace(best, smoothness=factor**n * best.smoothness) for n in (1, 2)], share):
                 break
     if len(spanned_directions(experiment.g)) == 3:
-        gains(replace(best, equilibrium=EQUILIBRIUM))
+        gains([replace(best, equilibrium=EQUILIBRIUM)])
     log.info("strengths of the priors: smoothness %.2g, equilibrium %.2g", best.smoothness, best.equilibrium)
     return replace(trial.fit, strengths=best, losses=fit.losses)
 

@@ -11,9 +11,10 @@ from ..config.solver import Epoch
 from ..data import Experiment, Fit, Scan
 from ..model.noise import DARK_COUNT
 from ..model.terms.frames import without_common_drift
+from ..model.threads import side_by_side
 from ..model.view import View
 from .descent import descend
-from .device import choose_device, side_by_side
+from .device import choose_device
 from .fitting import Fitting
 from .grid import margin_for, regrid, voxel_for
 from .problem import Problem, State

@@ -8,8 +8,8 @@ from ..body import normalised, overlap
 from ..data import Experiment, Fit
 from ..model.free import freed
 from ..model.predict import CPU
+from ..model.threads import side_by_side
 from ..result.reconstruction import Reconstruction
-from ..solve.device import side_by_side
 from ..solve.photons import photon_half
 from ..solve.second_search import has_stalled
 from .error_bars import ErrorBars, estimate_errors

@@ -41,7 +41,7 @@ def compare_patterns(fit: Fit, predictions: list[tuple[Scan, np.ndarray]]) -> Pa
     edges, patterns = shell_edges(fit), []
     for (scan, expected), background in zip(predictions, fit.background, strict=True):
         used, peak = ~scan.mask, np.unravel_index(expected.argmax(), expected.shape)
-        planes = [(*[slice(None)] * axis, index) for axis, index in enumerate(peak)]
+        planes: list[tuple] = [(*[slice(None)] * axis, index) for axis, index in enumerate(peak)]
         both, dark = (scan.counts, expected), np.float32(background) * scan.gain[used]
         cuts = [[np.where(used[at], n[at], np.nan).astype(np.float32) for at in planes] for n in both]
         shells = shell_sums(scan.distance()[used], edges, [n[used] - dark for n in both])

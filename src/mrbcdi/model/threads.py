@@ -1,0 +1,61 @@
+"""Sharing out the threads of a CPU."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+import torch
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_WORKER = threading.local()
+
+
+@contextmanager
+def side_by_side(device: torch.device, tasks: int) -> Iterator[Callable]:
+    """A `map` that shares torch's threads out among so many tasks, such as scans.
+
+    Threads that share one small product wait for each other at its end, and all stall when another
+    program takes a core. Threads that each take a task do neither.
+    """
+    threads = torch.get_num_threads()
+    workers = min(threads, tasks) if device.type == "cpu" else 1
+    share = threads // workers
+
+    def begin() -> None:
+        torch.set_num_threads(share)
+        _WORKER.pool = pool
+
+    with using_threads(share), ThreadPoolExecutor(workers, "task", begin) as pool:
+        yield pool.map if workers > 1 else map
+
+
+def with_help(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """`map`. Within a task of `side_by_side`, the threads that have none left take some of the items."""
+    if not (pool := getattr(_WORKER, "pool", None)):
+        return list(map(function, items))
+    offers = [pool.submit(function, item) for item in items]
+    own = {n: function(items[n]) for n in reversed(range(len(items))) if offers[n].cancel()}
+    return [own[n] if n in own else offer.result() for n, offer in enumerate(offers)]
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    """For torch. NumPy gets one, since after each product its idle threads spin on the others' cores."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        with _numpys_threads().limit(limits=1):
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@cache
+def _numpys_threads() -> ThreadpoolController:
+    return ThreadpoolController().select(internal_api="openblas")
