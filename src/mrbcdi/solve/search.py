@@ -68,7 +68,8 @@ def search(
             loose = splits and attempt % 2 == 1 and not (lost and _near(fits))
             first = empty
             if loose or not fitting.journal.resumes():  # the domains are part of the problem
-                method = _method(attempt, steep or lost, loose)
+                # Once a lone scan's crystal is near, longer attempts give no fewer mixtures.
+                method = _method(0 if scans == 1 and _near(fits) else attempt, steep or lost, loose)
                 first = method(problem, empty, experiment.g, rng=np.random.default_rng([fitting.seed, *key]))
             own = set_up(first) if first.groups else problem
             fits.append(without_filled(own.result(first, descend(own, first, epoch, key, fitting))))
