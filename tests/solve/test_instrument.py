@@ -17,7 +17,7 @@ from mrbcdi.data import voxel_centres
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal
-from mrbcdi.solve.calibrate import calibrate
+from mrbcdi.solve.calibrate import _carried_on, calibrate
 from mrbcdi.solve.choose import is_inverted
 from mrbcdi.solve.epoch import run_epochs, solve
 from mrbcdi.solve.fitting import Fitting
@@ -233,3 +233,16 @@ def test_square_roots_do_not_pass_for_counts():
     roots = replace(experiment, scans=[replace(s, counts=np.sqrt(s.counts)) for s in experiment.scans[:1]])
     with pytest.warns(UserWarning, match="square roots"):
         mrbcdi.reconstruct(roots, plan=[{"resolution": "coarse"}], search={"starts": 1, "attempts": 1})
+
+
+@pytest.mark.parametrize(
+    ("gains", "rounds"),
+    [([0.01], 0), ([0.3, 0.01], 1), ([0.3, 0.1, 0.03], 2), ([0.3, 0.1, 0.06], 3), ([0.03, 0.03, 0.2], 3)],
+)
+def test_the_calibration_goes_on_while_a_clear_gain_is_likely(gains, rounds):
+    def made(number):
+        return SimpleNamespace(
+            fit=SimpleNamespace(excess=1, number=number), rise_from=lambda _: gains[number]
+        )
+
+    assert _carried_on(made(0), made(1), lambda fit, _: made(fit.number + 1)).fit.number == 1 + rounds

@@ -31,6 +31,7 @@ DOUBTFUL = 0.5  # tuned; more than the effect of any term that was not needed
 LASTING = 2 / 3  # tuned; at most this share of a needed term's effect is left after a refit
 LIKELY_SIGMA, SURE_SIGMA = 2, 3  # from which withheld counts are followed, and are said to decide
 MOST_ROUNDS = 3  # of further descents, while the counts are not explained and the withheld ones gain
+LONGER = EPOCH.model_copy(update={"iterations": 2 * EPOCH.iterations})  # each of those
 CLEARLY = 0.02  # of the withheld misfit; an error of that size moves u by less than counting noise does
 NEEDED = 0.03  # of it, for a term; one can gain up to that by taking up the voxel model's own error
 IDLE = NEEDED / LASTING  # the effect below which a term cannot be needed
@@ -62,16 +63,25 @@ def calibrate(experiment: Experiment, start: Fit, fitting: Fitting) -> Fit:
         other, lead = _better(list(map(trial, [again, *_twins(again)])))
         if full.rise_from(other) > CLEARLY:
             best, sigma, full = other, lead, trial(other.fit)
-    for _ in range(MOST_ROUNDS):
-        if full.fit.excess < EXPLAINED or best.rise_from(full) < CLEARLY:
-            break
-        best, full = full, trial(full.fit, EPOCH.model_copy(update={"iterations": 2 * EPOCH.iterations}))
+    full = _carried_on(best, full, trial)
 
     effects, needed = _effects(full, _optional(experiment, fit))
     kept = _pruned(full, {name: effect for name, effect in effects.items() if name not in needed}, trial)
     log.info("terms kept: %s", ", ".join(_names(kept)) or "none")
     told = _refracts(kept) and experiment.spare > 0
     return replace(kept, effects=idle | effects, hand_sigma=sigma if told else None, losses=fit.losses)
+
+
+def _carried_on(before: Trial, full: Trial, trial: Callable[..., Trial]) -> Trial:
+    """While the counts are not explained, and the withheld ones are likely to gain clearly."""
+    last = 0.0
+    for number in range(MOST_ROUNDS):
+        if full.fit.excess < EXPLAINED or (gain := before.rise_from(full)) < CLEARLY:
+            break
+        if number > 1 and gain * gain / last < CLEARLY:  # the next, if descents of one length gain ever less
+            break
+        before, full, last = full, trial(full.fit, LONGER), gain
+    return full
 
 
 def _is_open(experiment: Experiment, fit: Fit) -> bool:
@@ -143,7 +153,7 @@ def _pruned(full: Trial, effects: dict[str, float], trial: Callable[..., Trial])
     limit = DOUBTFUL if is_explained(full.fit) else IDLE
     doubtful = sorted((name for name in effects if effects[name] < limit), key=effects.__getitem__)
     while doubtful and effects[doubtful[-1]] >= IDLE:
-        refit = trial(full.fit.without(doubtful), full.epoch)
+        refit = trial(full.fit.without(doubtful))
         if (rise := refit.rise_from(full)) < NEEDED:
             return refit.fit
         # The strongest of them account for the rise, and are cleared.

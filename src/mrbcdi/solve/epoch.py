@@ -73,12 +73,12 @@ def run_epoch(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) 
         if contact(fit) < TOUCHING:
             break
         log.info("the crystal touches its box")
-    if is_fine and (shifted or has_shifted(experiment.scans, fit)):
-        log.info("once more, since a fault has moved")
-        fit = descended(fit, 1 + enlargements)
     limit = math.inf
     while is_fine and MOST_KINKS < (kinks := count_kinks(fit, experiment.g)) < limit:
         log.info("once more, to smooth out %d kinked voxels where the phase is steep", kinks)
-        fit, limit = descended(fit, 1 + enlargements), FEWER_KINKS * kinks
+        fit, limit, shifted = descended(fit, 1 + enlargements), FEWER_KINKS * kinks, False
+    if is_fine and (shifted or has_shifted(experiment.scans, fit)):
+        log.info("once more, since kinks have moved, as those of a fault can")
+        fit = descended(fit, 1 + enlargements)
     # Again, since a finer voxel takes in more frames, and those tell a drift best.
     return without_common_drift(fit, experiment.scans)

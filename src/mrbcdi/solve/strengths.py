@@ -53,11 +53,10 @@ def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitti
             best, least = strengths, misfits
         return best in steps
 
+    quarter, half, *stronger = (Strengths(factor * best.smoothness) for factor in (1 / 4, 1 / 2, 2, 4))
     # What the model misses, the withheld counts share. A weaker prior would gain by putting it into u.
-    if is_explained(trial.fit):
-        for factor, share in ((2, 0), (1 / 2, WEAKER_GAIN)):
-            if gains([replace(best, smoothness=factor**n * best.smoothness) for n in (1, 2)], share):
-                break
+    if is_explained(trial.fit) and not gains(stronger) and gains([half], WEAKER_GAIN):
+        gains([quarter], WEAKER_GAIN)
     if len(spanned_directions(experiment.g)) == 3:
         gains([replace(best, equilibrium=EQUILIBRIUM)])
     log.info("strengths of the priors: smoothness %.2g, equilibrium %.2g", best.smoothness, best.equilibrium)

@@ -61,7 +61,7 @@ class Trial:
         epoch: Epoch = EPOCH,
         stage: str = "calibrate",
     ) -> None:
-        self.epoch, voxel_nm = epoch, voxel_for(epoch, fitting.geometry)
+        voxel_nm = voxel_for(epoch, fitting.geometry)
         if (band := STAGES[stage].band) < 1:
             voxel_nm = max(band * voxel_nm, fitting.geometry.fine_voxel_nm)
         start = regrid(fit, experiment.g, voxel_nm, margin_for(fit, voxel_nm))
