@@ -36,7 +36,7 @@ SPARE = 4  # times the photons that a search needs, so that a half still has twi
 ALIKE = 1.25  # the factor within which the excesses of two good searches lie
 # With one scan, attempts often end with part of the pattern phased as the other twin. Such a mixture fits
 # nearly as well as the crystal, and two attempts can agree on it, so only more attempts show it up.
-SINGLE_SCAN_ATTEMPTS = 8  # with these, 24 of 24 nearly symmetric crystals came out right
+SINGLE_SCAN_ATTEMPTS = 8  # with these, 35 of 36 crystals came out right, and the other did not converge
 
 
 def search(
