@@ -213,7 +213,8 @@ def test_a_large_product_is_that_of_double_precision(turned, threads):
 def test_one_cores_functions_are_torchs_and_as_silent(name):
     x = torch.cat([torch.linspace(-120, 120, 1001), torch.tensor([0, torch.inf, torch.nan])])
     with using_threads(1):
-        torch.testing.assert_close(kernels._kernel(name)(x), getattr(torch, name)(x), equal_nan=True)
+        for kernel in (getattr(kernels, name), kernels._kernel(name)):  # this processor's, and NumPy's
+            torch.testing.assert_close(kernel(x), getattr(torch, name)(x), equal_nan=True)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -108,9 +108,8 @@ class FastOperator:
         sum_1 = phase(m1, first.nodes) * (1 - 1j) / 2  # the factor belongs to the fold
         sum_1 = np.stack([sum_1, 1j * sum_1], 1).reshape(2 * len(m1), -1).view(float)  # on the two parts
         self.sum_1, self.from_1 = tensor(sum_1), tensor(sum_1.T)
-        self.shear = tensor(phase(v[2, 0] * m3, first.nodes))[:, None] * tensor(
-            phase(v[1, 0] * m2, first.nodes)
-        )
+        by_m3, by_m2 = (tensor(phase(m, first.nodes)) for m in (v[2, 0] * m3, v[1, 0] * m2))
+        self.shear = by_m3[:, None] * by_m2
         self.sum_2 = tensor(phase(v[2, 1] * m3, second.nodes))[..., None] * tensor(phase(second.nodes, m2))
         self.to_series, self.from_series = tensor(first.coefficients.T), tensor(first.coefficients)
         self.fold = tensor(np.array([-1, 1])).view(2, 1, 1, 1)

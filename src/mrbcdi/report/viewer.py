@@ -86,10 +86,9 @@ def _sampled(result: Reconstruction, components: dict[str, tuple[np.ndarray, str
 
 def _coded(values: np.ndarray, inside: np.ndarray) -> dict[str, Any]:
     """Half the levels are evenly spaced and half are quantiles, so that a core does not coarsen the rest."""
-    inside = np.sort(inside[np.isfinite(inside)]).astype(float)
+    inside = np.sort(inside[np.isfinite(inside)]).astype(float)  # once, for all the quantiles
     shares = np.linspace(0, 1, UNKNOWN // 2)
-    quantiles = inside[np.rint(shares * (len(inside) - 1)).astype(int)]
-    levels = np.union1d(quantiles, inside.min() + np.ptp(inside) * shares)
+    levels = np.union1d(np.quantile(inside, shares, method="nearest"), inside.min() + np.ptp(inside) * shares)
     codes = np.where(np.isfinite(values), np.searchsorted((levels[1:] + levels[:-1]) / 2, values), UNKNOWN)
     (low, high), limit = np.quantile(inside, [0.01, 0.99]), np.quantile(abs(inside), 0.98)
     signed = inside.min() < 0
