@@ -96,11 +96,17 @@ class Scan:
 
     def squared_distance(self, factor: float = 1) -> np.ndarray:
         """Of `factor * (q - peak)`."""
-        r, (a, b, c) = np.linalg.qr(factor * self.steps).R, np.ix_(*self.axes)
-        squares = (r[0, 0] * a).astype(np.float32) + (r[0, 1] * b + r[0, 2] * c).astype(np.float32)
+        line, plane, rest = self.distance_parts(factor)
+        squares = line[:, None, None] + plane
         squares *= squares
-        squares += ((r[1, 1] * b + r[1, 2] * c) ** 2 + (r[2, 2] * c) ** 2).astype(np.float32)
+        squares += rest
         return squares
+
+    def distance_parts(self, factor: float) -> list[np.ndarray]:
+        """A line on the first axis, and a plane and a rest on the others: it is (line + plane)^2 + rest."""
+        r, (b, c) = np.linalg.qr(factor * self.steps).R, np.ix_(*self.axes[1:])
+        rest = (r[1, 1] * b + r[1, 2] * c) ** 2 + (r[2, 2] * c) ** 2
+        return [part.astype(np.float32) for part in (r[0, 0] * self.axes[0], r[0, 1] * b + r[0, 2] * c, rest)]
 
     def within(self, radius: float) -> Self:
         """The smallest part of the scan that holds all its voxels within `radius` of the peak."""

@@ -209,7 +209,7 @@ def test_a_large_product_is_that_of_double_precision(turned, threads):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["log", "exp", "sqrt", "cos", "sin"])
+@pytest.mark.parametrize("name", ["log", "sqrt", "cos", "sin"])
 def test_one_cores_functions_are_torchs_and_as_silent(name):
     x = torch.cat([torch.linspace(-120, 120, 1001), torch.tensor([0, torch.inf, torch.nan])])
     with using_threads(1):

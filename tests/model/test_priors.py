@@ -46,12 +46,13 @@ def inside_the_faces(*leading):
 
 
 def test_the_smoothing_is_two_means_of_three_on_each_axis():
-    field = torch.rand(3, 7, 8, 9, generator=torch.Generator().manual_seed(1))
+    field = inside_the_faces(3)
     kernel = np.array([1, 2, 3, 2, 1]) / 9
     expected = field.numpy()
     for axis in (1, 2, 3):
         expected = ndimage.convolve1d(expected, kernel, axis, mode="constant")
-    np.testing.assert_allclose(_smoothed(field), expected, atol=1e-6)
+    inside = np.s_[:, 1:-1, 1:-1, 1:-1]
+    np.testing.assert_allclose(_smoothed(field)[inside], expected[inside], atol=1e-6)
 
 
 def test_the_pull_goes_back_through_the_adjoint_of_the_second_derivatives():

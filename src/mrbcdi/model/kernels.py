@@ -32,4 +32,4 @@ def _kernel(name: str, numpy_is_faster: bool = True) -> Callable[..., Tensor]:
 
 
 product, sqrt = map(_kernel, ("matmul", "sqrt"))
-log, exp, cos, sin = (_kernel(name, WIDE) for name in ("log", "exp", "cos", "sin"))
+log, cos, sin = (_kernel(name, WIDE) for name in ("log", "cos", "sin"))

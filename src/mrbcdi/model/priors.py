@@ -6,10 +6,10 @@ jump of u by a lattice vector is free, and so is uniform strain.
 
 import math
 from collections.abc import Sequence
-from functools import cache
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ..data import Strengths
 from .kernels import product, sqrt
@@ -21,6 +21,7 @@ POISSON_RATIO = 0.3  # most solids lie within 0.1 of it, and the fields of screw
 STEADY = 0.95  # the share of its neighbourhood's curvature that a voxel has for free
 SURFACE = 0.15  # the slope of the smoothed density, over two voxels, from which a voxel is at the surface
 KNEE = 0.5  # standard errors, at which a cost turns from a square into a logarithm
+SMOOTHED_AT_ONCE = 2**19  # values; more would leave the cache
 
 
 def total_variation(density: Tensor, knee: Tensor | float, weight: Tensor | float = 1) -> Tensor:
@@ -67,13 +68,13 @@ class Bending:
         return (unknowns * self.gradient(unknowns.detach(), strengths)).sum()
 
     def gradient(self, unknowns: Tensor, strengths: Strengths) -> Tensor:
-        """With the neighbourhood's curvature held. It goes pair by pair, to stay in cache."""
+        """With the neighbourhood's curvature held."""
         second = self._second_derivatives(unknowns)
         if strengths.equilibrium:
             navier = _navier(self.to_u)
             force = product(navier, second.view(18, -1)).view_as(unknowns)
             force *= self._slope(force[None], strengths.equilibrium * self.weight * (1 - self.surface))
-        for part in second:
+        for part in second.flatten(0, 1).split(math.ceil(SMOOTHED_AT_ONCE / self.weight.numel())):
             part.addcmul_(_smoothed(part * self.weight), self.share, value=-1)
         self._along_surface(second)
         self._along_surface(second.mul_(self._slope(second, strengths.smoothness * self.weight)))
@@ -82,17 +83,21 @@ class Bending:
         return _transposed(second)
 
     def _second_derivatives(self, unknowns: Tensor) -> Tensor:
-        second = unknowns.new_empty(len(PAIRS), *unknowns.shape)
-        for i in range(3):
-            ahead = unknowns.roll(-1, 1 + i).sub_(unknowns)
-            turns = product(self.to_turns, ahead.flatten(1)).round_()
-            ahead.flatten(1).addmm_(self.from_turns, turns, alpha=-1)
-            behind = ahead.roll(1, 1 + i)
-            torch.sub(ahead, behind, out=second[i])
-            slope = ahead.add_(behind).mul_(MIXED)
-            for j in range(i + 1, 3):
-                torch.sub(slope.roll(-1, 1 + j), slope.roll(1, 1 + j), out=second[PAIRS.index((i, j))])
-        return second
+        """By pair of axes. They mean nothing on the box's faces."""
+        flat, strides = unknowns.flatten(1), _strides(unknowns)
+        second, rim = flat.new_empty(len(PAIRS), *flat.shape), sum(strides)
+        second[..., :rim] = second[..., -rim:] = 0
+        for i, a in enumerate(strides):
+            ahead = flat[:, a:] - flat[:, :-a]
+            ahead.addmm_(self.from_turns, product(self.to_turns, ahead).round_(), alpha=-1)
+            torch.sub(ahead[:, a:], ahead[:, :-a], out=second[i, :, a:-a])
+            if i < 2:
+                slope = (ahead[:, a:] + ahead[:, :-a]).mul_(MIXED)
+            for j, b in list(enumerate(strides))[i + 1 :]:
+                torch.sub(
+                    slope[:, 2 * b :], slope[:, : -2 * b], out=second[PAIRS.index((i, j)), :, a + b : -a - b]
+                )
+        return second.view(len(PAIRS), *unknowns.shape)
 
     def _along_surface(self, second: Tensor) -> None:
         normal = _sum_of_products(second, self.across)
@@ -116,7 +121,7 @@ def _sum_of_products(first: Tensor, second: Tensor | Sequence[Tensor]) -> Tensor
 
 def _transposed(second: Tensor) -> Tensor:
     """The adjoint of taking the second derivatives, for a field that is zero on the box's faces."""
-    total, strides = second[:3].sum(0).mul_(-2), second.stride()[2:]
+    total, strides = second[:3].sum(0).mul_(-2), _strides(second)
     flat = total.view(-1)
     for (i, j), part in zip(PAIRS, second.flatten(1), strict=True):
         a, b = strides[i], strides[j]
@@ -137,13 +142,17 @@ def _navier(to_u: Tensor) -> Tensor:
 
 
 def _smoothed(field: Tensor) -> Tensor:
-    """By two means of three on each of the last three axes: nearly a Gaussian of 1.15 voxels."""
-    first, second, third = (_means(n, field.device) for n in field.shape[-3:])
-    planes = product(second, product(field.flatten(0, -2), third).view_as(field))
-    return product(first, planes.flatten(-2)).view_as(field)
+    """By two means of three on each of the last three axes: nearly a Gaussian of 1.15 voxels.
+
+    The field must be zero on the box's faces, so that what runs over from row to row reaches only those.
+    """
+    strides = _strides(field)
+    flat = pad(field.flatten(-3), [2 * sum(strides)] * 2)
+    for stride in 2 * strides:
+        flat = (flat[..., : -2 * stride] + flat[..., 2 * stride :]).add_(flat[..., stride:-stride])
+    return flat.mul_(3.0**-6).view_as(field)
 
 
-@cache
-def _means(size: int, device: torch.device) -> Tensor:
-    index = torch.arange(size, device=device)
-    return (3 - (index - index[:, None]).abs()).clamp(min=0) / 9
+def _strides(field: Tensor) -> list[int]:
+    """Of its last three axes, once they are flattened."""
+    return [field.shape[-2] * field.shape[-1], field.shape[-1], 1]

@@ -1,16 +1,15 @@
 """Sharing out the threads of a CPU."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import TypeVar
 
 import torch
 from threadpoolctl import ThreadpoolController
 
-T = TypeVar("T")
 R = TypeVar("R")
 
 _WORKER = threading.local()
@@ -21,26 +20,32 @@ def side_by_side(device: torch.device, tasks: int) -> Iterator[Callable]:
     """A `map` that shares torch's threads out among so many tasks, such as scans.
 
     Threads that share one small product wait for each other at its end, and all stall when another
-    program takes a core. Threads that each take a task do neither.
+    program takes a core. Threads that each take a task do neither. The calling thread is one of them.
     """
     threads = torch.get_num_threads()
     workers = min(threads, tasks) if device.type == "cpu" else 1
-    share = threads // workers
+    share, before = threads // workers, getattr(_WORKER, "pool", None)
 
     def begin() -> None:
         torch.set_num_threads(share)
         _WORKER.pool = pool
 
-    with using_threads(share), ThreadPoolExecutor(workers, "task", begin) as pool:
-        yield pool.map if workers > 1 else map
+    with using_threads(share), ThreadPoolExecutor(max(workers - 1, 1), "task", begin) as pool:
+        _WORKER.pool = pool if workers > 1 else before
+        try:
+            yield with_help if workers > 1 else map
+        finally:
+            _WORKER.pool = before
+            pool.shutdown(cancel_futures=True)
 
 
-def with_help(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """`map`. Within a task of `side_by_side`, the threads that have none left take some of the items."""
+def with_help(function: Callable[..., R], *iterables: Iterable) -> list[R]:
+    """`map`. Within `side_by_side`, the threads that have no task left take some of the items."""
     if not (pool := getattr(_WORKER, "pool", None)):
-        return list(map(function, items))
-    offers = [pool.submit(function, item) for item in items]
-    own = {n: function(items[n]) for n in reversed(range(len(items))) if offers[n].cancel()}
+        return list(map(function, *iterables))
+    calls = [partial(function, *items) for items in zip(*iterables, strict=True)]
+    offers = [pool.submit(call) for call in calls]
+    own = {n: calls[n]() for n in reversed(range(len(calls))) if offers[n].cancel()}
     return [own[n] if n in own else offer.result() for n, offer in enumerate(offers)]
 
 

@@ -12,13 +12,13 @@ from ..data import Scan
 from ..errors import MrbcdiError
 from .box import shared_box
 from .fourier import FourierOperator
-from .kernels import exp
 from .operator import MOST_KEPT, SLAB_VOXELS, WHOLE, FastOperator, Region, slab_regions
 from .parts import reordered
 from .sampling import Sampler
 
 BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts beyond this cannot be fitted.
 DAMPING = np.pi**2 / 3
+DOUBLINGS = DAMPING / math.log(2)  # torch takes powers of 2 the faster
 
 
 def damping(squares: np.ndarray) -> np.ndarray:
@@ -95,12 +95,19 @@ class View:
         return self._sharpening(region)
 
     def _sharpening(self, region: Region) -> Tensor:
+        (line, plane, rest), (some, *part) = self._exponent_parts, (region[a] for a in self.operator.order)
+        root = line[some, None, None] + plane[*part]
+        exponent = torch.addcmul(rest[*part], root, root)
+        within = torch.le(
+            exponent, 1.0001 * DOUBLINGS * self.grid_reach**2, out=root
+        )  # with room for rounding
+        return exponent.clamp_(max=DOUBLINGS * BAND**2).exp2_().mul_(within)
+
+    @cached_property
+    def _exponent_parts(self) -> list[Tensor]:
         order = list(self.operator.order)
-        axes = [self.grid[axis][region[axis]] for axis in order]
-        part = replace(self.window, axes=axes, steps=self.window.steps[:, order])
-        squares = torch.from_numpy(part.squared_distance(self.voxel_nm)).to(self.device)
-        beyond = squares > 1.0001 * self.grid_reach**2  # with room for rounding
-        return exp(squares.clamp_(max=BAND**2).mul_(DAMPING), out=squares).masked_fill_(beyond, 0)
+        grid = replace(self.window, axes=[self.grid[a] for a in order], steps=self.window.steps[:, order])
+        return list(map(self.constant, grid.distance_parts(self.voxel_nm * DOUBLINGS**0.5)))
 
     @cached_property
     def sharpening(self) -> Tensor:

@@ -21,6 +21,7 @@ log = logging.getLogger("mrbcdi")
 
 CHECK_EVERY = 10  # iterations between looks at the loss, each of which waits for a GPU
 LOG_SECONDS = 10
+MOMENTS = ("mean", "square")
 
 Step = Callable[[State, list[int], Callable], None]
 """One or more iterations in place, given the state, the minibatch and the `map` to take its scans with."""
@@ -45,16 +46,17 @@ class Adam:
 
 def with_moments(unknowns: State, names: list[str], iterations: int) -> State:
     """The state before the first iteration. The counter `done` stays on the host."""
-    moments = {
-        f"{kind} {name}": torch.zeros_like(unknowns[name]) for name in names for kind in ("mean", "square")
-    }
+    moments = {f"{kind} {name}": torch.zeros_like(unknowns[name]) for name in names for kind in MOMENTS}
     return unknowns | moments | {"losses": unknowns["alpha"].new_zeros(iterations), "done": torch.tensor(0)}
 
 
 def run_loop(
     problem: Problem, state: State, step: Step, epoch: Epoch, key: list[int], fitting: Fitting
 ) -> State:
-    """The last state. What the journal has kept replaces the first. `key` joins the seed."""
+    """The last state, without moments. What the journal has kept replaces the first.
+
+    `key` joins the seed.
+    """
     total, journal = epoch.minibatches * epoch.iterations, fitting.journal
     if kept := journal.begin():
         state = {name: torch.tensor(array, device=state[name].device) for name, array in kept.items()}
@@ -72,6 +74,8 @@ def run_loop(
                 if time.monotonic() - logged_at > LOG_SECONDS:
                     log.info("iteration %d of %d, loss %.4g", number, total, loss)
                     logged_at = time.monotonic()
+            if number == total:
+                state = {name: value for name, value in state.items() if name.split()[0] not in MOMENTS}
             journal.record(state, finished=number == total)
     return state
 

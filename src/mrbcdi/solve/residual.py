@@ -23,13 +23,14 @@ class Residual(NamedTuple):
 
 
 def residual(view: View, expected: np.ndarray, find_strays: bool) -> Residual:
-    window, counts, axis = view.window, view.window.counts * view.used, view.scan.rocking_axis
+    window, axis = view.window, view.scan.rocking_axis
     strays, by_frame = np.zeros(view.scan.counts.shape, bool), np.zeros(len(view.scan.frames))
-    n, mu = counts, expected
-    if find_strays and (found := _second_crystals(counts, expected, _speckle(view))).any():
-        strays[view.region], n, mu = found, counts * ~found, expected * ~found
-    squares, noise = window.by_frame(map(squared_errors, n, mu)), window.by_frame(map(noise_squares, mu))
-    photons, kept = window.by_frame(n), np.ones(len(noise), bool)
+    used, mu, photons = view.used, expected, view.frame_photons
+    if find_strays and (found := _second_crystals(window.counts * used, mu, _speckle(view))).any():
+        strays[view.region], used, mu = found, used & ~found, mu * ~found
+        photons = window.by_frame(map(np.multiply, window.counts, used))
+    squares = window.by_frame(map(squared_errors, map(np.multiply, window.counts, used), mu))
+    noise, kept = window.by_frame(map(noise_squares, mu)), np.ones(len(photons), bool)
     if find_strays:
         kept = ~_spoilt(squares - noise, (photons + window.by_frame(mu)) / 2)
         kept |= view.area <= view.area.max() / 2  # near the band's edge, a frame's angle is not yet fitted

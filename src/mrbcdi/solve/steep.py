@@ -6,7 +6,7 @@ A descent keeps those, since it takes them for cores and faults.
 import numpy as np
 from scipy import ndimage
 
-from ..body import kinks, normalised
+from ..body import kinks, normalised, phase_steps
 from ..data import BOX, Fit
 
 # All tuned.
@@ -39,10 +39,12 @@ def count_kinks(fit: Fit, g: np.ndarray) -> int:
 
 
 def steep_kinks(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
-    kinked = np.any([kinks(np.angle(wave) / (2 * np.pi), solid) for wave in waves], axis=0)
-    if not kinked.any():
-        return kinked
-    phasors = _unit(waves)
+    turns = np.angle(waves) / (2 * np.pi)
+    largest = [[np.abs(phase_steps(own, solid, axis)[0]).max() for axis in range(3)] for own in turns]
+    sloped = np.linalg.norm(largest, axis=1) > STEEP  # no mean of the steps is steeper than they are
+    if not (sloped.any() and (kinked := np.any([kinks(own, solid) for own in turns], axis=0)).any()):
+        return np.zeros_like(solid)
+    phasors = _unit(waves[sloped])
     steps = np.array([_mean_step(phasors, solid, axis) for axis in BOX])
     steep = (np.linalg.norm(np.angle(steps), axis=0) > STEEP) & (np.abs(steps).min(0) > STEADY)
     return kinked & ndimage.binary_dilation(steep.any(0) & solid, iterations=REACH)
