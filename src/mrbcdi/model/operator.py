@@ -28,6 +28,7 @@ from .kernels import product
 
 SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
 MOST_KEPT = 2**23  # voxels of a window, to spare memory
+STRIDED_WORK = 80  # multiplications take as long as reading a voxel of a slab that is thin in the last axis
 
 T = TypeVar("T")
 Region = tuple[slice, ...]
@@ -65,6 +66,8 @@ def _factorise(p: np.ndarray, envelope: np.ndarray, axes: list[np.ndarray], vali
         r1, r2 = node_count(bands[0], extents[0]), node_count(bands[1], extents[1])
         n1, n2, n3 = (window[axis] for axis in window_order)
         work = r1 * (n3 * n2 * (n1 + r2) + r2 * box[box_order[2]] * (n3 + r1 + 2 * box[box_order[1]]))
+        if valid.size > MOST_KEPT and window_order[2] == 2:
+            work += STRIDED_WORK * valid.size
         options.append((work, _Factors(box_order, window_order, v, w, bands, extents)))
     return min(options, key=lambda option: option[0])[1]
 

@@ -44,9 +44,9 @@ def with_help(function: Callable[..., R], *iterables: Iterable) -> list[R]:
     if not (pool := getattr(_WORKER, "pool", None)):
         return list(map(function, *iterables))
     calls = [partial(function, *items) for items in zip(*iterables, strict=True)]
-    offers = [pool.submit(call) for call in calls]
-    own = {n: calls[n]() for n in reversed(range(len(calls))) if offers[n].cancel()}
-    return [own[n] if n in own else offer.result() for n, offer in enumerate(offers)]
+    offers = [pool.submit(call) for call in calls[:-1]]
+    own = {n: calls[n]() for n in reversed(range(len(calls))) if n == len(offers) or offers[n].cancel()}
+    return [own[n] if n in own else offers[n].result() for n in range(len(calls))]
 
 
 @contextmanager

@@ -17,10 +17,20 @@ def photon_half(experiment: Experiment, half: int, seed: int) -> Experiment:
     rng, scans = np.random.default_rng([seed, 2]), []
     for scan in experiment.scans:
         lit, counts = np.flatnonzero((scan.counts > 0) & ~scan.mask), np.zeros(scan.counts.shape, np.float32)
-        first = thinned(whole := scan.counts.take(lit), 0.5, rng)
+        first = _heads(whole := scan.counts.take(lit), rng)
         counts.put(lit, first if half == 1 else whole - first)
-        scans.append(replace(scan, counts=counts, gain=scan.gain / 2))
+        gain = scan.gain[*(slice(None if stride else 1) for stride in scan.gain.strides)]  # it may be lean
+        scans.append(replace(scan, counts=counts, gain=np.broadcast_to(gain / 2, counts.shape)))
     return replace(experiment, scans=scans)
+
+
+def _heads(counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`thinned` to a half. Most voxels have few enough photons for the bits of one random word."""
+    tossed = counts.clip(max=32).astype(np.uint32)
+    heads = np.bitwise_count(rng.integers(2**32, size=len(counts), dtype=np.uint32) >> (32 - tossed))
+    heads, left = heads.astype(np.float32), np.flatnonzero(counts != tossed)
+    heads[left] += thinned(counts[left] - tossed[left], 0.5, rng)
+    return heads
 
 
 def thinned(counts: np.ndarray, share: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:

@@ -104,16 +104,16 @@ class Problem:
         found = intensity(view, forward.wave(view, density, u, chi[scan], terms), terms)
         return np.multiply(found, view.window.gain, out=found)
 
-    def result(self, fit: Fit, state: State) -> Fit:
+    def score(self, scan: int, expected: np.ndarray) -> Residual:
+        """Of its `counts`, which are spent."""
+        view = self.views[scan]
+        return residual(view, np.multiply(expected, view.used, out=expected), self.aliens)
+
+    def result(self, fit: Fit, state: State, scores: Sequence[Residual] = ()) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
-        values = {name: value.cpu().numpy() for name, value in state.items()}
-
-        def score(scan: int, view: View) -> Residual:
-            expected = self.counts(state, scan)
-            return residual(view, np.multiply(expected, view.used, out=expected), self.aliens)
-
-        with side_by_side(self.device, len(self.views)) as each:
-            scores = list(each(score, range(len(self.views)), self.views))
+        values, scans = {name: value.cpu().numpy() for name, value in state.items()}, range(len(self.views))
+        with side_by_side(self.device, len(scans)) as each:
+            scores = scores or list(each(lambda scan: self.score(scan, self.counts(state, scan)), scans))
         strays = [score.strays for score in scores] if any(score.strays.any() for score in scores) else []
         return replace(
             fit,

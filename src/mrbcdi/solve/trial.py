@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,9 +18,12 @@ from .device import choose_device
 from .fitting import Fitting
 from .grid import margin_for, regrid, voxel_for
 from .problem import Problem, State
+from .residual import Residual
 from .stages import STAGES
 
 log = logging.getLogger("mrbcdi")
+
+T = TypeVar("T")
 
 # Tuned; long enough for all terms to settle.
 EPOCH = Epoch(resolution="medium", iterations=36, step_phase=0.06)
@@ -41,12 +44,25 @@ def lead_sigma(worse: np.ndarray, better: np.ndarray) -> float:
     return float((worse - better).sum() / max(np.linalg.norm(worse - better), 1e-9))
 
 
-def _held(scan: Scan, view: View) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of the voxels that only the view masks: their places in its window, their counts and their frames."""
+class _Held(NamedTuple):
+    """The voxels that only a view masks."""
+
+    places: np.ndarray  # in its window
+    counts: np.ndarray  # with the dark one
+    frames: np.ndarray
+
+
+def _held(scan: Scan, view: View) -> _Held:
     held, axis = view.window.mask & ~scan.mask[view.region] & view.in_band(), scan.rocking_axis
     places = np.flatnonzero(held).astype(np.int32)
     frames = places // math.prod(held.shape[axis + 1 :]) % held.shape[axis]
-    return places, view.window.counts.take(places) + DARK_COUNT["poisson"], frames.astype(np.int16)
+    return _Held(places, view.window.counts.take(places) + DARK_COUNT["poisson"], frames.astype(np.int16))
+
+
+def _misfits(view: View, held: _Held, expected: np.ndarray) -> np.ndarray:
+    scale = view.photons / view.window.by_frame(map(np.multiply, expected, view.used)).sum()
+    mu, n = scale * expected.take(held.places) + DARK_COUNT["poisson"], held.counts
+    return mu - n + n * np.log(n / mu)
 
 
 class Trial:
@@ -66,10 +82,19 @@ class Trial:
             voxel_nm = max(band * voxel_nm, fitting.geometry.fine_voxel_nm)
         start = regrid(fit, experiment.g, voxel_nm, margin_for(fit, voxel_nm))
         self.problem = Problem(rest, start, fitting.solver, choose_device(fitting.device), stage)
-        with side_by_side(self.problem.device, len(rest.scans)) as each:
-            self.held = list(each(_held, experiment.scans, self.problem.views))
         self.state: State = descend(self.problem, start, epoch, [0], fitting)
-        self.fit = without_common_drift(self.problem.result(start, self.state), experiment.scans)
+
+        def judged(scan: int) -> tuple[_Held, np.ndarray, Residual]:
+            held = _held(experiment.scans[scan], self.problem.views[scan])
+            expected = self.problem.counts(self.state, scan)
+            return (
+                held,
+                _misfits(self.problem.views[scan], held, expected),
+                self.problem.score(scan, expected),
+            )
+
+        self.held, self._as_fitted, scores = zip(*self._each_scan(judged), strict=True)
+        self.fit = without_common_drift(self.problem.result(start, self.state, scores), experiment.scans)
         self._without: dict[str, np.ndarray] = {}
         log.info("trial: misfit %.2g above noise", self.fit.excess)
 
@@ -86,26 +111,21 @@ class Trial:
 
     def misfits(self, rivals: Sequence[Fit] = (), changes: State | None = None) -> np.ndarray:
         """The Poisson misfit of the withheld counts in each frame of each scan, less any fit's strays."""
-        by_frame = []
-        for scan, misfits in enumerate(self._by_voxel(self.state | changes) if changes else self._as_fitted):
-            view, (places, _, frames) = self.problem.views[scan], self.held[scan]
+
+        def changed(scan: int) -> np.ndarray:
+            expected = self.problem.counts(self.state | (changes or {}), scan)
+            return _misfits(self.problem.views[scan], self.held[scan], expected)
+
+        def by_frame(scan: int) -> np.ndarray:
+            view, held = self.problem.views[scan], self.held[scan]
+            misfits = changed(scan) if changes else self._as_fitted[scan]
             for fit in (self.fit, *rivals):
                 if fit.strays:
-                    misfits = misfits * ~fit.strays[scan][view.region].take(places)
-            by_frame.append(np.bincount(frames, misfits, len(view.area)))
-        return np.concatenate(by_frame)
+                    misfits = misfits * ~fit.strays[scan][view.region].take(held.places)
+            return np.bincount(held.frames, misfits, len(view.area))
 
-    @cached_property
-    def _as_fitted(self) -> list[np.ndarray]:
-        return self._by_voxel(self.state)
+        return np.concatenate(self._each_scan(by_frame))
 
-    def _by_voxel(self, state: State) -> list[np.ndarray]:
-        def misfits(scan: int) -> np.ndarray:
-            view, (places, n, _) = self.problem.views[scan], self.held[scan]
-            expected = self.problem.counts(state, scan)
-            scale = view.photons / view.window.by_frame(map(np.multiply, expected, view.used)).sum()
-            mu = scale * expected.take(places) + DARK_COUNT["poisson"]
-            return mu - n + n * np.log(n / mu)
-
-        with side_by_side(self.problem.device, len(self.held)) as each:
-            return list(each(misfits, range(len(self.held))))
+    def _each_scan(self, function: Callable[[int], T]) -> list[T]:
+        with side_by_side(self.problem.device, len(self.problem.views)) as each:
+            return list(each(function, range(len(self.problem.views))))

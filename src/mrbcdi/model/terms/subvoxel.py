@@ -7,6 +7,7 @@ fault cuts the voxel no formula holds, so there each scan's amplitude and phase 
 import numpy as np
 from scipy import ndimage
 from torch import Tensor
+from torch.nn.functional import mse_loss
 
 from ...body import closed, kinks, normalised, phase_steps
 from ...config.solver import Solver
@@ -48,7 +49,7 @@ class Subvoxel(Term):
         return 0.06 * self.free
 
     def prior(self, value: Tensor) -> Tensor | float:
-        return ((value - self.usual) / FREEDOM).square().sum() / 2 if self.free else 0
+        return mse_loss(value, self.usual, reduction="sum") / (2 * FREEDOM**2) if self.free else 0
 
     def constrain(self, value: Tensor) -> None:
         if self.free:
