@@ -319,8 +319,10 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
         def is_on(scan, experiment, solver):
             return scan.name == "2"
 
-        def on_pattern(self, value, intensity, region):
-            return intensity * (1 + value * self.view.tensor(self.view.window.along(np.array([50.0, 0, 0]))))
+        def on_pattern(self, value, recording):
+            return recording.times(
+                1 + value * self.view.tensor(self.view.window.along(np.array([50.0, 0, 0])))
+            )
 
         def step(self):
             return 0.05

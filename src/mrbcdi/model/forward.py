@@ -12,8 +12,8 @@ below. Every other physical effect is a term (see `terms`), which acts at one of
 import torch
 from torch import Tensor
 
-from .operator import WHOLE, Region
 from .parts import intensity_of, polar
+from .recording import Recording
 from .separable import separable
 from .terms import Term
 from .view import View
@@ -54,7 +54,7 @@ def pattern(view: View, field: Tensor, terms: Terms) -> Tensor:
     intensity = intensity_of(field) * view.sharpening
     if view.sampler:
         intensity = separable(intensity, sampling_matrices(view, terms), view.operator.order).relu()
-    return recorded(intensity, terms)
+    return recording(terms).of(intensity, view.operator.order)
 
 
 def sampling_matrices(view: View, terms: Terms) -> dict[int, Tensor]:
@@ -66,11 +66,12 @@ def sampling_matrices(view: View, terms: Terms) -> dict[int, Tensor]:
     return view.sampler.matrices(sampling)
 
 
-def recorded(intensity: Tensor, terms: Terms, region: Region = WHOLE) -> Tensor:
-    """Of the intensity that falls on this part of the window."""
+def recording(terms: Terms) -> Recording:
+    """How the intensity that falls on the window is scaled, and what is added to it."""
+    found = Recording()
     for term, value in terms.items():
-        intensity = term.on_pattern(value, intensity, region)
-    return intensity
+        found = term.on_pattern(value, found)
+    return found
 
 
 def expected_counts(view: View, wave: Tensor, terms: Terms) -> Tensor:

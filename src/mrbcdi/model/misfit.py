@@ -11,19 +11,21 @@ The small count c bounds the pull of a photon that falls where the model is dark
 """
 
 from collections.abc import Iterator
-from functools import reduce
-from typing import Any, NamedTuple
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .forward import Terms, as_seen, recorded, sampling_matrices
+from .forward import Terms, as_seen, recording, sampling_matrices
 from .kernels import log, product, sqrt
 from .noise import DARK_COUNT
 from .operator import Region, kept
-from .parts import gradients, intensity_of, leaf, with_gradient
+from .parts import Pull, gradients, intensity_of, leaf, pulling, with_gradient
 from .predict import is_ideal
+from .recording import Recorder
 from .separable import Along
 from .terms import Term
 from .threads import with_help
@@ -69,7 +71,7 @@ class ScanMisfit:
         """The misfit of the wave as seen, and its gradients: for that, then for the later terms that ask."""
         run = _Pass(self, terms)
         by_wave = 2 * self.view.operator.round_trip(wave, run.resampled if self.view.sampler else run.direct)
-        return run.values.sum(), [by_wave, *map(run.gradient, terms)]
+        return run.values.sum(), [by_wave, *map(run.gradients().get, terms)]
 
     def compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
         """A slab's misfit, and its derivative by the intensity."""
@@ -100,9 +102,9 @@ class ScanMisfit:
 class _Pass:
     """One evaluation. It multiplies each slab's field by the misfit's slope in that field's intensity.
 
-    The misfit's `values` gather on the way, and so do its gradients by the moving terms, `found`.
-    Both are kept by slab, so that their sums do not depend on the thread that came first.
-    Slabs have the operator's order.
+    The misfit's `values` gather on the way, and so do the `pulls` that give the moving terms' gradients.
+    Both keep the order of the slabs, so that their sums do not depend on the thread that came first.
+    Slabs have the operator's order of axes.
     """
 
     def __init__(self, misfit: ScanMisfit, terms: Terms) -> None:
@@ -110,20 +112,23 @@ class _Pass:
         self.moving = {term: leaf(value) for term, value in terms.items() if value.requires_grad}
         self.terms = terms | self.moving
         self.values = self.view.g.new_zeros(len(self.view.regions))
-        self.found: list[dict[Any, Tensor]] = [{} for _ in self.view.regions]
+        self.pulls: list[Pull] = []
 
-    def gradient(self, term: Term) -> Tensor | None:
-        parts = [found[term] for found in self.found if term in found]
-        return reduce(torch.add, parts) if parts else None
+    def gradients(self) -> dict[Term, Tensor]:
+        late = {t: value for t, value in self.moving.items() if t.acts("on_sampling") or t.acts("on_pattern")}
+        return gradients(pulling(self.pulls), late) if self.pulls else {}
 
     def direct(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
         """The grid is the window, so each slab is done on its own."""
+        recorder = Recorder(recording(self.terms), self.order)
         for index, field in enumerate(fields):
             if self.misfit.ideal:
                 yield field.mul_(self._slope(index, intensity_of(field)))
             else:
                 sharpening = self.view.sharpening[self.view.regions[index]].permute(self.order)
-                slope = self._through_terms(index, intensity_of(field).mul_(sharpening))
+                falling = intensity_of(field).mul_(sharpening)
+                slope, pulls = recorder.slope(falling, self._region(index), partial(self._slope, index))
+                self.pulls += pulls
                 yield field.mul_(slope.mul_(sharpening))
 
     def resampled(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
@@ -133,41 +138,27 @@ class _Pass:
         grid = torch.zeros_like(sharpening)
         for region, field in slabs:
             torch.mul(intensity_of(field), sharpening[region], out=grid[region])
-        with torch.enable_grad():
-            matrices = sampling_matrices(view, self.terms)
+        matrices, recorded = recording(self.terms).folded(sampling_matrices(view, self.terms))
         first, *later = (Along(matrices[axis], n) for n, axis in enumerate(self.order))
-        planes = first(grid)
+        planes, recorder = first(grid), Recorder(recorded, self.order)
 
-        def there_and_back(index: int) -> list[Any]:
-            """A slab's intensity gives way to the slope in it. Returns the gradients by the matrices."""
-            some, rows, columns = (view.regions[index][axis] for axis in self.order)
+        def there_and_back(index: int) -> list[Pull]:
+            """A slab's intensity gives way to the slope in it."""
+            some, rows, columns = region = self._region(index)
             second, third = (step.anew() for step in later)
             falling = third(second(planes[some], rows), columns).relu_()
-            slope = self._through_terms(index, falling)
+            slope, pulls = recorder.slope(falling, region, partial(self._slope, index))
             second.back(third.back(falling.sign_().mul_(slope)), out=planes[some])
-            return [second.gradient, third.gradient]
+            return pulls + second.pulls() + third.pulls()
 
-        by_later = zip(*with_help(there_and_back, range(len(view.regions))), strict=True)
+        by_slab = with_help(there_and_back, range(len(view.regions)))
         slope = first.back(planes, out=grid)
-        with torch.enable_grad():
-            pairs = zip((matrices[axis] for axis in self.order), [[first.gradient], *by_later], strict=True)
-            if pulls := [with_gradient(m, reduce(torch.add, by)) for m, by in pairs if m.requires_grad]:
-                self.found.append(gradients(sum(pulls), self._acting("on_sampling")))
+        self.pulls = [*chain(*by_slab), *first.pulls()]
         return (field.mul_(slope[region].mul_(sharpening[region])) for region, field in slabs)
 
-    def _through_terms(self, index: int, intensity: Tensor) -> Tensor:
-        """The slope in the intensity that falls on one of the window's slabs."""
-        intensity = leaf(intensity)
-        with torch.enable_grad():
-            falling = intensity.permute(self.view.back)
-            pattern = recorded(falling, self.terms, self.view.regions[index]).permute(self.order)
-            value = with_gradient(pattern, self._slope(index, pattern.detach()))
-        self.found[index] = gradients(value, self._acting("on_pattern") | {"intensity": intensity})
-        return self.found[index].pop("intensity")
+    def _region(self, index: int) -> Region:
+        return tuple(self.view.regions[index][axis] for axis in self.order)
 
-    def _acting(self, place: str) -> dict[Any, Tensor]:
-        return {term: unknowns for term, unknowns in self.moving.items() if term.acts(place)}
-
-    def _slope(self, index: int, intensity: Tensor) -> Tensor:
-        self.values[index], slope = self.misfit.compare(index, intensity)
+    def _slope(self, index: int, pattern: Tensor) -> Tensor:
+        self.values[index], slope = self.misfit.compare(index, pattern)
         return slope

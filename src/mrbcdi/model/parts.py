@@ -1,7 +1,7 @@
 """Pieces for autograd. Complex arithmetic is on real and imaginary parts, which is faster on a CPU."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
@@ -34,6 +34,22 @@ def reordered(x: Tensor, order: Sequence[int]) -> Tensor:
 def with_gradient(x: Tensor, gradient: Tensor) -> Tensor:
     """A zero that has this gradient by `x`. Given to `autograd.grad` itself, that would import sympy."""
     return _WithGradient.apply(x, gradient)
+
+
+class Pull(NamedTuple):
+    """The gradient by a part of an array."""
+
+    on: Tensor
+    part: tuple[slice, ...]
+    gradient: Tensor
+
+
+def pulling(pulls: Sequence[Pull]) -> Tensor | int:
+    """A zero that has all these gradients."""
+    totals = {on: torch.zeros_like(on) for on in dict.fromkeys(pull.on for pull in pulls)}
+    for on, part, gradient in pulls:
+        totals[on][part].add_(gradient)
+    return sum(map(with_gradient, totals, totals.values()))
 
 
 def leaf(value: Tensor) -> Tensor:

@@ -68,7 +68,7 @@ def darkness(view: View, terms: forward.Terms) -> np.ndarray:
     if not any(term.acts("on_pattern") for term in terms):
         return np.zeros((), np.float32)
     nothing = view.tensor(np.zeros(view.used.shape, np.float32))
-    return _as_array(view, forward.recorded(nothing, terms))
+    return _as_array(view, forward.recording(terms).of(nothing, view.operator.order))
 
 
 def scaled_counts(view: View, wave: Tensor, terms: forward.Terms) -> tuple[np.ndarray, np.ndarray, float]:

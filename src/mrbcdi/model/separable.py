@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from .kernels import WIDE, quietly
+from .parts import Pull
 
 BLOCK = 16 if WIDE else 24  # rows that are multiplied together; the fastest numbers measured
 ALL = slice(None)
@@ -25,6 +26,8 @@ def separable(x: Tensor, matrices: dict[int, Tensor], order: Sequence[int] = (0,
 
     It is differentiable, in a matrix only within its band.
     """
+    if not matrices:
+        return x
     axes = sorted(matrices, key=lambda axis: len(matrices[axis]) / matrices[axis].shape[1])
     found = _Separable.apply(x.permute(*order), [*map(order.index, axes)], *map(matrices.get, axes))
     return found.permute(*map(order.index, range(3)))
@@ -35,7 +38,7 @@ class Along:
 
     def __init__(self, matrix: Tensor, axis: int) -> None:
         self.axis, self.gradient = axis, torch.zeros_like(matrix) if matrix.requires_grad else None
-        self.matrix, self.transposed = _Banded(matrix, axis), _Banded(matrix.T, axis)
+        self.given, self.matrix, self.transposed = matrix, _Banded(matrix, axis), _Banded(matrix.T, axis)
 
     def anew(self) -> "Along":
         """A copy with a gradient of its own, which is zero."""
@@ -62,6 +65,9 @@ class Along:
         out = slope.new_empty(self.shape) if out is None else out
         _multiply(*self.transposed.part(ALL, self.rows), left, self._stack(out))
         return out
+
+    def pulls(self) -> list[Pull]:
+        return [] if self.gradient is None else [Pull(self.given, (), self.gradient)]
 
     def _stack(self, x: Tensor) -> Any:
         """A view of it as a stack of matrices, whose rows are counted by the axis."""

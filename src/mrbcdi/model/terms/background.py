@@ -9,7 +9,7 @@ from torch import Tensor
 from ...data import Fit, Scan
 from ...prepare.signal import flat_background
 from ..noise import count_stiffness
-from ..operator import Region
+from ..recording import Recording
 from ..view import View
 from .base import Term
 
@@ -34,8 +34,8 @@ class Background(Term):
         """It tells where the scan is darkest, which the calibration does not reach."""
         return bool(FAINT < flat_background(*scan.unmasked()) < 2 * value)
 
-    def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
-        return intensity + value
+    def on_pattern(self, value: Tensor, recording: Recording) -> Recording:
+        return recording.plus(value.view(1, 1, 1))
 
     def step(self) -> float:
         return self.limit

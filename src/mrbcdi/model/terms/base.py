@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ...config.solver import Solver
 from ...data import Experiment, Fit, Scan
-from ..operator import Region
+from ..recording import Recording
 from ..sampling import Sampling
 from ..view import View
 
@@ -92,9 +92,8 @@ class Term:
     def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
         return sampling
 
-    def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
-        """The intensity on this part of the window, with this effect."""
-        return intensity
+    def on_pattern(self, value: Tensor, recording: Recording) -> Recording:
+        return recording
 
     def stretch(self, value: np.ndarray) -> float:
         """The factor on the voxel's size that goes with a descent to this value."""

@@ -14,7 +14,7 @@ from scipy import ndimage
 from torch import Tensor
 
 from ...data import Fit, Scan
-from ..operator import Region
+from ..recording import Recording
 from ..sampling import Sampling
 from ..view import View
 from .base import FEWEST_SCANS, Term
@@ -74,9 +74,8 @@ class Flux(_ByFrame):
     def absorbed(cls, value: np.ndarray, scan: Scan) -> Scan:
         return replace(scan, gain=scan.gain * np.exp(value, dtype=np.float32).reshape(_per_frame(scan)))
 
-    def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
-        factors = value[self.frames][region[self.axis]].exp()
-        return intensity * factors.view(_per_frame(self.view.scan))
+    def on_pattern(self, value: Tensor, recording: Recording) -> Recording:
+        return recording.times(value[self.frames].exp().view(_per_frame(self.view.scan)))
 
     def step(self) -> float:
         return 0.3

@@ -11,8 +11,7 @@ from torch import Tensor
 
 from ...data import Fit, Scan
 from ..noise import count_stiffness
-from ..operator import Region
-from ..separable import separable
+from ..recording import Recording
 from ..view import View
 from .base import Term
 
@@ -28,7 +27,7 @@ class Haze(Term):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         axis, window, gain = view.scan.rocking_axis, view.window, view.gain
-        self.axis, self.frames, self.order = axis, view.region[axis], view.operator.order
+        self.axis, self.frames = axis, view.region[axis]
         tents = {a: tent[view.region[a]] for a, tent in _tents(view.scan, start.shape).items()}
         (rows, columns), self.tents = tents.values(), {a: view.constant(tent) for a, tent in tents.items()}
         sums = np.zeros((2, *start.shape))
@@ -44,10 +43,8 @@ class Haze(Term):
         nodes = [2 + int(len(p) * p.max() / p.sum() / FRINGES) for p in profiles]
         return np.zeros((len(scan.frames), *nodes))
 
-    def on_pattern(self, value: Tensor, intensity: Tensor, region: Region) -> Tensor:
-        nodes = value[self.frames][region[self.axis]].movedim(0, self.axis)
-        tents = {axis: tent[region[axis]] for axis, tent in self.tents.items()}
-        return intensity + separable(nodes, tents, self.order)
+    def on_pattern(self, value: Tensor, recording: Recording) -> Recording:
+        return recording.plus(value[self.frames].movedim(0, self.axis))._replace(tents=self.tents)
 
     def step(self) -> float:
         return 1
