@@ -31,5 +31,11 @@ def _kernel(name: str, numpy_is_faster: bool = True) -> Callable[..., Tensor]:
     return kernel
 
 
-product, sqrt = map(_kernel, ("matmul", "sqrt"))
+def product(a: Tensor, b: Tensor, out: Tensor | None = None) -> Tensor:
+    if not WIDE and out is None and a.ndim > 2 and b.ndim == 2 and a.is_contiguous():
+        return _matmul(a.flatten(0, -2), b).view(*a.shape[:-1], -1)
+    return _matmul(a, b, out=out)
+
+
+_matmul, sqrt = map(_kernel, ("matmul", "sqrt"))
 log, cos, sin = (_kernel(name, WIDE) for name in ("log", "cos", "sin"))

@@ -45,7 +45,7 @@ class _Counts(NamedTuple):
 
     gain: Tensor
     counts: Tensor  # with the dark one, and less the aliens of the last comparison
-    total: Tensor
+    total: Tensor  # without the bright ones
     bright: Tensor  # the few places that have enough counts to be aliens
     high: Tensor  # the counts there, as measured
 
@@ -74,29 +74,32 @@ class ScanMisfit:
         return run.values.sum(), [by_wave, *map(run.gradients().get, terms)]
 
     def compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
-        """A slab's misfit, and its derivative by the intensity."""
+        """A slab's misfit, and its derivative by the intensity, which is spent."""
         slab = self.kept[index] if self.kept else self._slab(self.view.regions[index])
         gain, counts, total = slab.gain, slab.counts, slab.total
-        expected = torch.addcmul(self.dark, gain, intensity)
+        expected = torch.addcmul(self.dark, gain, intensity, out=intensity)
         if self.aliens:
-            counts.view(-1).index_copy_(0, slab.bright, without_aliens(slab.high, expected.take(slab.bright)))
-            total = counts.sum()
-        ratio = counts / expected
+            allowed = without_aliens(slab.high, expected.take(slab.bright))
+            counts.view(-1).index_copy_(0, slab.bright, allowed)
+            total = total + allowed.sum()
         if self.loss == "amplitude":
+            ratio = counts / expected
             miss = torch.sub(1, sqrt(ratio, out=ratio), out=ratio)
             return 2 * product(expected.mul_(miss).ravel(), miss.ravel()), miss.mul_(gain).mul_(2)
         surplus = expected.sum() - total
-        value = product(log(ratio, out=expected).ravel(), counts.ravel()) + surplus
+        ratio = torch.div(counts, expected, out=expected)
+        value = product(log(ratio).ravel(), counts.ravel()) + surplus
         return value, torch.addcmul(gain, gain, ratio, value=-1, out=ratio)
 
     def _slab(self, region: Region) -> _Counts:
         view, used = self.view, self.view.used[region]
         measured = view.window.counts[region] * used + np.float32(DARK_COUNT[self.loss])
-        high = (measured > ALIEN_COUNTS).transpose(view.operator.order) if self.aliens else []
-        bright = torch.from_numpy(np.flatnonzero(high)).to(view.device)
+        is_high = (measured > ALIEN_COUNTS).transpose(view.operator.order) if self.aliens else []
+        bright = torch.from_numpy(np.flatnonzero(is_high)).to(view.device)
         gain, counts = view.slab(view.window.gain[region] * used), view.slab(measured)
         gain = gain.mul_(view.sharpening_on(region)) if self.ideal else gain
-        return _Counts(gain, counts, counts.sum(), bright, counts.take(bright))
+        high = counts.take(bright)
+        return _Counts(gain, counts, counts.sum() - high.sum(), bright, high)
 
 
 class _Pass:

@@ -174,12 +174,12 @@ class FastOperator:
         x = product(x, self.to_series)
         x.addcmul_(x.flip(0, 1), self.fold)  # x[m3] + i x[-m3], whose sum over m3 is real (Hartley)
         lines = x.new_empty(2, len(self.sum_3), *x.shape[2:])
-        product(self.sum_3, x.transpose(1, 2), out=lines.transpose(1, 2))
+        product(self.sum_3, x.flatten(2), out=lines.flatten(2))
         return lines
 
     def _from_lines(self, lines: Tensor) -> Tensor:
         x = lines.new_empty(2, len(self.sum_2), *lines.shape[2:])
-        product(self.sum_3.T, lines.transpose(1, 2), out=x.transpose(1, 2))
+        product(self.sum_3.T, lines.flatten(2), out=x.flatten(2))
         x = product(x.addcmul_(x.flip(0, 1), self.fold, value=-1), self.from_series)
         x = product(self.sum_2.mT, torch.complex(x[0], -x[1])).mul_(self.shear)
         x = product(x.conj_physical_().view(torch.float32), self.from_1)

@@ -58,7 +58,7 @@ class Recorder:
         if self.offset is not None:
             offset = self.offset.detach()[added := _part(self.offset, region, spread and spread.axis)]
             pattern = spread(offset, region[spread.axis]).add_(pattern) if spread else pattern + offset
-        slope = of_pattern(pattern)
+        slope = of_pattern(pattern.clone() if pattern is intensity else pattern)
         if self.offset is not None and self.offset.requires_grad:
             pulls.append(Pull(self.offset, added, spread.back(slope) if spread else _summed(slope, offset)))
         if self.factor is not None:

@@ -71,6 +71,8 @@ class Along:
 
     def _stack(self, x: Tensor) -> Any:
         """A view of it as a stack of matrices, whose rows are counted by the axis."""
+        if not WIDE and self.axis != 1:
+            x = x.view(len(x), 1, -1) if self.axis == 0 else x.view(1, -1, x.shape[2])
         return _array(x).swapaxes(1, self.axis)
 
 

@@ -7,6 +7,7 @@ The box is far smaller than the window, and the operator keeps its straight grid
 
 import math
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import torch
@@ -35,12 +36,32 @@ class Warp:
 
     def __call__(self, wave: Tensor, shift: Tensor, orders: int) -> Tensor:
         """`shift` is given at `q`."""
-        change, shifts, changes = pad(wave, self.padding), shift.to(wave.dtype).unbind(), []
-        for order in range(1, orders + 1):  # axis by axis, to stay in cache
-            slopes = (torch.fft.fftn(x * change) * by for x, by in zip(self.factors, shifts, strict=True))
-            change = torch.fft.ifftn(reduce(torch.add, slopes))
+        change, changes = pad(wave, self.padding), []
+        for order in range(1, orders + 1):
+            change = _Derivative.apply(change, shift, self.factors)
             changes.append(change if order == 1 else change * (1 / math.factorial(order)))
         return wave + reduce(torch.add, changes)[*map(slice, wave.shape)] * self.envelope
+
+
+class _Derivative(torch.autograd.Function):
+    """shift . d/dq of a wave's far field, as a wave. It goes axis by axis, to stay in cache."""
+
+    @staticmethod
+    def forward(ctx: Any, wave: Tensor, shift: Tensor, factors: list[Tensor]) -> Tensor:
+        ctx.factors, ctx.shifts, ctx.slopes, total = factors, shift.to(wave.dtype), [], torch.zeros_like(wave)
+        for x, by in zip(factors, ctx.shifts, strict=True):
+            ctx.slopes.append(torch.fft.fftn(x * wave))
+            total.addcmul_(ctx.slopes[-1], by)
+        return torch.fft.ifftn(total)
+
+    @staticmethod
+    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor, Tensor | None, None]:
+        """On conjugates, for which the adjoint of a product or of a DFT is that same product or DFT."""
+        pull, total = torch.fft.ifftn(outer[0].conj_physical()), torch.zeros_like(ctx.slopes[0])
+        for x, by in zip(ctx.factors, ctx.shifts, strict=True):
+            total.addcmul_(torch.fft.fftn(pull * by), x)
+        by_shift = torch.stack([(pull * s).real for s in ctx.slopes]) if ctx.needs_input_grad[1] else None
+        return total.conj_physical_(), by_shift, None
 
 
 def orders_for(shift: np.ndarray, outline: np.ndarray) -> int:
