@@ -32,6 +32,7 @@ def _kernel(name: str, numpy_is_faster: bool = True) -> Callable[..., Tensor]:
 
 
 def product(a: Tensor, b: Tensor, out: Tensor | None = None) -> Tensor:
+    """`matmul`. Only AVX-512 has kernels for small matrices. Without it, one tall product beats a stack."""
     if not WIDE and out is None and a.ndim > 2 and b.ndim == 2 and a.is_contiguous():
         return _matmul(a.flatten(0, -2), b).view(*a.shape[:-1], -1)
     return _matmul(a, b, out=out)

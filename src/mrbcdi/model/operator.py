@@ -110,23 +110,25 @@ class FastOperator:
 
         sum_1 = phase(m1, first.nodes) * (1 - 1j) / 2  # the factor belongs to the fold
         sum_1 = np.stack([sum_1, 1j * sum_1], 1).reshape(2 * len(m1), -1).view(float)  # on the two parts
-        self.sum_1, self.from_1 = tensor(sum_1), tensor(sum_1.T)
+        self.sum_1, self.from_1 = tensor(sum_1), tensor(_negated(sum_1.T))
         by_m3, by_m2 = (tensor(phase(m, first.nodes)) for m in (v[2, 0] * m3, v[1, 0] * m2))
         self.shear = by_m3[:, None] * by_m2
         self.sum_2 = tensor(phase(v[2, 1] * m3, second.nodes))[..., None] * tensor(phase(second.nodes, m2))
-        self.to_series, self.from_series = tensor(first.coefficients.T), tensor(first.coefficients)
+        # The adjoint works on conjugates, so that it has the same phase factors. Its matrices take the signs.
+        self.to_series, self.from_series = tensor(first.coefficients.T), tensor(_negated(first.coefficients))
         self.fold = tensor(np.array([-1, 1])).view(2, 1, 1, 1)
         hartley = phase(w[2, 2] * a3, m3)
         self.sum_3 = tensor(hartley.real - hartley.imag)
 
         at_k2 = tensor(second.phasors(w[1, 2] * a3))[:, None], tensor(second.phasors(w[1, 1] * a2))
         shifts = tensor(first.phasors(-w[0, 2] * a3))[:, None], tensor(first.phasors(-w[0, 1] * a2))
-        coefficients, to_k1 = tensor(second.coefficients), tensor(first.phasors(w[0, 0] * a1).view(float))
+        at_k1, coefficients = first.phasors(w[0, 0] * a1), tensor(second.coefficients)
+        to_k1, from_k1 = tensor(at_k1.view(float)), tensor(at_k1.conj().view(float))
 
         def slab(region: Region) -> _Slab:
             phasors, shift = (by_3[region[0]] * by_2[region[1]] for by_3, by_2 in (at_k2, shifts))
             to_k2 = product(torch.view_as_real(phasors).flatten(2), coefficients)
-            return _Slab(region, to_k2, shift, to_k1[region[2]].T.contiguous(), to_k1[region[2]])
+            return _Slab(region, to_k2, shift, to_k1[region[2]].T.contiguous(), from_k1[region[2]])
 
         self._slab, self._kept = slab, kept(slab, self.regions, valid.size)
 
@@ -182,7 +184,7 @@ class FastOperator:
         product(self.sum_3.T, lines.flatten(2), out=x.flatten(2))
         x = product(x.addcmul_(x.flip(0, 1), self.fold, value=-1), self.from_series)
         x = product(self.sum_2.mT, torch.complex(x[0], -x[1])).mul_(self.shear)
-        x = product(x.conj_physical_().view(torch.float32), self.from_1)
+        x = product(x.view(torch.float32), self.from_1)
         return x.view(torch.complex64).permute(self.box_back)
 
 
@@ -205,7 +207,7 @@ class _Slab:
     to_k2: Tensor
     shift: Tensor
     to_k1: Tensor
-    from_k1: Tensor  # its transpose; a product with a transposed view takes twice as long
+    from_k1: Tensor
 
     def forward(self, lines: Tensor) -> Tensor:
         x = product(self.to_k2, lines[:, self.region[0]])
@@ -214,8 +216,13 @@ class _Slab:
 
     def adjoint(self, field: Tensor, lines: Tensor) -> None:
         x = product(field, self.from_k1)
-        torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.shift.conj())
+        torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.shift)
         product(self.to_k2.mT, x, out=lines[:, self.region[0]])
+
+
+def _negated(matrix: np.ndarray) -> np.ndarray:
+    """In every second row, which an imaginary part meets."""
+    return matrix * np.resize([1, -1], len(matrix))[:, None]
 
 
 def kept(make: Callable[[Region], T], regions: list[Region], voxels: int) -> list[T]:

@@ -48,6 +48,7 @@ class Sampler:
         ]
         positions = [torch.tensor(axis[:, None], dtype=torch.float64, device=device) for axis in window.axes]
         self.ideal = Sampling(positions, torch.zeros(3, device=device))
+        self._unmoved = [self._at(axis, at) for axis, at in enumerate(positions)]
 
     def matrices(self, sampling: Sampling) -> dict[int, Tensor]:
         """By axis, from the grid to the window. Their ripple can take an intensity below zero."""
@@ -57,9 +58,14 @@ class Sampler:
         return {axis: self._matrix(axis, sampling.positions[axis], blur) for axis, blur in enumerate(blurs)}
 
     def _matrix(self, axis: int, positions: Tensor, blur: Tensor) -> Tensor:
-        matrix = (_phasors(self.k[axis], positions).mean(1) * blur).flatten(1) @ self.waves[axis]
-        near = (positions.mean(1, keepdim=True) - self.nodes[axis]).abs() < REACH * self.spacings[axis]
-        return (matrix * near).float()
+        unmoved = positions is self.ideal.positions[axis]
+        phasors, near = self._unmoved[axis] if unmoved else self._at(axis, positions)
+        return ((phasors * blur).flatten(1) @ self.waves[axis]).float() * near
+
+    def _at(self, axis: int, positions: Tensor) -> tuple[Tensor, Tensor]:
+        """Each row's phasors, and the nodes within its reach."""
+        distance = (positions.detach().mean(1, keepdim=True) - self.nodes[axis]).abs_()
+        return _phasors(self.k[axis], positions).mean(1), distance.lt_(REACH * self.spacings[axis]).float()
 
 
 def _phasors(k: Tensor, x: Tensor) -> Tensor:

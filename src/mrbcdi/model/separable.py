@@ -61,7 +61,8 @@ class Along:
         if self.gradient is not None:
             total, right = _array(self.gradient)[self.rows], self.source.mT
             for rows, columns in self.blocks:
-                total[rows, columns] += (left[:, rows] @ right[..., columns]).sum(0)
+                parts = left[:, rows] @ right[..., columns]
+                total[rows, columns] += parts.sum(0) if len(parts) > 1 else parts[0]
         out = slope.new_empty(self.shape) if out is None else out
         _multiply(*self.transposed.part(ALL, self.rows), left, self._stack(out))
         return out
@@ -71,9 +72,10 @@ class Along:
 
     def _stack(self, x: Tensor) -> Any:
         """A view of it as a stack of matrices, whose rows are counted by the axis."""
-        if not WIDE and self.axis != 1:
-            x = x.view(len(x), 1, -1) if self.axis == 0 else x.view(1, -1, x.shape[2])
-        return _array(x).swapaxes(1, self.axis)
+        array = _array(x)
+        if not WIDE and self.axis != 1:  # see `kernels.product`
+            array = array.reshape((len(array), 1, -1) if self.axis == 0 else (1, -1, array.shape[2]))
+        return array.swapaxes(1, self.axis)
 
 
 class _Banded:
@@ -84,9 +86,10 @@ class _Banded:
         self.array = _array(matrix.T.contiguous().T if axis == 2 else matrix.contiguous())
         self.in_blocks = matrix.is_cpu and min(matrix.shape) > BLOCK
         if self.in_blocks:
-            filled, index = self.array != 0, np.arange(matrix.shape[1])
-            self.starts = np.where(filled, index, len(index)).min(1).tolist()
-            self.stops = np.where(filled, index + 1, 0).max(1).tolist()
+            filled = self.array != 0
+            empty, size = ~filled.any(1), filled.shape[1]
+            self.starts = (filled.argmax(1) + size * empty).tolist()
+            self.stops = (size * ~empty - filled[:, ::-1].argmax(1)).tolist()
 
     def part(self, rows: slice, columns: slice) -> tuple[Any, Blocks]:
         if not self.in_blocks:
@@ -125,4 +128,5 @@ def _multiply(matrix: Any, blocks: Blocks, source: Any, target: Any) -> None:
 
 def _array(x: Tensor) -> Any:
     """NumPy's view of it on a CPU, where that multiplies blocks the faster (see `kernels`)."""
-    return x.numpy(force=True) if x.is_cpu else x.detach()
+    plain = x.detach() if x.requires_grad else x
+    return plain.numpy() if x.is_cpu else plain

@@ -27,7 +27,7 @@ class Warp:
     def __init__(self, envelope: np.ndarray, voxel_nm: float, device: torch.device) -> None:
         shape = [next_fast_len(n, real=True) for n in envelope.shape]
         self.padding = [n for extra in np.subtract(shape, envelope.shape)[::-1].tolist() for n in (0, extra)]
-        self.envelope = torch.tensor(envelope, device=device)
+        self.envelope = torch.tensor(envelope, dtype=torch.complex64, device=device)
         x = (torch.tensor(x, device=device).float() for x in np.ix_(*voxel_axes(envelope.shape, voxel_nm)))
         self.factors = [pad(-2j * np.pi * along * self.envelope, self.padding) for along in x]
         cycles = np.array(np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij"), np.float32)
