@@ -56,7 +56,9 @@ class Recorder:
             factor = self.factor.detach()[scaled := _part(self.factor, region)]
             pattern = intensity * factor
         if self.offset is not None:
-            offset = self.offset.detach()[added := _part(self.offset, region, spread and spread.axis)]
+            offset = self.offset.detach()[
+                added := _part(self.offset, region, spread.axis if spread else None)
+            ]
             pattern = spread(offset, region[spread.axis]).add_(pattern) if spread else pattern + offset
         slope = of_pattern(pattern.clone() if pattern is intensity else pattern)
         if self.offset is not None and self.offset.requires_grad:

@@ -39,9 +39,11 @@ class Adam:
         """Move one unknown in place. `state["done"]` must count this iteration already."""
         done = int(state["done"])
         mean = state[f"mean {name}"].lerp_(gradient, 1 - self.momentum)
-        square = state[f"square {name}"].lerp_(gradient * gradient, 1 - self.squares_momentum)
-        size = sqrt(square / (1 - self.squares_momentum**done)).add_(self.epsilon)
-        state[name].addcdiv_(mean, size, value=-rate / (1 - self.momentum**done))
+        square = state[f"square {name}"].mul_(self.squares_momentum)
+        square.addcmul_(gradient, gradient, value=1 - self.squares_momentum)
+        filled = math.sqrt(1 - self.squares_momentum**done)
+        size = sqrt(square).add_(filled * self.epsilon)
+        state[name].addcdiv_(mean, size, value=-rate * filled / (1 - self.momentum**done))
 
 
 def with_moments(unknowns: State, names: list[str], iterations: int) -> State:

@@ -21,15 +21,16 @@ def ironed(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
     loose = ndimage.binary_dilation(steep_kinks(waves, solid)) & solid
     if not loose.any():
         return waves
-    phasors = _unit(waves)
-    links = {a: _unit(_mean_step(phasors, solid, a)) * (solid & np.roll(solid, -1, a)) for a in BOX}
+    phasors, places, neighbours = _unit(waves), np.flatnonzero(loose), []
+    index = np.arange(loose.size).reshape(loose.shape)
+    for axis in BOX:
+        link = (_mean_step(phasors, solid, axis) * (solid & np.roll(solid, -1, axis))).reshape(len(waves), -1)
+        ahead, behind = (np.roll(index, step, axis).take(places) for step in (-1, 1))
+        neighbours += [(ahead, np.sign(link[:, places]).conj()), (behind, np.sign(link[:, behind]))]
+    flat = phasors.reshape(len(waves), -1)
     for _ in range(SWEEPS):
-        sums = phasors + sum(
-            np.roll(phasors, -1, axis) * link.conj() + np.roll(phasors * link, 1, axis)
-            for axis, link in links.items()
-        )
-        phasors[:, loose] = _unit(sums[:, loose])
-    return np.where(loose, phasors, waves)
+        flat[:, places] = _unit(flat[:, places] + sum(flat[:, at] * link for at, link in neighbours))
+    return np.where(loose, flat.reshape(waves.shape), waves)
 
 
 def count_kinks(fit: Fit, g: np.ndarray) -> int:
@@ -55,8 +56,8 @@ def _mean_step(phasors: np.ndarray, solid: np.ndarray, axis: int) -> np.ndarray:
     linked = (solid & np.roll(solid, -1, axis)).astype(np.float32)
     steps = np.roll(phasors, -1, axis) * phasors.conj() * linked
     sums, weight = (ndimage.gaussian_filter(field, REACH, axes=BOX) for field in (steps, linked))
-    return sums / weight.clip(1e-6)
+    return sums * (1 / weight.clip(1e-6))
 
 
 def _unit(waves: np.ndarray) -> np.ndarray:
-    return np.exp(1j * np.angle(waves)).astype(np.complex64)
+    return np.where(waves == 0, 1, np.sign(waves)).astype(np.complex64, copy=False)

@@ -43,7 +43,8 @@ class Subvoxel(Term):
         return _dimming(*_turns_and_solid(scan, fit))
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
-        return amplitude * (1 + value[0]), phase + value[1]
+        gain, delay = value.unbind()
+        return amplitude.addcmul(amplitude, gain), phase + delay
 
     def step(self) -> float:
         return 0.06 * self.free
