@@ -15,7 +15,7 @@ quietly = np.errstate(all="ignore")  # a decorator; a nan is reported where the 
 
 
 def _kernel(name: str, numpy_is_faster: bool = True) -> Callable[..., Tensor]:
-    in_torch, in_numpy = getattr(torch, name), quietly(getattr(np, name))
+    in_torch, in_numpy = getattr(torch, name), quietly(_matmul if name == "matmul" else getattr(np, name))
 
     def kernel(*tensors: Tensor, out: Tensor | None = None) -> Tensor:
         if not (numpy_is_faster and tensors[0].is_cpu) or torch.get_num_threads() > 1:
@@ -31,12 +31,12 @@ def _kernel(name: str, numpy_is_faster: bool = True) -> Callable[..., Tensor]:
     return kernel
 
 
-def product(a: Tensor, b: Tensor, out: Tensor | None = None) -> Tensor:
-    """`matmul`. Only AVX-512 has kernels for small matrices. Without it, one tall product beats a stack."""
-    if not WIDE and out is None and a.ndim > 2 and b.ndim == 2 and a.is_contiguous():
-        return _matmul(a.flatten(0, -2), b).view(*a.shape[:-1], -1)
-    return _matmul(a, b, out=out)
+def _matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Only AVX-512 has kernels for small matrices. Without it, one tall product beats a stack of them."""
+    if not WIDE and out is None and a.ndim > 2 and b.ndim == 2 and a.flags.c_contiguous:
+        return (a.reshape(-1, len(b)) @ b).reshape(*a.shape[:-1], -1)
+    return np.matmul(a, b, out=out)
 
 
-_matmul, sqrt = map(_kernel, ("matmul", "sqrt"))
+product, sqrt = map(_kernel, ("matmul", "sqrt"))
 log, cos, sin = (_kernel(name, WIDE) for name in ("log", "cos", "sin"))

@@ -78,7 +78,7 @@ class ScanMisfit:
         slab = self.kept[index] if self.kept else self._slab(self.view.regions[index])
         gain, counts, total = slab.gain, slab.counts, slab.total
         expected = torch.addcmul(self.dark, gain, intensity, out=intensity)
-        if self.aliens:
+        if len(slab.bright):
             allowed = without_aliens(slab.high, expected.take(slab.bright))
             counts.view(-1).index_copy_(0, slab.bright, allowed)
             total = total + allowed.sum()
@@ -112,14 +112,14 @@ class _Pass:
 
     def __init__(self, misfit: ScanMisfit, terms: Terms) -> None:
         self.misfit, self.view, self.order = misfit, misfit.view, misfit.view.operator.order
-        self.moving = {term: leaf(value) for term, value in terms.items() if value.requires_grad}
+        late = (term for term in terms if term.acts("on_sampling") or term.acts("on_pattern"))
+        self.moving = {term: leaf(terms[term]) for term in late if terms[term].requires_grad}
         self.terms = terms | self.moving
         self.values = self.view.g.new_zeros(len(self.view.regions))
         self.pulls: list[Pull] = []
 
     def gradients(self) -> dict[Term, Tensor]:
-        late = {t: value for t, value in self.moving.items() if t.acts("on_sampling") or t.acts("on_pattern")}
-        return gradients(pulling(self.pulls), late) if self.pulls else {}
+        return gradients(pulling(self.pulls), self.moving) if self.pulls else {}
 
     def direct(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
         """The grid is the window, so each slab is done on its own."""
@@ -136,11 +136,13 @@ class _Pass:
 
     def resampled(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
         """The whole grid is taken to the window's planes, and those slab by slab to its voxels."""
-        view, slabs = self.view, list(zip(self.view.operator.regions, fields, strict=True))
-        sharpening = view.sharpening.permute(self.order)
+        view, sharpening = self.view, self.view.sharpening.permute(self.order)
         grid = torch.zeros_like(sharpening)
-        for region, field in slabs:
-            torch.mul(intensity_of(field), sharpening[region], out=grid[region])
+        slabs = [
+            (field, sharpening[r], grid[r]) for r, field in zip(view.operator.regions, fields, strict=True)
+        ]
+        for field, factor, part in slabs:
+            torch.mul(intensity_of(field), factor, out=part)
         matrices, recorded = recording(self.terms).folded(sampling_matrices(view, self.terms))
         first, *later = (Along(matrices[axis], n) for n, axis in enumerate(self.order))
         planes, recorder = first(grid), Recorder(recorded, self.order)
@@ -151,13 +153,13 @@ class _Pass:
             second, third = (step.anew() for step in later)
             falling = third(second(planes[some], rows), columns).relu_()
             slope, pulls = recorder.slope(falling, region, partial(self._slope, index))
-            second.back(third.back(falling.sign_().mul_(slope)), out=planes[some])
+            second.back(third.back(falling.gt_(0).mul_(slope)), out=planes[some])
             return pulls + second.pulls() + third.pulls()
 
         by_slab = with_help(there_and_back, range(len(view.regions)))
-        slope = first.back(planes, out=grid)
+        first.back(planes, out=grid)
         self.pulls = [*chain(*by_slab), *first.pulls()]
-        return (field.mul_(slope[region].mul_(sharpening[region])) for region, field in slabs)
+        return (field.mul_(slope.mul_(factor)) for field, factor, slope in slabs)
 
     def _region(self, index: int) -> Region:
         return tuple(self.view.regions[index][axis] for axis in self.order)

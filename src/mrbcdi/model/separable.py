@@ -73,7 +73,7 @@ class Along:
     def _stack(self, x: Tensor) -> Any:
         """A view of it as a stack of matrices, whose rows are counted by the axis."""
         array = _array(x)
-        if not WIDE and self.axis != 1:  # see `kernels.product`
+        if not WIDE and self.axis != 1:  # see `kernels`
             array = array.reshape((len(array), 1, -1) if self.axis == 0 else (1, -1, array.shape[2]))
         return array.swapaxes(1, self.axis)
 

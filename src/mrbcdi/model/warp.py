@@ -40,7 +40,7 @@ class Warp:
         for order in range(1, orders + 1):
             change = _Derivative.apply(change, shift, self.factors)
             changes.append(change if order == 1 else change * (1 / math.factorial(order)))
-        return wave + reduce(torch.add, changes)[*map(slice, wave.shape)] * self.envelope
+        return wave.addcmul(reduce(torch.add, changes)[*map(slice, wave.shape)], self.envelope)
 
 
 class _Derivative(torch.autograd.Function):
