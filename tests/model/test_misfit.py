@@ -113,6 +113,7 @@ def test_slabs_that_another_thread_helps_with_give_the_same_bits(case, monkeypat
 
 def test_a_window_too_large_to_keep_its_slabs_gives_the_same_bits(case, monkeypatch):
     monkeypatch.setattr("mrbcdi.model.view.SLAB_VOXELS", 1000)
+    monkeypatch.setattr("mrbcdi.model.operator.STRIDED_WORK", 0)
     results = []
     for most in (10**6, 100):
         monkeypatch.setattr("mrbcdi.model.operator.MOST_KEPT", most)
@@ -218,7 +219,9 @@ def test_one_cores_functions_are_torchs_and_as_silent(name):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_banded_matrices_have_the_gradients_of_their_einsum_within_the_band(seed):
+@pytest.mark.parametrize("wide", [False, True])
+def test_banded_matrices_have_the_gradients_of_their_einsum_within_the_band(seed, wide, monkeypatch):
+    monkeypatch.setattr("mrbcdi.model.separable.WIDE", wide)
     torch.manual_seed(seed)
     old, new = torch.randint(2, 90, (2, 3)).tolist()
     bands = [

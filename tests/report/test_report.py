@@ -96,13 +96,15 @@ class Page(HTMLParser):
         self.text += data * ("body" in self.tags and "script" not in self.tags)
 
 
-def test_the_halves_add_up_and_have_independent_poisson_noise(run):
+@pytest.mark.parametrize("mean", [0.5, 30, 500])
+def test_the_halves_add_up_and_have_independent_poisson_noise(run, mean):
     scan = run.experiment.scans[0]
-    counts = np.random.default_rng(0).poisson(20, scan.counts.shape) + np.float32(0.25)
+    counts = np.random.default_rng(0).poisson(mean, scan.counts.shape) + np.float32(0.25)
     flat = replace(run.experiment, scans=[replace(scan, counts=counts)])
     first, second = (photon_half(flat, half, 0).scans[0].counts.ravel() for half in (1, 2))
     np.testing.assert_array_equal(first + second, counts.ravel())
-    np.testing.assert_allclose(np.cov(first, second), 10 * np.eye(2), atol=0.3)
+    np.testing.assert_allclose(np.cov(first, second) / mean, np.eye(2) / 2, atol=0.015)
+    assert first.mean() == pytest.approx(second.mean(), abs=0.02 * mean**0.5)
 
 
 def test_the_claimed_errors_are_within_a_factor_of_two_of_the_true_ones(run):

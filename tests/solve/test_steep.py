@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from mrbcdi.data import voxel_centres
 from mrbcdi.solve.steep import ironed
@@ -7,11 +8,12 @@ X = voxel_centres((30, 30, 30), 1)
 BALL = np.linalg.norm(X, axis=-1) < 13
 
 
-def test_a_scrambled_patch_on_a_steep_phase_is_restored():
-    true = 2.2 * X[..., 0] + 0.01 * X[..., 1] ** 2
+@pytest.mark.parametrize("slopes", [(2.2, 0, 0), (0.9, -0.9, 0.9)])
+def test_a_scrambled_patch_on_a_steep_phase_is_restored(slopes):
+    true = X @ slopes + 0.01 * X[..., 1] ** 2
     patch = np.linalg.norm(X - (4, 0, 0), axis=-1) < 2.5
     spoilt = true + patch * np.random.default_rng(0).uniform(-2, 2, true.shape)
-    (wave,) = ironed(np.exp(1j * spoilt)[None], BALL)
+    _, wave = ironed(np.exp(1j * np.array([0.1 * true, spoilt])), BALL)
     assert abs(np.angle(wave * np.exp(-1j * true))[BALL]).max() < 0.15
 
 

@@ -15,7 +15,8 @@ quietly = np.errstate(all="ignore")  # a decorator; a nan is reported where the 
 
 
 def _kernel(name: str, numpy_is_faster: bool = True) -> Callable[..., Tensor]:
-    in_torch, in_numpy = getattr(torch, name), quietly(_matmul if name == "matmul" else getattr(np, name))
+    in_torch = getattr(torch, name)
+    in_numpy: Callable = quietly(_matmul if name == "matmul" else getattr(np, name))
 
     def kernel(*tensors: Tensor, out: Tensor | None = None) -> Tensor:
         if not (numpy_is_faster and tensors[0].is_cpu) or torch.get_num_threads() > 1:

@@ -137,12 +137,10 @@ class _Pass:
     def resampled(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
         """The whole grid is taken to the window's planes, and those slab by slab to its voxels."""
         view, sharpening = self.view, self.view.sharpening.permute(self.order)
-        grid = torch.zeros_like(sharpening)
-        slabs = [
-            (field, sharpening[r], grid[r]) for r, field in zip(view.operator.regions, fields, strict=True)
-        ]
-        for field, factor, part in slabs:
-            torch.mul(intensity_of(field), factor, out=part)
+        grid, slabs = torch.zeros_like(sharpening), []
+        for region, field in zip(view.operator.regions, fields, strict=True):
+            factor = sharpening[region]
+            slabs.append((field, factor, torch.mul(intensity_of(field), factor, out=grid[region])))
         matrices, recorded = recording(self.terms).folded(sampling_matrices(view, self.terms))
         first, *later = (Along(matrices[axis], n) for n, axis in enumerate(self.order))
         planes, recorder = first(grid), Recorder(recorded, self.order)
@@ -157,7 +155,7 @@ class _Pass:
             return pulls + second.pulls() + third.pulls()
 
         by_slab = with_help(there_and_back, range(len(view.regions)))
-        first.back(planes, out=grid)
+        first.back(planes, out=grid)  # and so does the grid's
         self.pulls = [*chain(*by_slab), *first.pulls()]
         return (field.mul_(slope.mul_(factor)) for field, factor, slope in slabs)
 

@@ -1,6 +1,7 @@
 """From the intensity that falls on a window to the pattern that it records:  factor * intensity + offset"""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple, Self
 
 from torch import Tensor
@@ -11,11 +12,14 @@ from .separable import ALL, Along, separable
 
 
 class Recording(NamedTuple):
-    """Each array has the window's three axes, of length 1 where it does not change."""
+    """Each array has the window's three axes, of length 1 where it does not change.
+
+    Along an axis with a tent, the offset is given at that tent's nodes. Later terms must be even along it.
+    """
 
     factor: Tensor | None = None
-    offset: Tensor | None = None  # along an axis that has a tent, it is given at that tent's nodes
-    tents: dict[int, Tensor] = {}  # noqa: RUF012
+    offset: Tensor | None = None
+    tents: Mapping[int, Tensor] = MappingProxyType({})
 
     def times(self, factor: Tensor) -> Self:
         product = factor if self.factor is None else self.factor * factor
@@ -42,7 +46,7 @@ class Recorder:
 
     def __init__(self, recording: Recording, order: Sequence[int]) -> None:
         factor, offset, tents = recording.factor, recording.offset, dict(recording.tents)
-        last = max(tents, key=order.index, default=None)
+        last = max(tents, key=order.index, default=None)  # this one waits for the slabs
         self.spread = None if last is None else Along(tents.pop(last), order.index(last))
         self.factor = None if factor is None else factor.permute(*order)
         self.offset = None if offset is None else separable(offset, tents, order).permute(*order)
@@ -50,29 +54,24 @@ class Recorder:
     def slope(
         self, intensity: Tensor, region: Region, of_pattern: Callable[[Tensor], Tensor]
     ) -> tuple[Tensor, list[Pull]]:
-        """In the intensity, from that in the pattern; and what it asks of the factor and the offset."""
+        """In the intensity, and the pulls on factor and offset. `of_pattern` may spend its pattern."""
         pattern, pulls, spread = intensity, [], self.spread and self.spread.anew()
         if self.factor is not None:
-            factor = self.factor.detach()[scaled := _part(self.factor, region)]
+            scaled, factor = _part(self.factor, region)
             pattern = intensity * factor
         if self.offset is not None:
-            offset = self.offset.detach()[
-                added := _part(self.offset, region, spread.axis if spread else None)
-            ]
+            added, offset = _part(self.offset, region, spread.axis if spread else None)
             pattern = spread(offset, region[spread.axis]).add_(pattern) if spread else pattern + offset
         slope = of_pattern(pattern.clone() if pattern is intensity else pattern)
         if self.offset is not None and self.offset.requires_grad:
-            pulls.append(Pull(self.offset, added, spread.back(slope) if spread else _summed(slope, offset)))
-        if self.factor is not None:
-            if self.factor.requires_grad:
-                pulls.append(Pull(self.factor, scaled, _summed(slope * intensity, factor)))
-            slope.mul_(factor)
-        return slope, pulls
+            by_offset = spread.back(slope) if spread else slope.sum_to_size(offset.shape).clone()
+            pulls.append(Pull(self.offset, added, by_offset))
+        if self.factor is not None and self.factor.requires_grad:
+            pulls.append(Pull(self.factor, scaled, (slope * intensity).sum_to_size(factor.shape)))
+        return slope if self.factor is None else slope.mul_(factor), pulls
 
 
-def _part(array: Tensor, region: Region, whole: int | None = None) -> Region:
-    return tuple(ALL if n == 1 or axis == whole else region[axis] for axis, n in enumerate(array.shape))
-
-
-def _summed(slope: Tensor, like: Tensor) -> Tensor:
-    return slope.sum_to_size(like.shape) if like.shape != slope.shape else slope.clone()
+def _part(array: Tensor, region: Region, whole: int | None = None) -> tuple[Region, Tensor]:
+    """Where the array covers this region, and its values there."""
+    part = tuple(ALL if n == 1 or axis == whole else region[axis] for axis, n in enumerate(array.shape))
+    return part, array.detach()[part]

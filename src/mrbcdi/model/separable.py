@@ -3,7 +3,7 @@
 On a CPU the zeros outside a matrix's band are skipped. The products that are left are too small for threads.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any
 
@@ -21,7 +21,7 @@ Blocks = list[tuple[slice, slice]]
 """A matrix's rows, each with the columns outside which they are zero."""
 
 
-def separable(x: Tensor, matrices: dict[int, Tensor], order: Sequence[int] = (0, 1, 2)) -> Tensor:
+def separable(x: Tensor, matrices: Mapping[int, Tensor], order: Sequence[int] = (0, 1, 2)) -> Tensor:
     """`x` with these axes each multiplied by a matrix. Its axes lie in memory in this `order`.
 
     It is differentiable, in a matrix only within its band.
