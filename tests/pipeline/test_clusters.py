@@ -46,6 +46,13 @@ def test_requests_grow_with_the_data_the_plan_and_each_retry(tmp_path):
     )
 
 
+def test_large_figures_ask_for_their_pixels():
+    samples = {"usual": {"simulated": {}}, "poster": {"simulated": {}, "report": {"dpi": 600}}}
+    estimates = Estimates(None, validate({"samples": samples}).samples)
+    usual, poster = (estimates.figure_memory(SimpleNamespace(sample=name), 1) for name in samples)
+    assert poster > usual + 1000  # as measured
+
+
 @pytest.mark.parametrize(("visible", "count"), [("", 0), ("-1", 0), ("3", 1), ("GPU-a, GPU-b", 2)])
 def test_visible_gpus_are_counted(monkeypatch, visible, count):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)

@@ -20,7 +20,7 @@ rule figures:
         ENVIRONMENT
     threads: 2
     resources:
-        mem_mb=memory(1000, per_megavoxel=40),
+        mem_mb=ESTIMATES.figure_memory,
         runtime=minutes(5, per_megavoxel=0.1),
     params:
         job=job("figures", "report"),

@@ -13,6 +13,7 @@ MOST_THREADS = 8
 GPU_THREADS = 2
 SNAKEMAKE_MB = 400  # on a cluster, Snakemake itself runs inside each job
 CUDA_MB = 3000  # of the host, for CUDA's libraries
+FIGURE_MB = 3e-3  # times the square of the dpi, for the pixels of two figures at once
 USUAL_SCAN = 128**3
 MINUTES_PER_MEGAVOXEL = 0.002  # for one scan's loss and gradient on one slow core
 FOURIER_SLOWNESS = 40
@@ -41,6 +42,10 @@ class Estimates:
         """For a job that optimises."""
         per_megavoxel = 300 if self.samples[wildcards.sample].solver.operator == "fourier" else 80
         return self.memory(1000 + CUDA_MB * self.gpus(wildcards), per_megavoxel)(wildcards, attempt)
+
+    def figure_memory(self, wildcards: Any, attempt: int) -> int:
+        dpi = self.samples[wildcards.sample].report.dpi
+        return self.memory(1000 + FIGURE_MB * dpi**2, per_megavoxel=40)(wildcards, attempt)
 
     def gpus(self, wildcards: Any) -> int:
         """`auto` asks for a GPU when the run was given some, with `--resources gpu=N`."""
