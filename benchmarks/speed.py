@@ -54,6 +54,7 @@ SIC = Simulated(
 
 
 def unit() -> float:
+    assert torch.get_num_threads() == 2
     cube = torch.randn(128, 128, 128, dtype=torch.complex64)
     return median_seconds(lambda: torch.fft.ifftn(torch.fft.fftn(cube)), 30)
 

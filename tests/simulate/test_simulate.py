@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import cell_axes, g_sample, mutual_orthogonality, reciprocal_axes, spanned_directions
+from mrbcdi.model.threads import using_threads
 from mrbcdi.simulate.crystal import make_crystal
 from mrbcdi.simulate.defects import POISSON_RATIO
 from mrbcdi.simulate.diffraction import intensity
 from mrbcdi.simulate.mounting import choose_reflections, scan_directions
+from mrbcdi.simulate.raw import write_raw
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.validate import compare
 
@@ -152,3 +155,10 @@ def test_a_strained_surface_fades_over_its_depth():
     normal, distance = crystal.planes[nearest, :3], crystal.planes[nearest, 3]
     strains = normal @ crystal.strain(np.outer([distance, distance - 12], normal)) @ normal
     assert np.allclose(strains, crystal.facet_strains[nearest] * np.exp([0, -1]), rtol=0.05)
+
+
+def test_writing_raw_files_leaves_torch_its_threads(tmp_path):
+    with using_threads(2):
+        torch.ones(10**6).sum()  # its first use of them would set their number again
+        write_raw(tmp_path, Simulated(size_nm=200, window=(24, 24, 24), reflections=1))
+        assert torch.get_num_threads() == 2

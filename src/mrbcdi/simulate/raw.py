@@ -12,6 +12,7 @@ import numpy as np
 import tifffile
 import xrayutilities as xu
 from scipy.spatial.transform import Rotation
+from threadpoolctl import threadpool_limits
 
 from ..config.material import Material
 from ..config.simulated import Raw, Simulated
@@ -119,6 +120,7 @@ def write_raw(
     } | ({"material": material.model_dump(mode="json", exclude_none=True)} if material else {})
 
 
+@threadpool_limits.wrap(user_api="openmp")  # xrayutilities would leave OpenMP, and so torch, with one thread
 def _q(angles: np.ndarray, energy_kev: float) -> np.ndarray:
     """The scattering vector at the direct beam's pixel, in 1/nm without 2 pi."""
     conversion = xu.QConversion(["y+", "z-", "y+"], ["y+", "x-"], (0, 0, 1), wl=10 * HC_KEV_NM / energy_kev)
