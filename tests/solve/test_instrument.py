@@ -176,7 +176,7 @@ def claimed_share(run):
 @pytest.mark.parametrize("flaw", [{"material": "Au"}, {"jitter_steps": 0.2}])
 @pytest.mark.long
 def test_a_flaw_left_out_of_the_model_is_in_the_error_bar(flaw):
-    run = fitted(scans(**flaw), without=PLAIN)
+    run = fitted(scans(**flaw), without=PLAIN, starts=2)
     assert run.result.converged and run.error.u_pm > 0.3
     assert 0.5 < claimed_share(run) < 2
 
