@@ -70,7 +70,8 @@ class ScanMisfit:
     def evaluate(self, wave: Tensor, terms: Terms) -> tuple[Tensor, list[Tensor | None]]:
         """The misfit of the wave as seen, and its gradients: for that, then for the later terms that ask."""
         run = _Pass(self, terms)
-        by_wave = 2 * self.view.operator.round_trip(wave, run.resampled if self.view.sampler else run.direct)
+        change = run.ideal if self.ideal else run.resampled if self.view.sampler else run.direct
+        by_wave = 2 * self.view.operator.round_trip(wave, change)
         return run.values.sum(), [by_wave, *map(run.gradients().get, terms)]
 
     def compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:
@@ -121,18 +122,19 @@ class _Pass:
     def gradients(self) -> dict[Term, Tensor]:
         return gradients(pulling(self.pulls), self.moving) if self.pulls else {}
 
+    def ideal(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
+        """No term acts past the far field, and the slabs' gains hold the sharpening."""
+        return (field.mul_(self._slope(index, intensity_of(field))) for index, field in enumerate(fields))
+
     def direct(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
         """The grid is the window, so each slab is done on its own."""
         recorder = Recorder(recording(self.terms), self.order)
         for index, field in enumerate(fields):
-            if self.misfit.ideal:
-                yield field.mul_(self._slope(index, intensity_of(field)))
-            else:
-                sharpening = self.view.sharpening[self.view.regions[index]].permute(self.order)
-                falling = intensity_of(field).mul_(sharpening)
-                slope, pulls = recorder.slope(falling, self._region(index), partial(self._slope, index))
-                self.pulls += pulls
-                yield field.mul_(slope.mul_(sharpening))
+            sharpening = self.view.sharpening[self.view.regions[index]].permute(self.order)
+            falling = intensity_of(field).mul_(sharpening)
+            slope, pulls = recorder.slope(falling, self._region(index), partial(self._slope, index))
+            self.pulls += pulls
+            yield field.mul_(slope.mul_(sharpening))
 
     def resampled(self, fields: Iterator[Tensor]) -> Iterator[Tensor]:
         """The whole grid is taken to the window's planes, and those slab by slab to its voxels."""

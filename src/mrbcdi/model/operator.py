@@ -207,7 +207,7 @@ class _Slab:
     to_k2: Tensor
     shift: Tensor
     to_k1: Tensor
-    from_k1: Tensor
+    from_k1: Tensor  # laid out on its own; a product with a transposed view takes twice as long
 
     def forward(self, lines: Tensor) -> Tensor:
         x = product(self.to_k2, lines[:, self.region[0]])

@@ -61,8 +61,7 @@ class Along:
         if self.gradient is not None:
             total, right = _array(self.gradient)[self.rows], self.source.mT
             for rows, columns in self.blocks:
-                parts = left[:, rows] @ right[..., columns]
-                total[rows, columns] += parts.sum(0) if len(parts) > 1 else parts[0]
+                total[rows, columns] += (left[:, rows] @ right[..., columns]).sum(0)
         out = slope.new_empty(self.shape) if out is None else out
         _multiply(*self.transposed.part(ALL, self.rows), left, self._stack(out))
         return out
@@ -86,10 +85,9 @@ class _Banded:
         self.array = _array(matrix.T.contiguous().T if axis == 2 else matrix.contiguous())
         self.in_blocks = matrix.is_cpu and min(matrix.shape) > BLOCK
         if self.in_blocks:
-            filled = self.array != 0
-            empty, size = ~filled.any(1), filled.shape[1]
-            self.starts = (filled.argmax(1) + size * empty).tolist()
-            self.stops = (size * ~empty - filled[:, ::-1].argmax(1)).tolist()
+            filled, index = self.array != 0, np.arange(matrix.shape[1])
+            self.starts = np.where(filled, index, len(index)).min(1).tolist()
+            self.stops = np.where(filled, index + 1, 0).max(1).tolist()
 
     def part(self, rows: slice, columns: slice) -> tuple[Any, Blocks]:
         if not self.in_blocks:
@@ -128,5 +126,4 @@ def _multiply(matrix: Any, blocks: Blocks, source: Any, target: Any) -> None:
 
 def _array(x: Tensor) -> Any:
     """NumPy's view of it on a CPU, where that multiplies blocks the faster (see `kernels`)."""
-    plain = x.detach() if x.requires_grad else x
-    return plain.numpy() if x.is_cpu else plain
+    return x.numpy(force=True) if x.is_cpu else x.detach()

@@ -98,9 +98,8 @@ class View:
         (line, plane, rest), (some, *part) = self._exponent_parts, (region[a] for a in self.operator.order)
         root = line[some, None, None] + plane[*part]
         exponent = torch.addcmul(rest[*part], root, root)
-        within = torch.le(
-            exponent, 1.0001 * DOUBLINGS * self.grid_reach**2, out=root
-        )  # with room for rounding
+        limit = 1.0001 * DOUBLINGS * self.grid_reach**2  # with room for rounding
+        within = torch.le(exponent, limit, out=root)
         return exponent.clamp_(max=DOUBLINGS * BAND**2).exp2_().mul_(within)
 
     @cached_property

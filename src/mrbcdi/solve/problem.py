@@ -1,9 +1,10 @@
 """The forward model in the optimiser's unknowns, which are scaled so that one step suits all voxels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -24,6 +25,7 @@ from .photons import for_search
 from .residual import Residual, residual
 from .stages import STAGES
 
+T = TypeVar("T")
 State = dict[str, Tensor]
 
 
@@ -68,8 +70,12 @@ class Problem:
 
     @cached_property
     def stand_ins(self) -> list[StandIn]:
+        return self.each_scan(lambda scan: StandIn(self.views[scan]))
+
+    def each_scan(self, function: Callable[[int], T]) -> list[T]:
+        """Its results for the scans' indices, side by side."""
         with side_by_side(self.device, len(self.views)) as each:
-            return list(each(StandIn, self.views))
+            return list(each(function, range(len(self.views))))
 
     def tensor(self, array: np.ndarray | list[float]) -> Tensor:
         return torch.tensor(np.array(array, np.float32, order="C"), device=self.device)
@@ -111,9 +117,8 @@ class Problem:
 
     def result(self, fit: Fit, state: State, scores: Sequence[Residual] = ()) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
-        values, scans = {name: value.cpu().numpy() for name, value in state.items()}, range(len(self.views))
-        with side_by_side(self.device, len(scans)) as each:
-            scores = scores or list(each(lambda scan: self.score(scan, self.counts(state, scan)), scans))
+        values = {name: value.cpu().numpy() for name, value in state.items()}
+        scores = scores or self.each_scan(lambda scan: self.score(scan, self.counts(state, scan)))
         strays = [score.strays for score in scores] if any(score.strays.any() for score in scores) else []
         return replace(
             fit,

@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from ..config.solver import Epoch
 from ..data import Experiment, Fit, Scan
 from ..model.noise import DARK_COUNT
 from ..model.terms.frames import without_common_drift
-from ..model.threads import side_by_side
 from ..model.view import View
 from .descent import descend
 from .device import choose_device
@@ -22,8 +21,6 @@ from .residual import Residual
 from .stages import STAGES
 
 log = logging.getLogger("mrbcdi")
-
-T = TypeVar("T")
 
 # Tuned; long enough for all terms to settle.
 EPOCH = Epoch(resolution="medium", iterations=36, step_phase=0.06)
@@ -85,15 +82,11 @@ class Trial:
         self.state: State = descend(self.problem, start, epoch, [0], fitting)
 
         def judged(scan: int) -> tuple[_Held, np.ndarray, Residual]:
-            held = _held(experiment.scans[scan], self.problem.views[scan])
-            expected = self.problem.counts(self.state, scan)
-            return (
-                held,
-                _misfits(self.problem.views[scan], held, expected),
-                self.problem.score(scan, expected),
-            )
+            view, expected = self.problem.views[scan], self.problem.counts(self.state, scan)
+            held = _held(experiment.scans[scan], view)
+            return held, _misfits(view, held, expected), self.problem.score(scan, expected)
 
-        self.held, self._as_fitted, scores = zip(*self._each_scan(judged), strict=True)
+        self.held, self._as_fitted, scores = zip(*self.problem.each_scan(judged), strict=True)
         self.fit = without_common_drift(self.problem.result(start, self.state, scores), experiment.scans)
         self._without: dict[str, np.ndarray] = {}
         log.info("trial: misfit %.2g above noise", self.fit.excess)
@@ -112,20 +105,13 @@ class Trial:
     def misfits(self, rivals: Sequence[Fit] = (), changes: State | None = None) -> np.ndarray:
         """The Poisson misfit of the withheld counts in each frame of each scan, less any fit's strays."""
 
-        def changed(scan: int) -> np.ndarray:
-            expected = self.problem.counts(self.state | (changes or {}), scan)
-            return _misfits(self.problem.views[scan], self.held[scan], expected)
-
         def by_frame(scan: int) -> np.ndarray:
-            view, held = self.problem.views[scan], self.held[scan]
-            misfits = changed(scan) if changes else self._as_fitted[scan]
+            view, held, misfits = self.problem.views[scan], self.held[scan], self._as_fitted[scan]
+            if changes:
+                misfits = _misfits(view, held, self.problem.counts(self.state | changes, scan))
             for fit in (self.fit, *rivals):
                 if fit.strays:
                     misfits = misfits * ~fit.strays[scan][view.region].take(held.places)
             return np.bincount(held.frames, misfits, len(view.area))
 
-        return np.concatenate(self._each_scan(by_frame))
-
-    def _each_scan(self, function: Callable[[int], T]) -> list[T]:
-        with side_by_side(self.problem.device, len(self.problem.views)) as each:
-            return list(each(function, range(len(self.problem.views))))
+        return np.concatenate(self.problem.each_scan(by_frame))
