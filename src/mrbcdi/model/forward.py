@@ -17,6 +17,7 @@ from .recording import Recording
 from .separable import separable
 from .terms import Term
 from .view import View
+from .warp import Shift
 
 Terms = dict[Term, Tensor]
 """The terms that are on for a scan, in order, each with the value of its unknowns."""
@@ -37,8 +38,10 @@ def wave(view: View, density: Tensor, u: Tensor, chi: Tensor, terms: Terms) -> T
 
 def as_seen(view: View, wave: Tensor, terms: Terms) -> Tensor:
     """The wave whose far field at q is this one's at q + shift(q), where the pixels truly look."""
-    shifts = [shift for term, value in terms.items() if (shift := term.on_vectors(value)) is not None]
-    return view.box.warp(wave, sum(shifts[1:], shifts[0]), view.warp_orders) if shifts else wave
+    shift = none = Shift()
+    for term, value in terms.items():
+        shift = term.on_vectors(value, shift)
+    return wave if shift is none else view.box.warp(wave, shift)
 
 
 def far_field(view: View, wave: Tensor) -> Tensor:

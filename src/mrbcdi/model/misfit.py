@@ -80,8 +80,8 @@ class ScanMisfit:
         gain, counts, total = slab.gain, slab.counts, slab.total
         expected = torch.addcmul(self.dark, gain, intensity, out=intensity)
         if len(slab.bright):
-            allowed = without_aliens(slab.high, expected.take(slab.bright))
-            counts.view(-1).index_copy_(0, slab.bright, allowed)
+            allowed = without_aliens(slab.high, expected.view(-1).index_select(0, slab.bright))
+            counts.view(-1).scatter_(0, slab.bright, allowed)
             total = total + allowed.sum()
         if self.loss == "amplitude":
             ratio = counts / expected
@@ -151,9 +151,10 @@ class _Pass:
             """A slab's intensity gives way to the slope in it."""
             some, rows, columns = region = self._region(index)
             second, third = (step.anew() for step in later)
-            falling = third(second(planes[some], rows), columns).relu_()
+            lines = third(planes[some], columns)
+            falling = second(lines, rows).relu_()
             slope, pulls = recorder.slope(falling, region, partial(self._slope, index))
-            second.back(third.back(falling.gt_(0).mul_(slope)), out=planes[some])
+            third.back(second.back(falling.gt_(0).mul_(slope), out=lines), out=planes[some])
             return pulls + second.pulls() + third.pulls()
 
         by_slab = with_help(there_and_back, range(len(view.regions)))

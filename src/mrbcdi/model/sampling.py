@@ -14,7 +14,7 @@ from ..data import Scan
 
 OVERSAMPLING = 2.2  # of the envelope, whose margin makes it 2.5 or more for the crystal
 REACH, TAPER = 9, 9.5  # nodes, and Kaiser's beta: the kernel is true to 2e-4 up to 0.31 cycles per node
-MARGIN, RIM = 8, 4  # nodes beyond the scan's ends, which may be bright; and beyond the band, which is dim
+MARGIN = 8  # nodes beyond the scan's ends, which may be bright
 FREQUENCIES = (np.arange(30) + 0.5) / 40  # cycles per node
 _X, _STEP = np.linspace(-REACH, REACH, 1001, retstep=True)
 SPECTRUM = np.cos(2 * np.pi * np.outer(FREQUENCIES, _X)) @ (np.sinc(_X) * np.kaiser(len(_X), TAPER)) * _STEP
@@ -28,16 +28,21 @@ class Sampling(NamedTuple):
 
 
 class Sampler:
-    """For the part of `window` within `radius` of the peak. The crystal `spans` so many cycles a step."""
+    """For the part of `window` within `radius` of the peak, with a `rim` of so many nodes around that.
 
-    def __init__(self, window: Scan, spans: np.ndarray, radius: float, device: torch.device) -> None:
+    The crystal `spans` so many cycles a step.
+    """
+
+    def __init__(
+        self, window: Scan, spans: np.ndarray, radius: float, rim: int, device: torch.device
+    ) -> None:
         self.spacings = 1 / (OVERSAMPLING * spans)
-        ends = radius * np.linalg.norm(np.linalg.inv(window.steps), axis=1) / self.spacings + RIM
+        ends = radius * np.linalg.norm(np.linalg.inv(window.steps), axis=1) / self.spacings + rim
         self.axes = [
             h * np.arange(int(max(axis[0] / h - MARGIN, -end)), int(min(axis[-1] / h + MARGIN, end)) + 1)
             for axis, h, end in zip(window.axes, self.spacings, ends, strict=True)
         ]
-        self.rim = RIM * np.linalg.norm(window.steps * self.spacings, axis=0).max()
+        self.rim = rim * np.linalg.norm(window.steps * self.spacings, axis=0).max()
         self.boxes = torch.tensor(1 / (12 * np.square(window.binning)), device=device)[:, None]
         self.nodes = [torch.tensor(axis, device=device) for axis in self.axes]
         frequencies = torch.tensor(FREQUENCIES, device=device)

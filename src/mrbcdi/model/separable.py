@@ -15,6 +15,7 @@ from .kernels import WIDE, quietly
 from .parts import Pull
 
 BLOCK = 16 if WIDE else 24  # rows that are multiplied together; the fastest numbers measured
+GRAIN = 4  # columns of a gradient that are summed together
 ALL = slice(None)
 
 Blocks = list[tuple[slice, slice]]
@@ -59,9 +60,10 @@ class Along:
         """From the slope in the last product to that in its array, which `out` may be."""
         left = self._stack(slope.contiguous())
         if self.gradient is not None:
-            total, right = _array(self.gradient)[self.rows], self.source.mT
-            for rows, columns in self.blocks:
-                total[rows, columns] += (left[:, rows] @ right[..., columns]).sum(0)
+            total, right = _array(self.gradient)[self.rows].T, left.mT
+            for rows, band in self.blocks:
+                columns = _in_grains(band)
+                total[columns, rows] += (self.source[:, columns] @ right[..., rows]).sum(0)
         out = slope.new_empty(self.shape) if out is None else out
         _multiply(*self.transposed.part(ALL, self.rows), left, self._stack(out))
         return out
@@ -85,9 +87,10 @@ class _Banded:
         self.array = _array(matrix.T.contiguous().T if axis == 2 else matrix.contiguous())
         self.in_blocks = matrix.is_cpu and min(matrix.shape) > BLOCK
         if self.in_blocks:
-            filled, index = self.array != 0, np.arange(matrix.shape[1])
-            self.starts = np.where(filled, index, len(index)).min(1).tolist()
-            self.stops = np.where(filled, index + 1, 0).max(1).tolist()
+            filled, width = self.array != 0, matrix.shape[1]
+            some = filled.any(1)
+            self.starts = np.where(some, filled.argmax(1), width).tolist()
+            self.stops = (some * (width - filled[:, ::-1].argmax(1))).tolist()
 
     def part(self, rows: slice, columns: slice) -> tuple[Any, Blocks]:
         if not self.in_blocks:
@@ -97,6 +100,10 @@ class _Banded:
             (block, slice(max(min(starts[block]) - first, 0), max(max(stops[block]) - first, 0)))
             for block in (slice(n, n + BLOCK) for n in range(0, len(starts), BLOCK))
         ]
+
+
+def _in_grains(band: slice) -> slice:
+    return band if band == ALL else slice(band.start, band.stop + (band.start - band.stop) % GRAIN)
 
 
 class _Separable(torch.autograd.Function):

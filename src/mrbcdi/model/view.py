@@ -17,6 +17,9 @@ from .parts import reordered
 from .sampling import Sampler
 
 BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts beyond this cannot be fitted.
+# Nodes of a resampled grid beyond the fitted band. Two leave errors of a few percent in the outermost voxels,
+# which at `BAND` itself is far less than the voxel model's own.
+RIM, EDGE_RIM = 4, 2
 DAMPING = np.pi**2 / 3
 DOUBLINGS = DAMPING / math.log(2)  # torch takes powers of 2 the faster
 
@@ -47,7 +50,7 @@ class View:
         band: float = BAND,
     ) -> None:
         self.scan, self.voxel_nm, self.envelope, self.device = scan, voxel_nm, envelope, device
-        self.box, self.warp_orders = shared_box(envelope, voxel_nm, device), 1
+        self.box = shared_box(envelope, voxel_nm, device)
         self.reach, self.region = band, scan.region_within(band / voxel_nm)
         self.window = window = scan.take(self.region)
         if not ((window.counts > 0) & ~window.mask).any():
@@ -62,7 +65,8 @@ class View:
         self.photons = float(self.frame_photons.sum())
         self.grid, self.sampler, self.grid_reach, valid = window.axes, None, band, in_band
         if resampled:
-            self.sampler = Sampler(window, self.box.spans(window.steps), band / voxel_nm, device)
+            rim = RIM if band < BAND else EDGE_RIM
+            self.sampler = Sampler(window, self.box.spans(window.steps), band / voxel_nm, rim, device)
             self.grid, self.grid_reach = self.sampler.axes, float(band + self.sampler.rim * voxel_nm)
             valid = replace(window, axes=self.grid).squared_distance(voxel_nm) <= self.grid_reach**2
         slab_voxels = None if whole or device.type != "cpu" or operator != "fast" else SLAB_VOXELS

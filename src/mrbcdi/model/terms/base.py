@@ -12,6 +12,7 @@ from ...data import Experiment, Fit, Scan
 from ..recording import Recording
 from ..sampling import Sampling
 from ..view import View
+from ..warp import Shift
 
 FEWEST_SCANS = 3  # with fewer, a smooth flaw of the instrument is much the same as a change of the crystal
 
@@ -85,9 +86,9 @@ class Term:
         """The wave's amplitude and phase in each voxel of the crystal, with this effect."""
         return amplitude, phase
 
-    def on_vectors(self, value: Tensor) -> Tensor | None:
-        """How far the scattering vectors truly lie from `view.box.warp.q`."""
-        return None
+    def on_vectors(self, value: Tensor, shift: Shift) -> Shift:
+        """How far the scattering vectors truly lie from the view's."""
+        return shift
 
     def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
         return sampling

@@ -10,7 +10,7 @@ from torch import Tensor
 from ...config.solver import Solver
 from ...data import Experiment, Fit, Scan
 from ..view import View
-from ..warp import orders_for
+from ..warp import Shift
 from .base import FEWEST_SCANS, Term, switched
 
 STRETCH = 2 / 3  # of a change of distance goes into the crystal's size, whose surface would be slow to follow
@@ -24,16 +24,15 @@ class Curvature(Term):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         assert view.scan.curvature is not None
-        a = np.tensordot(np.linalg.inv(view.steps).astype(np.float32), view.box.warp.q, 1)
-        shift = np.tensordot((view.scan.curvature / 2).astype(np.float32), a[:, None] * a, 2)
-        self.shift, view.warp_orders = view.constant(shift), orders_for(shift, view.box.outline)
+        to_steps = np.linalg.inv(view.steps)
+        self.bend = view.box.warp.bend(to_steps.T @ view.scan.curvature @ to_steps / 2, view.box.outline)
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
         return scan.curvature is not None
 
-    def on_vectors(self, value: Tensor) -> Tensor:
-        return self.shift
+    def on_vectors(self, value: Tensor, shift: Shift) -> Shift:
+        return shift._replace(bend=self.bend)
 
 
 class Detector(Term):
@@ -50,8 +49,7 @@ class Detector(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         slopes = [(self.on_steps(h, view.scan, view.steps) - view.steps) / 1e-6 for h in 1e-6 * np.eye(2)]
         changes = slopes @ np.linalg.inv(view.steps) + np.multiply.outer([STRETCH, 0], np.eye(3))
-        self.shifts = view.constant(np.tensordot(changes.astype(np.float32), view.box.warp.q, 1))
-        self.start, self.first_distance = view.constant(start), start[0]
+        self.changes, self.start, self.first_distance = view.constant(changes), view.constant(start), start[0]
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
@@ -69,8 +67,8 @@ class Detector(Term):
         frame = steps + ((turned - steps) @ (scan.shear or [0, 0, 0]))[:, None]
         return np.where(np.arange(3) == scan.rocking_axis, frame, turned)
 
-    def on_vectors(self, value: Tensor) -> Tensor:
-        return torch.tensordot(value - self.start, self.shifts, 1)
+    def on_vectors(self, value: Tensor, shift: Shift) -> Shift:
+        return shift._replace(linear=torch.tensordot(value - self.start, self.changes, 1))
 
     def stretch(self, value: np.ndarray) -> float:
         return float(np.exp(STRETCH * (value[0] - self.first_distance)))
