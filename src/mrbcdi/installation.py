@@ -72,7 +72,7 @@ def _against_the_sum(view: View, wave: torch.Tensor) -> float:
     window: Scan = view.window
     at = np.random.default_rng(0).choice(np.argwhere(view.in_band()), 100).T
     q = window.steps @ [axis[index] for axis, index in zip(window.axes, at, strict=True)]
-    true = wave.numpy()[view.envelope] @ np.exp(-2j * np.pi * view.box.x[view.envelope] @ q)
+    true = wave.numpy()[view.envelope] @ np.exp(-2j * np.pi * view.box.x @ q)
     found = torch.complex(*view.operator(wave.to(view.device))).cpu().numpy()[tuple(at)]
     return float(np.linalg.norm(found - true) / np.linalg.norm(true))
 

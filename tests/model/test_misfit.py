@@ -85,7 +85,8 @@ def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(
     wave, scan = case
     view, terms = set_up(scan.lit_along(np.array([0, 0, -1.0])), FIT, values, slabs=True)
     assert len(view.regions) > 1 and len(view.operator.regions) > 1
-    crystal = [wave.abs().float(), wave.angle().float().repeat(3, 1, 1, 1) / (-6 * np.pi), torch.tensor(0.9)]
+    wave = wave.ravel()
+    crystal = [wave.abs().float(), wave.angle().float().repeat(3, 1) / (-6 * np.pi), torch.tensor(0.9)]
     unknowns = [x.requires_grad_() for x in (*crystal, *terms.values())]
 
     wave = forward.wave(view, *crystal, terms)
@@ -149,7 +150,7 @@ def test_a_freed_wave_comes_closer_to_the_counts_however_uneven_the_gain(case, v
     view, terms = set_up(scan, fit, values)
     first = wave_of(view, fit, terms)
     waves = (
-        first * scaled_counts(view, first, terms)[2] ** 0.5,
+        view.box.filled(first * scaled_counts(view, first, terms)[2] ** 0.5),
         torch.tensor(freed(scan, replace(fit, terms=[values]), 0).wave),
     )
     before, after = (ScanMisfit(view, "amplitude", terms).evaluate(each, terms)[0] for each in waves)
@@ -182,7 +183,7 @@ def test_each_evaluation_discounts_the_aliens_of_its_own_model(case, monkeypatch
     view, terms = set_up(scan, FIT, BEAM, slabs=True)
     misfit, measured = ScanMisfit(view, "poisson", terms, aliens=True), torch.tensor(view.window.counts) + 0.3
     for factor in (0.01, 0.2, 1):
-        dimmed = factor * wave.to(torch.complex64)
+        dimmed = factor * wave.ravel().to(torch.complex64)
         mu = forward.expected_counts(view, dimmed, terms) + 0.3
         n = without_aliens(measured, mu)
         assert factor == 1 or (n < measured)[view.used].any()

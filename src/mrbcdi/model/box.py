@@ -5,6 +5,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..data import voxel_axes, voxel_centres
 from .operator import outline
@@ -12,10 +13,21 @@ from .warp import Warp
 
 
 class Box:
+    """The envelope fills about a third of it, so what acts voxel by voxel works on a list of those."""
+
     def __init__(self, envelope: np.ndarray, voxel_nm: float, device: torch.device) -> None:
         self.envelope, self.voxel_nm, self.device = envelope, voxel_nm, device
-        self.x = voxel_centres(envelope.shape, voxel_nm)
+        self.x = voxel_centres(envelope.shape, voxel_nm)[envelope]
+        self.places = torch.from_numpy(np.flatnonzero(envelope)).to(device)
         self.outline = outline(voxel_axes(envelope.shape, voxel_nm), envelope)
+
+    def listed(self, field: Tensor) -> Tensor:
+        """Its last three axes become one, of the envelope's voxels."""
+        return field.flatten(-3).gather(-1, self.places.expand(*field.shape[:-3], -1))
+
+    def filled(self, listed: Tensor) -> Tensor:
+        """One field on the box, with zeros outside the envelope."""
+        return listed.new_zeros(self.envelope.size).scatter_(0, self.places, listed).view(self.envelope.shape)
 
     def spans(self, vectors: np.ndarray) -> np.ndarray:
         """The range of x . vector over the envelope, for each column."""

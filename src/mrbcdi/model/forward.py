@@ -29,15 +29,19 @@ def density(alpha: Tensor, envelope: Tensor) -> Tensor:
 
 
 def wave(view: View, density: Tensor, u: Tensor, chi: Tensor, terms: Terms) -> Tensor:
-    """What each voxel scatters into the reflection g:  chi A(x) exp(-2 pi i g.u(x)). chi is a scale."""
-    amplitude, phase = chi * density, torch.tensordot(-2 * torch.pi * view.g, u, 1)
+    """What each voxel scatters into the reflection g:  chi A(x) exp(-2 pi i g.u(x)). chi is a scale.
+
+    The voxels are those that the view's box has `listed`.
+    """
+    amplitude, phase = chi * density, -2 * torch.pi * view.g @ u
     for term, value in terms.items():
         amplitude, phase = term.on_wave(value, amplitude, phase)
     return polar(amplitude, phase)
 
 
 def as_seen(view: View, wave: Tensor, terms: Terms) -> Tensor:
-    """The wave whose far field at q is this one's at q + shift(q), where the pixels truly look."""
+    """The wave on the box whose far field at q is this one's at q + shift(q), where the pixels truly look."""
+    wave = view.box.filled(wave)
     shift = none = Shift()
     for term, value in terms.items():
         shift = term.on_vectors(value, shift)

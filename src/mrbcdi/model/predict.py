@@ -32,12 +32,13 @@ def set_up(
         steps = kind.on_steps(values[kind.name], scan, steps)
     resampled = any(kind.acts("on_sampling") for kind in kinds)
     view = View(scan, fit.voxel_nm, fit.envelope, device, not slabs, operator, resampled, steps, band)
-    return view, {kind(view, fit, values[kind.name]): view.g.new_tensor(values[kind.name]) for kind in kinds}
+    terms = [kind(view, fit, values[kind.name]) for kind in kinds]
+    return view, {term: view.g.new_tensor(term.as_fitted(values[term.name])) for term in terms}
 
 
 def wave_of(view: View, fit: Fit, terms: forward.Terms) -> Tensor:
     """With a scale of 1."""
-    density, u = view.constant(fit.density * fit.envelope), view.constant(fit.u)
+    density, u = view.listed(fit.density), view.listed(fit.u)
     return forward.wave(view, density, u, view.g.new_ones(()), terms)
 
 

@@ -41,7 +41,8 @@ class StandIn:
             seen &= (place > axis[0] - 0.5) & (place < axis[-1] + 0.5)
             nearest.append(np.searchsorted((axis[1:] + axis[:-1]) / 2, place))
         gain = view.window.gain[*nearest] / damping(squares)
-        self.gain, self.envelope = view.constant(seen * gain), view.constant(view.envelope)
+        places = np.ravel_multi_index(view.envelope.nonzero(), self.shape)
+        self.gain, self.places = view.constant(seen * gain), torch.from_numpy(places).to(view.device)
         self.dark = view.constant(np.array(DARK_COUNT["poisson"]))
         unmasked = ndimage.uniform_filter(np.float32(1) - view.window.mask[*nearest], 3, mode="wrap")
         voxels = float(1 / (gain.size * view.mean_cell))  # of the scan, for each of the DFT
@@ -49,22 +50,26 @@ class StandIn:
 
     def near(self, anchor: Tensor, exact: Tensor) -> tuple[Callable[[Tensor], Tensor], Tensor]:
         """The gradient as a function of the wave, and the photons that the stand-in sees."""
-        first = torch.fft.fftn(anchor, self.shape)
+        first = self._transform(anchor)
         expected, photons = self._expected(first), (self.weight * (first * first.conj()).real).sum() / 2
         # The exact gradient shows where the anchor is brighter than the counts. Held to the anchor's
         # intensity, a spurious fringe there could only change its sign, and would never fade.
-        pull = torch.fft.fftn(exact * self.envelope, self.shape, norm="forward")
+        pull = self._transform(exact / self.gain.numel())
         surplus = ((pull * first.conj()).real * self.gain / expected).relu_().minimum(self.weight)
         held = self.weight * self.held * (1 - self.dark / expected)
         counts, weight = expected * (self.weight - surplus), self.weight + held
         first *= held + surplus
 
         def gradient(wave: Tensor) -> Tensor:
-            field = torch.fft.fftn(wave, self.shape)
+            field = self._transform(wave)
             field.mul_(torch.addcdiv(weight, counts, self._expected(field), value=-1)).sub_(first)
-            return exact + torch.fft.ifftn(field, norm="forward")[*map(slice, wave.shape)]
+            return exact + torch.fft.ifftn(field, norm="forward").view(-1).index_select(0, self.places)
 
         return gradient, photons
+
+    def _transform(self, listed: Tensor) -> Tensor:
+        padded = listed.new_zeros(self.gain.numel()).scatter_(0, self.places, listed)
+        return torch.fft.fftn(padded.view(self.shape))
 
     def _expected(self, field: Tensor) -> Tensor:
         return torch.addcmul(self.dark, self.gain, (field * field.conj()).real)

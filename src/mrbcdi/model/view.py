@@ -126,6 +126,10 @@ class View:
         plain = torch.from_numpy(array.astype(np.float32, copy=False))
         return reordered(plain, self.operator.order).contiguous().to(self.device)
 
+    def listed(self, field: np.ndarray) -> Tensor:
+        """A field on the box, as `Box.listed` gives it."""
+        return self.constant(field[..., self.envelope])
+
     def constant(self, array: np.ndarray) -> Tensor:
         """Any other array, on the device."""
         return self.g.new_tensor(np.ascontiguousarray(array))

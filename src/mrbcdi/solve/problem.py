@@ -88,7 +88,7 @@ class Problem:
             "phase": torch.tensordot(self.from_u, self.tensor(fit.u), 1),
             "scale": self.tensor(carried or list(map(_scale_from_photons, self.views))),
         } | {
-            key: self.tensor(values.get(term.name, starts[term.name]))
+            key: self.tensor(term.as_fitted(values.get(term.name, starts[term.name])))
             for starts, terms, values in zip(self.starts, self.terms, fit.terms, strict=True)
             for key, term in terms.items()
         }
@@ -100,8 +100,9 @@ class Problem:
         return {term: state[key] for key, term in self.terms[scan].items()}
 
     def crystal(self, state: State) -> tuple[Tensor, Tensor, Tensor]:
-        """The density, u, and each scan's chi."""
-        density, u = self.density(state), torch.tensordot(self.to_u, state["phase"], 1)
+        """The density and u as the box lists them, and each scan's chi."""
+        listed = self.views[0].box.listed
+        density, u = listed(self.density(state)), self.to_u @ listed(state["phase"])
         return density, u, (state["scale"] / density.square().sum()).sqrt()
 
     def counts(self, state: State, scan: int) -> np.ndarray:
@@ -124,7 +125,7 @@ class Problem:
             fit,
             alpha=np.where(fit.envelope, values["alpha"], OUTSIDE).astype(np.float32),
             u=torch.tensordot(self.to_u, state["phase"], 1).cpu().numpy(),
-            terms=[{t.name: _as_stored(values[key]) for key, t in terms.items()} for terms in self.terms],
+            terms=[{t.name: t.as_stored(values[key]) for key, t in terms.items()} for terms in self.terms],
             voxel_nm=fit.voxel_nm * math.prod(t.stretch(values[key]) for key, t in self.all_terms.items()),
             misfit=[score.misfit for score in scores],
             scales=(values["scale"].astype(float) / fit.voxel_nm**3).tolist(),
@@ -143,11 +144,6 @@ def with_terms(fit: Fit, kinds: Sequence[type[Term]], experiment: Experiment, so
         for scan, values in zip(experiment.scans, fit.terms, strict=True)
     ]
     return replace(fit, terms=terms)
-
-
-def _as_stored(value: np.ndarray) -> np.ndarray:
-    """A store keeps short lists in double precision among its attributes, which are quick to read."""
-    return value.astype(float) if value.ndim < 2 else value
 
 
 def _scale_from_photons(view: View) -> float:

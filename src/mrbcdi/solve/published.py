@@ -82,9 +82,10 @@ class PublishedOptimiser:
             variation = torch.stack([state["alpha"].diff(dim=axis).abs().mean() for axis in range(3)]).sum()
             return self.method.total_variation * variation
         terms, chi = self.problem.values(self.held, scan), state["chi"][scan] * self.chi_unit[scan]
-        wave = forward.wave(self.problem.views[scan], self.problem.density(state), state["u"], chi, terms)
+        view, density = self.problem.views[scan], self.problem.density(state)
+        wave = forward.wave(view, view.box.listed(density), view.box.listed(state["u"]), chi, terms)
         misfit = self.problem.misfits[scan](wave, terms) / 2
-        return (misfit + _Energy.apply(wave, self.unfitted[scan])) / int(self.voxels[scan])
+        return (misfit + _Energy.apply(view.box.filled(wave), self.unfitted[scan])) / int(self.voxels[scan])
 
     def iterate(self, state: State, batch: list[int], each: Callable = map) -> None:
         """One step, in place."""

@@ -82,8 +82,16 @@ class Term:
         """Whether `absorbed` changes anything, so that a search can have this term as a correction."""
         return cls.acts("absorbed") or cls.acts("on_steps")
 
+    def as_fitted(self, stored: np.ndarray) -> np.ndarray:
+        """The value that the methods below take, from the one in `Fit.terms`."""
+        return stored
+
+    def as_stored(self, value: np.ndarray) -> np.ndarray:
+        """A store keeps short lists in double precision among its attributes, which are quick to read."""
+        return value.astype(float) if value.ndim < 2 else value
+
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
-        """The wave's amplitude and phase in each voxel of the crystal, with this effect."""
+        """The wave's amplitude and phase in each `listed` voxel of the box, with this effect."""
         return amplitude, phase
 
     def on_vectors(self, value: Tensor, shift: Shift) -> Shift:

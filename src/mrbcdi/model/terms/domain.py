@@ -21,7 +21,7 @@ class Domain(Term):
     title = "Domains that some reflections do not see"
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
-        solid = normalised(fit.density).clip(0, 1)
+        self.view, solid = view, normalised(fit.density).clip(0, 1)
         self.solid, self.error = view.constant(solid), float(np.sqrt(np.sum(solid**2) / (2 * view.photons)))
 
     @staticmethod
@@ -33,7 +33,7 @@ class Domain(Term):
         return f"{cls.name} {fit.groups[index]}"
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
-        return amplitude * value, phase
+        return amplitude * self.view.box.listed(value), phase
 
     def step(self) -> float:
         return 0.06

@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ...config.solver import Solver
@@ -25,17 +24,19 @@ class Focus(Term):
         assert view.scan.incident is not None
         first = np.cross(view.scan.incident, view.scan.g)
         across = np.array([first, np.cross(view.scan.incident, first)]) / np.linalg.norm(first)
-        places = np.tensordot(across, view.box.x * view.envelope[..., None] / UNIT_NM, (1, 3))
-        modes, weight = _modes(*places)[: len(start)], fit.density**2 / np.sum(fit.density**2)
-        modes -= (modes * weight).sum((1, 2, 3), keepdims=True)  # a constant would only fight the scale
-        self.modes, self.spread = view.constant(modes), np.sqrt((modes**2 * weight).sum((1, 2, 3)).max())
+        modes, weight = (
+            _modes(*across @ view.box.x.T / UNIT_NM)[: len(start)],
+            fit.density[view.envelope] ** 2,
+        )
+        modes -= np.average(modes, 1, weight, keepdims=True)  # a constant would only fight the scale
+        self.modes, self.spread = view.constant(modes), np.sqrt(np.average(modes**2, 1, weight).max())
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
         return experiment.reflections >= FEWEST_SCANS and _has_beam(scan, experiment, solver)
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
-        return amplitude * torch.tensordot(value, self.modes, 1).exp(), phase
+        return amplitude * (value @ self.modes).exp(), phase
 
     def step(self) -> float:
         return 0.008 / self.spread  # the calibration reaches an rms change of 30%

@@ -64,7 +64,7 @@ class Flux(_ByFrame):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         super().__init__(view, fit, start)
-        fringes = np.ptp(view.window.axes[self.axis]) * np.ptp(self.cycles[view.envelope])
+        fringes = np.ptp(view.window.axes[self.axis]) * np.ptp(self.cycles)
         self.creeps = len(fit.terms) >= FEWEST_SCANS  # more flux on one flank is much like a strained surface
         orders = np.arange(1 if self.creeps else 1 + int(2 * fringes / SLOW_FRINGES))
         rows = self.sure * np.cos(np.pi / 2 * np.outer(orders, self.places + 1))
@@ -94,9 +94,10 @@ class Angle(_ByFrame):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         super().__init__(view, fit, start)
-        per_photon = 4 * (2 * np.pi) ** 2 * np.cov(self.cycles.ravel(), aweights=fit.density.ravel() ** 2)
+        density = fit.density[view.envelope]
+        per_photon = 4 * (2 * np.pi) ** 2 * np.cov(self.cycles, aweights=density**2)
         photons = ndimage.maximum_filter1d(self.photons, 3)  # a dark fringe between bright ones is steepest
-        self.fringe = 1 / np.ptp(self.cycles[fit.density >= fit.density.max() / 2])  # steps
+        self.fringe = 1 / np.ptp(self.cycles[density >= density.max() / 2])  # steps
         drift = self.sure * (self.places - np.average(self.places, weights=self.sure))
         self._hold(view, photons * per_photon + ANGLE_SD**-2, drift[None] * (len(fit.terms) == 1))
         self.to_offset = view.constant(self.photons / self.photons.sum() * (Offset.name in fit.terms[0]))

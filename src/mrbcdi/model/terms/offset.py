@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ...config.solver import Solver
@@ -19,7 +18,7 @@ class Offset(Term):
     headings: ClassVar = {"offset_steps": "Peak offset along the scan's axes (steps)"}
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
-        self.ramps = view.constant(2 * np.pi * np.moveaxis(view.box.x, -1, 0))
+        self.ramps = view.constant(2 * np.pi * view.box.x.T)
         self.width_nm = view.box.spans(np.eye(3)).max()
 
     @staticmethod
@@ -27,7 +26,7 @@ class Offset(Term):
         return switched(solver.fit_offsets, experiment)
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
-        return amplitude, phase + torch.tensordot(value, self.ramps, 1)
+        return amplitude, phase + value @ self.ramps
 
     def step(self) -> float:
         return 0.08 / (np.pi * self.width_nm)  # radians at the crystal's end, like an epoch's `step_phase`

@@ -29,7 +29,7 @@ class Refraction(Term):
         self.view, scan = view, view.scan
         (delta, beta), path = unit(scan), _radians(scan, fit)
         delay = (path - _radians(scan, fit, -1)) / 2 if is_between_twins(scan, fit) else path
-        self.phase, self.loss = view.constant(delta * delay), view.constant(beta * path)
+        self.phase, self.loss = view.listed(delta * delay), view.listed(beta * path)
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:

@@ -27,12 +27,9 @@ class Subvoxel(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         turns, solid = _turns_and_solid(view.scan, fit)
         cut = kinks(turns, solid)
-        self.free = bool(cut.any())
+        self.view, self.free = view, bool(cut.any())
         if self.free:
-            self.usual, self.cut = (
-                view.constant(_dimming(turns, solid)),
-                view.constant(ndimage.binary_dilation(cut)),
-            )
+            self.usual, self.cut = map(view.listed, (_dimming(turns, solid), ndimage.binary_dilation(cut)))
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
@@ -41,6 +38,14 @@ class Subvoxel(Term):
     @classmethod
     def first(cls, scan: Scan, fit: Fit) -> np.ndarray:
         return _dimming(*_turns_and_solid(scan, fit))
+
+    def as_fitted(self, stored: np.ndarray) -> np.ndarray:
+        return stored[:, self.view.envelope]
+
+    def as_stored(self, value: np.ndarray) -> np.ndarray:
+        stored = np.zeros((2, *self.view.envelope.shape), value.dtype)
+        stored[:, self.view.envelope] = value
+        return stored
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
         gain, delay = value.unbind()
