@@ -76,6 +76,8 @@ def fit_half(
             fit = run_epochs(photons, with_instrument(twin, full), epochs, fitting)
             if not (inverted := is_inverted(full, fit, experiment.g)):
                 break
+        if later and not (first.published or inverted) and has_stalled(fit, full):
+            fit = run_epochs(photons, fit, later[-1:], fitting)  # a fault can need that, and no new search
         tries.append((inverted, fit.excess, number, fit))
         if first.published or not (inverted or has_stalled(fit, full)):
             break
