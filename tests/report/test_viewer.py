@@ -37,5 +37,9 @@ def test_large_figures_are_shrunk_until_the_page_is_under_15_mb(tmp_path):
     noise = np.random.default_rng(0).integers(256, size=(300, 400, 3), dtype=np.uint8)
     Image.fromarray(noise).save(tmp_path / "a.png")
     assert len(page.embedded({"a": tmp_path / "a.png"}, 5e4)["images"]["a"]) < 5e4 * 4 / 3
+    Image.fromarray(noise[:40]).save(tmp_path / "b.png")
+    both = page.embedded({name: tmp_path / f"{name}.png" for name in "ba"}, 2e5)["images"]
+    assert b64decode(both["b"]) == (tmp_path / "b.png").read_bytes()  # shrinking the larger is enough
+    assert sum(map(len, both.values())) < 2e5 * 4 / 3
     small = len(mrbcdi.view_crystal(RESULT).encode())
     assert small + viewer.MOST_BYTES + page.IMAGE_BYTES * 4 / 3 < 14.5e6

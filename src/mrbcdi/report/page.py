@@ -4,6 +4,7 @@ from base64 import b64encode
 from collections.abc import Mapping
 from html import escape
 from io import BytesIO
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -64,12 +65,18 @@ def template(file: Path) -> Template:
 
 
 def embedded(figures: Mapping[str, str | Path], most_bytes: float | None = None) -> dict[str, dict[str, Any]]:
-    """For a template: each PNG as base64, shrunk to fit, and its width as a share of the widest."""
-    pngs = originals = {key: Path(path).read_bytes() for key, path in figures.items()}
+    """For a template: each PNG as base64, and its width as a share of the widest.
+
+    They are shrunk in turn, from the largest, until all fit.
+    """
+    originals = {key: Path(path).read_bytes() for key, path in figures.items()}
+    pngs = dict(originals)
     widths = {key: int.from_bytes(png[16:20]) for key, png in pngs.items()}  # from the PNG's header
     scale = min(1, 1600 / max(widths.values()))
-    while most_bytes and sum(map(len, pngs.values())) > most_bytes:
-        pngs, scale = {key: _shrunk(png, scale) for key, png in originals.items()}, 0.75 * scale
+    for number, key in enumerate(cycle(sorted(pngs, key=lambda key: -len(pngs[key])))):
+        if not most_bytes or sum(map(len, pngs.values())) <= most_bytes:
+            break
+        pngs[key] = _shrunk(originals[key], scale * 0.75 ** (number // len(pngs)))
     return {
         "images": {key: b64encode(png).decode() for key, png in pngs.items()},
         "percent_wide": {key: round(100 * width / max(widths.values())) for key, width in widths.items()},

@@ -55,8 +55,19 @@ def _mean_step(phasors: np.ndarray, solid: np.ndarray, axis: int) -> np.ndarray:
     """The factor from a voxel to the next, averaged around each."""
     linked = (solid & np.roll(solid, -1, axis)).astype(np.float32)
     steps = np.roll(phasors, -1, axis) * phasors.conj() * linked
-    sums, weight = (ndimage.gaussian_filter(field, REACH, axes=BOX) for field in (steps, linked))
-    return sums * (1 / weight.clip(1e-6))
+    return _averaged(steps) * (1 / _averaged(linked).clip(1e-6))
+
+
+def _averaged(field: np.ndarray) -> np.ndarray:
+    """`ndimage.gaussian_filter` on the box, in under half its time."""
+    first, second, third = (
+        ndimage.gaussian_filter1d(np.eye(n, dtype=np.float32), REACH, 0) for n in field.shape[-3:]
+    )
+    parts = np.ascontiguousarray(field).view(np.float32)  # a complex field's two parts share the last axis
+    parts = (first @ parts.reshape(*parts.shape[:-2], -1)).reshape(parts.shape)
+    return (second @ parts @ np.kron(third.T, np.eye(field.itemsize // 4, dtype=np.float32))).view(
+        field.dtype
+    )
 
 
 def _unit(waves: np.ndarray) -> np.ndarray:
