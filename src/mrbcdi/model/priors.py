@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from ..data import Strengths
 from .kernels import product, sqrt
@@ -55,7 +54,7 @@ class Bending:
         self.to_turns, self.to_u, self.error = to_phases / (2 * torch.pi), to_u, error
         self.from_turns = self.to_turns.T / self.to_turns.square().sum(0)[:, None]
         self.weight = solid.clamp(max=1) + 0.02 * (solid > 0)
-        smooth = _smoothed(self.weight).clamp_(min=1e-3)
+        smooth = _smoothed(torch.ones_like(solid), self.weight).clamp_(min=1e-3)
         normal = torch.stack([smooth.roll(1, axis) - smooth.roll(-1, axis) for axis in range(3)])
         slope = sqrt(normal.square().sum(0).add_(1e-12))
         self.surface, self.share = (slope / SURFACE).clamp_(max=1), STEADY / smooth
@@ -75,7 +74,7 @@ class Bending:
             force = product(navier, second.view(18, -1)).view_as(unknowns)
             force *= self._slope(force[None], strengths.equilibrium * self.weight * (1 - self.surface))
         for part in second.flatten(0, 1).split(math.ceil(SMOOTHED_AT_ONCE / self.weight.numel())):
-            part.addcmul_(_smoothed(part * self.weight), self.share, value=-1)
+            part.addcmul_(_smoothed(part, self.weight), self.share, value=-1)
         self._along_surface(second)
         self._along_surface(second.mul_(self._slope(second, strengths.smoothness * self.weight)))
         if strengths.equilibrium:
@@ -141,16 +140,19 @@ def _navier(to_u: Tensor) -> Tensor:
     return torch.cat([block @ to_u for block in blocks], 1) * (3**0.5 / (1 + ratio / 2) / to_u.norm())
 
 
-def _smoothed(field: Tensor) -> Tensor:
-    """By two means of three on each of the last three axes: nearly a Gaussian of 1.15 voxels.
+def _smoothed(field: Tensor, weight: Tensor) -> Tensor:
+    """Their product, by two means of three on each of the last three axes: nearly a Gaussian of 1.15 voxels.
 
-    The field must be zero on the box's faces, so that what runs over from row to row reaches only those.
+    The weight must be zero on the box's faces, so that what runs over from row to row reaches only those.
     """
     strides = _strides(field)
-    flat = pad(field.flatten(-3), [2 * sum(strides)] * 2)
+    rim = 2 * sum(strides)
+    flat = field.new_empty(*field.shape[:-3], weight.numel() + 2 * rim)
+    flat[..., :rim] = flat[..., -rim:] = 0
+    torch.mul(field.flatten(-3), weight.flatten() * 3.0**-6, out=flat[..., rim:-rim])
     for stride in 2 * strides:
         flat = (flat[..., : -2 * stride] + flat[..., 2 * stride :]).add_(flat[..., stride:-stride])
-    return flat.mul_(3.0**-6).view_as(field)
+    return flat.view_as(field)
 
 
 def _strides(field: Tensor) -> list[int]:
