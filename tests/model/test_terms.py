@@ -19,6 +19,7 @@ from mrbcdi.model import forward
 from mrbcdi.model.predict import set_up, wave_of
 from mrbcdi.model.sampling import Sampling
 from mrbcdi.model.terms import TERMS
+from mrbcdi.model.view import EDGE_RIM
 from mrbcdi.prepare.diffractometer import Pose, curvature, incident_beam, reciprocal_steps, scattering_vector
 from mrbcdi.simulate.crystal import make_crystal
 
@@ -98,6 +99,34 @@ def test_a_fringe_is_shifted_and_blurred_as_its_formula_says(cycles_per_node, va
     matrix = sampler.matrices(Sampling(positions, torch.full((3,), variance)))[0].numpy()
     expected = np.exp(1j * k * places - variance * k**2 / 2)
     assert np.abs(matrix @ np.exp(1j * k * sampler.axes[0]) - expected).max() < 2e-4
+
+
+@pytest.mark.parametrize("variance", [1 / 12, 1, 4])
+def test_at_the_bands_edge_the_narrow_rim_errs_less_than_the_voxels_do(variance, monkeypatch):
+    axes, ones, radius = [np.arange(64.0) - 32] * 3, np.ones((64,) * 3, np.float32), 48
+    scan = Scan("1", *np.ones((3, 3)), np.eye(3) / (60 * VOXEL), axes, ones, ones, ones < 0)
+    x = X - (1, 2, 3)
+    share = np.mean(
+        [
+            np.linalg.norm(x + at, axis=-1) < radius
+            for at in voxel_centres((6,) * 3, VOXEL / 6).reshape(-1, 3)
+        ],
+        0,
+    )
+    alpha = np.where(np.linalg.norm(x, axis=-1) < 68, np.arctanh(0.99999 * (2 * share - 1)), OUTSIDE)
+    ball = Fit(alpha, np.zeros((3, *BOX)), VOXEL, [{}])
+
+    def outer_shell(values, rim):
+        monkeypatch.setattr("mrbcdi.model.view.EDGE_RIM", rim)
+        view, terms = set_up(scan, ball, values)
+        outer = view.used & (view.window.distance() > 0.45 / VOXEL)
+        counts = forward.expected_counts(view, wave_of(view, ball, terms), terms).numpy()
+        return np.sqrt(counts[outer]), 2 * np.pi * radius * view.window.distance()[outer]
+
+    voxels, y = outer_shell({}, EDGE_RIM)
+    exact = 4 * np.pi * (radius / VOXEL) ** 3 * np.abs(np.sin(y) - y * np.cos(y)) / y**3
+    narrow, wide = (outer_shell({"blur": np.full(3, variance)}, rim)[0] for rim in (EDGE_RIM, 9))
+    assert np.linalg.norm(narrow - wide) < np.linalg.norm(voxels - exact) / 3
 
 
 @pytest.mark.parametrize("binning", [[1, 1, 1], [1, 2, 2], [3, 1, 2]])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from reference import direct_sum
+from scipy.spatial.transform import Rotation
 
 from mrbcdi.data import voxel_centres
 from mrbcdi.model.box import Box
@@ -30,3 +31,20 @@ def test_a_warp_leaves_little_of_a_shift(seed, stretch, curvature, share):
     exact = direct_sum(wave, VOXEL * (q + q @ linear.T + np.einsum("abc,nb,nc->na", form, q, q)))
     left, whole = (np.linalg.norm(direct_sum(w, VOXEL * q) - exact) for w in (warped, wave))
     assert left < share * whole
+
+
+@pytest.mark.parametrize(("radians", "orders"), [(0.5, 1), (2, 5), (3.2, 8)])
+def test_a_rough_faceted_wave_is_warped_out_to_the_bands_edge(radians, orders):
+    """The series is longest there, and does not hold in the corners of the box's spectrum."""
+    rng, beam = np.random.default_rng(0), np.array([0.6, 0, 0.8])
+    depth = 60 - np.abs(X @ Rotation.random(3, random_state=0).as_matrix().reshape(9, 3).T).max(-1)
+    wave = (depth / VOXEL + 0.5).clip(0, 1) * np.exp(0.1 * rng.normal(size=(*depth.shape, 2)) @ [1, 1j])
+    box, q = Box(depth > -2.5 * VOXEL, VOXEL, torch.device("cpu")), rng.normal(size=(500, 3))
+    q *= rng.uniform(0.3, 0.5, (500, 1)) / np.linalg.norm(q, axis=1, keepdims=True) / VOXEL
+    sphere = np.multiply.outer(beam, np.eye(3) - np.outer(beam, beam))
+    form = sphere * radians * (2 * VOXEL) ** 2 / (2 * np.pi * np.abs(beam @ box.outline).max())
+    bend = box.warp.bend(form, box.outline)
+    warped = box.warp(torch.tensor(wave, dtype=torch.complex64), Shift(bend=bend)).numpy()
+    exact = direct_sum(wave, VOXEL * (q + np.einsum("abc,nb,nc->na", form, q, q)))
+    left, whole = (np.linalg.norm(direct_sum(w, VOXEL * q) - exact) for w in (warped, wave))
+    assert bend.orders == orders and left < 0.2 * whole

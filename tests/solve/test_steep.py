@@ -24,8 +24,9 @@ def test_cores_and_faults_on_a_gentle_phase_are_left_alone():
     np.testing.assert_array_equal(ironed(waves, BALL), waves)
 
 
-@pytest.mark.parametrize("kind", [np.float32, np.complex64])
+@pytest.mark.parametrize("kind", [np.float32, np.complex64, float, complex])
 def test_the_mean_around_each_voxel_is_scipys(kind):
-    parts = np.random.default_rng(0).normal(size=(2, 9, 14, 12)).astype(np.float32).view(kind)
-    expected = ndimage.gaussian_filter(parts, REACH, axes=(1, 2, 3))
-    np.testing.assert_allclose(_averaged(parts), expected, atol=1e-6)
+    field = np.random.default_rng(0).normal(size=(2, 9, 14, 12))
+    field = (field.view(complex) if np.dtype(kind).kind == "c" else field).astype(kind)
+    expected = ndimage.gaussian_filter(field, REACH, axes=(1, 2, 3))
+    np.testing.assert_allclose(_averaged(field), expected, atol=1e-6)

@@ -30,6 +30,7 @@ FULL = replace(exact_fit(CRYSTAL, 4, 26), misfit=[1e-4], noise=[0])
         ([(True, 2e-4), (False, 2e-4)], 1),
         ([(False, 2e-3), (False, 2e-4)], 1),
         ([(False, 2e-3), (False, 2e-3), (False, 2e-4)], 2),
+        ([(False, 2e-3), (True, 1e-4), (False, 2e-4)], 2),
         ([(False, 3e-3), (False, 3e-3), (False, 3e-3), (False, 2e-3), (True, 1e-3), (True, 1e-3)], 3),
     ],
 )

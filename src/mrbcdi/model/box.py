@@ -13,7 +13,7 @@ from .warp import Warp
 
 
 class Box:
-    """The envelope fills about a third of it, so what acts voxel by voxel works on a list of those."""
+    """An envelope fills about a third of its box, so what acts voxel by voxel works on a list of its own."""
 
     def __init__(self, envelope: np.ndarray, voxel_nm: float, device: torch.device) -> None:
         self.envelope, self.voxel_nm, self.device = envelope, voxel_nm, device
@@ -23,10 +23,12 @@ class Box:
 
     def listed(self, field: Tensor) -> Tensor:
         """Its last three axes become one, of the envelope's voxels."""
+        assert field.shape[-3:] == self.envelope.shape
         return field.flatten(-3).gather(-1, self.places.expand(*field.shape[:-3], -1))
 
     def filled(self, listed: Tensor) -> Tensor:
         """One field on the box, with zeros outside the envelope."""
+        assert listed.shape == self.places.shape
         return listed.new_zeros(self.envelope.size).scatter_(0, self.places, listed).view(self.envelope.shape)
 
     def spans(self, vectors: np.ndarray) -> np.ndarray:

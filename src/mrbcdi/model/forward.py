@@ -7,6 +7,8 @@ below. Every other physical effect is a term (see `terms`), which acts at one of
     on_vectors   on where the pixels look               the Ewald sphere, the detector's distance
     on_sampling  on what each voxel of the scan covers  coherence, a frame's angle, binning
     on_pattern   on what it records                     background, a frame's flux
+
+A `wave` is a list of the envelope's voxels (see `Box`). Once it is `seen`, it fills the box.
 """
 
 import torch
@@ -29,10 +31,7 @@ def density(alpha: Tensor, envelope: Tensor) -> Tensor:
 
 
 def wave(view: View, density: Tensor, u: Tensor, chi: Tensor, terms: Terms) -> Tensor:
-    """What each voxel scatters into the reflection g:  chi A(x) exp(-2 pi i g.u(x)). chi is a scale.
-
-    The voxels are those that the view's box has `listed`.
-    """
+    """What each voxel scatters into the reflection g:  chi A(x) exp(-2 pi i g.u(x)). chi is a scale."""
     amplitude, phase = chi * density, -2 * torch.pi * view.g @ u
     for term, value in terms.items():
         amplitude, phase = term.on_wave(value, amplitude, phase)
@@ -41,19 +40,18 @@ def wave(view: View, density: Tensor, u: Tensor, chi: Tensor, terms: Terms) -> T
 
 def as_seen(view: View, wave: Tensor, terms: Terms) -> Tensor:
     """The wave on the box whose far field at q is this one's at q + shift(q), where the pixels truly look."""
-    wave = view.box.filled(wave)
-    shift = none = Shift()
+    shift, filled = Shift(), view.box.filled(wave)
     for term, value in terms.items():
         shift = term.on_vectors(value, shift)
-    return wave if shift is none else view.box.warp(wave, shift)
+    return view.box.warp(filled, shift) if shift.bend or shift.linear is not None else filled
 
 
-def far_field(view: View, wave: Tensor) -> Tensor:
-    """F(q) = sum_x wave(x) exp(-2 pi i q.x), on the view's grid of offsets q from the peak.
+def far_field(view: View, seen: Tensor) -> Tensor:
+    """F(q) = sum_x seen(x) exp(-2 pi i q.x), on the view's grid of offsets q from the peak.
 
     Its real and imaginary parts are on the first axis.
     """
-    return view.operator(wave)
+    return view.operator(seen)
 
 
 def pattern(view: View, field: Tensor, terms: Terms) -> Tensor:

@@ -67,11 +67,11 @@ class ScanMisfit:
         pairs = zip([seen, *terms.values()], slopes, strict=True)
         return value + sum(with_gradient(x, slope) for x, slope in pairs if slope is not None)
 
-    def evaluate(self, wave: Tensor, terms: Terms) -> tuple[Tensor, list[Tensor | None]]:
+    def evaluate(self, seen: Tensor, terms: Terms) -> tuple[Tensor, list[Tensor | None]]:
         """The misfit of the wave as seen, and its gradients: for that, then for the later terms that ask."""
         run = _Pass(self, terms)
         change = run.ideal if self.ideal else run.resampled if self.view.sampler else run.direct
-        by_wave = 2 * self.view.operator.round_trip(wave, change)
+        by_wave = 2 * self.view.operator.round_trip(seen, change)
         return run.values.sum(), [by_wave, *map(run.gradients().get, terms)]
 
     def compare(self, index: int, intensity: Tensor) -> tuple[Tensor, Tensor]:

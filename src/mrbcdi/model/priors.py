@@ -54,7 +54,7 @@ class Bending:
         self.to_turns, self.to_u, self.error = to_phases / (2 * torch.pi), to_u, error
         self.from_turns = self.to_turns.T / self.to_turns.square().sum(0)[:, None]
         self.weight = solid.clamp(max=1) + 0.02 * (solid > 0)
-        smooth = _smoothed(torch.ones_like(solid), self.weight).clamp_(min=1e-3)
+        smooth = _smoothed(torch.ones_like(solid), self.weight).clamp_(min=1e-3)  # the weight itself
         normal = torch.stack([smooth.roll(1, axis) - smooth.roll(-1, axis) for axis in range(3)])
         slope = sqrt(normal.square().sum(0).add_(1e-12))
         self.surface, self.share = (slope / SURFACE).clamp_(max=1), STEADY / smooth

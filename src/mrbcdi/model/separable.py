@@ -15,7 +15,7 @@ from .kernels import WIDE, quietly
 from .parts import Pull
 
 BLOCK = 16 if WIDE else 24  # rows that are multiplied together; the fastest numbers measured
-GRAIN = 4  # columns of a gradient that are summed together
+GRAIN = 4  # a gradient's blocks are widened, past the band, to multiples of this; those are the faster
 ALL = slice(None)
 
 Blocks = list[tuple[slice, slice]]

@@ -17,9 +17,10 @@ from .parts import reordered
 from .sampling import Sampler
 
 BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts beyond this cannot be fitted.
-# Nodes of a resampled grid beyond the fitted band. Two leave errors of a few percent in the outermost voxels,
-# which at `BAND` itself is far less than the voxel model's own.
-RIM, EDGE_RIM = 4, 2
+RIM = 4  # nodes of a resampled grid beyond the fitted band
+EDGE_RIM = (
+    2  # the same where all of `BAND` is fitted, at whose edge the voxel model's own error is the larger
+)
 DAMPING = np.pi**2 / 3
 DOUBLINGS = DAMPING / math.log(2)  # torch takes powers of 2 the faster
 

@@ -36,7 +36,7 @@ class Bend(NamedTuple):
 
 
 class Shift(NamedTuple):
-    """shift(q) = linear @ q + the bend's"""
+    """shift(q) = linear @ q + the bend's. Each of the two is set by one term at most."""
 
     linear: Tensor | None = None
     bend: Bend | None = None
@@ -84,16 +84,16 @@ class _Series(torch.autograd.Function):
         total = first = _parts(wave)
         for order in range(bend.orders if bend else 1, 0, -1):
             ctx.sums.append(total)
-            change = _change(total, flow, bend, warp)
-            total = first.add(change, alpha=1 / order) if order > 1 else first.addcmul(change, warp.envelope)
+            total = first.addcmul(_change(total, flow, bend, warp), warp.envelope, value=1 / order)
         return torch.complex(*total)
 
     @staticmethod
     def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor | None, ...]:
         flow, warp, total = ctx.flow, ctx.warp, _parts(outer[0])
-        pull, by_flow = total * warp.envelope, torch.zeros_like(flow) if ctx.needs_input_grad[1] else None
+        pull, by_flow = total, torch.zeros_like(flow) if ctx.needs_input_grad[1] else None
         for order, (real, imag) in enumerate(ctx.sums[::-1], 1):
-            slopes = [warp.slope(pull / order if order > 1 else pull, axis) for axis in range(3)]
+            pull = pull * (warp.envelope / order)
+            slopes = [warp.slope(pull, axis) for axis in range(3)]
             if by_flow is not None:
                 for by, slope in zip(by_flow, slopes, strict=True):
                     by.addcmul_(slope[0], real, value=-1).addcmul_(slope[1], imag, value=-1)

@@ -77,7 +77,9 @@ def fit_half(
             if not (inverted := is_inverted(full, fit, experiment.g)):
                 break
         if later and not (first.published or inverted) and has_stalled(fit, full):
-            fit = run_epochs(photons, fit, later[-1:], fitting)  # a fault can need that, and no new search
+            # A fault that still rings raises the misfit as a mixture does, and no search mends that.
+            fit = run_epochs(photons, fit, later[-1:], fitting)
+            inverted = is_inverted(full, fit, experiment.g)
         tries.append((inverted, fit.excess, number, fit))
         if first.published or not (inverted or has_stalled(fit, full)):
             break

@@ -83,11 +83,11 @@ class Term:
         return cls.acts("absorbed") or cls.acts("on_steps")
 
     def as_fitted(self, stored: np.ndarray) -> np.ndarray:
-        """The value that the methods below take, from the one in `Fit.terms`."""
+        """From the array in `Fit.terms`, the value of the methods that take a tensor."""
         return stored
 
     def as_stored(self, value: np.ndarray) -> np.ndarray:
-        """A store keeps short lists in double precision among its attributes, which are quick to read."""
+        """The way back. A store keeps short lists of doubles as attributes, which are quick to read."""
         return value.astype(float) if value.ndim < 2 else value
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:

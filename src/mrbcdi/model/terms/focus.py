@@ -24,10 +24,8 @@ class Focus(Term):
         assert view.scan.incident is not None
         first = np.cross(view.scan.incident, view.scan.g)
         across = np.array([first, np.cross(view.scan.incident, first)]) / np.linalg.norm(first)
-        modes, weight = (
-            _modes(*across @ view.box.x.T / UNIT_NM)[: len(start)],
-            fit.density[view.envelope] ** 2,
-        )
+        modes = _modes(*across @ view.box.x.T / UNIT_NM)[: len(start)]
+        weight = fit.density[view.envelope] ** 2
         modes -= np.average(modes, 1, weight, keepdims=True)  # a constant would only fight the scale
         self.modes, self.spread = view.constant(modes), np.sqrt(np.average(modes**2, 1, weight).max())
 

@@ -21,7 +21,7 @@ MISSED_SHARE, FEWEST_MISSED = 0.1, 40  # tuned; of the cut voxels, and their num
 
 class Subvoxel(Term):
     name, on_box = "subvoxel", True
-    shape = (2, 1, 1, 1)  # the change of the amplitude's factor, and of the phase
+    shape = (2, -1)  # for each voxel, the change of the amplitude's factor and of the phase
     title = "Phase that changes within a voxel"
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
