@@ -154,7 +154,8 @@ class _Pass:
             lines = third(planes[some], columns)
             falling = second(lines, rows).relu_()
             slope, pulls = recorder.slope(falling, region, partial(self._slope, index))
-            third.back(second.back(falling.gt_(0).mul_(slope), out=lines), out=planes[some])
+            torch.ops.aten.threshold_backward.grad_input(slope, falling, 0, grad_input=slope)  # of the relu
+            third.back(second.back(slope, out=lines), out=planes[some])
             return pulls + second.pulls() + third.pulls()
 
         by_slab = with_help(there_and_back, range(len(view.regions)))

@@ -5,6 +5,7 @@ On a CPU the zeros outside a matrix's band are skipped. The products that are le
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -89,17 +90,22 @@ class _Banded:
         if self.in_blocks:
             filled, width = self.array != 0, matrix.shape[1]
             some = filled.any(1)
-            self.starts = np.where(some, filled.argmax(1), width).tolist()
-            self.stops = (some * (width - filled[:, ::-1].argmax(1))).tolist()
+            self.starts = tuple(np.where(some, filled.argmax(1), width).tolist())
+            self.stops = tuple((some * (width - filled[:, ::-1].argmax(1))).tolist())
 
     def part(self, rows: slice, columns: slice) -> tuple[Any, Blocks]:
         if not self.in_blocks:
             return self.array[rows, columns], [(ALL, ALL)]
-        starts, stops, first = self.starts[rows], self.stops[rows], columns.start or 0
-        return self.array[rows, columns], [
-            (block, slice(max(min(starts[block]) - first, 0), max(max(stops[block]) - first, 0)))
-            for block in (slice(n, n + BLOCK) for n in range(0, len(starts), BLOCK))
-        ]
+        return self.array[rows, columns], _blocks(self.starts[rows], self.stops[rows], columns.start or 0)
+
+
+@lru_cache(1024)  # a band seldom moves from one gradient to the next
+def _blocks(starts: tuple[int, ...], stops: tuple[int, ...], first: int) -> Blocks:
+    """With the columns counted from the `first`."""
+    return [
+        (block, slice(max(min(starts[block]) - first, 0), max(max(stops[block]) - first, 0)))
+        for block in (slice(n, n + BLOCK) for n in range(0, len(starts), BLOCK))
+    ]
 
 
 def _in_grains(band: slice) -> slice:
@@ -133,4 +139,5 @@ def _multiply(matrix: Any, blocks: Blocks, source: Any, target: Any) -> None:
 
 def _array(x: Tensor) -> Any:
     """NumPy's view of it on a CPU, where that multiplies blocks the faster (see `kernels`)."""
-    return x.numpy(force=True) if x.is_cpu else x.detach()
+    x = x.detach() if x.requires_grad else x
+    return x.numpy() if x.is_cpu else x
