@@ -39,6 +39,13 @@ def without_specks(solid: np.ndarray) -> np.ndarray:
     return (sizes >= SMALLEST_PIECE * sizes.max())[pieces]
 
 
+def on_grid(values: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """Values of shape (voxels, ...) as a field of shape (..., n1, n2, n3) that is zero outside."""
+    field = np.zeros(values.shape[1:] + support.shape, values.dtype)
+    field[..., support] = np.moveaxis(values, 0, -1)
+    return field
+
+
 def path_nm(density: np.ndarray, voxel_nm: float, incident: np.ndarray, diffracted: np.ndarray) -> np.ndarray:
     """How far the beam travels through the crystal, on its way to each voxel and on from there."""
     solid = (1.25 * normalised(density) - 0.125).clip(0, 1).astype(np.float32)  # without ripples and haze

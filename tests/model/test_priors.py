@@ -52,9 +52,7 @@ def test_the_smoothing_is_two_means_of_three_on_each_axis():
     for axis in (1, 2, 3):
         expected = ndimage.convolve1d(expected, kernel, axis, mode="constant")
     inside = np.s_[:, 1:-1, 1:-1, 1:-1]
-    np.testing.assert_allclose(
-        _smoothed(field, torch.ones(field.shape[-3:]))[inside], expected[inside], atol=1e-6
-    )
+    np.testing.assert_allclose(_smoothed(field)[inside], expected[inside], atol=1e-6)
 
 
 def test_the_pull_goes_back_through_the_adjoint_of_the_second_derivatives():

@@ -150,13 +150,13 @@ class _Pass:
         def there_and_back(index: int) -> list[Pull]:
             """A slab's intensity gives way to the slope in it."""
             some, rows, columns = region = self._region(index)
-            second, third = (step.anew() for step in later)
-            lines = third(planes[some], columns)
-            falling = second(lines, rows).relu_()
+            by_rows, by_columns = (step.anew() for step in later)
+            lines = by_columns(planes[some], columns)
+            falling = by_rows(lines, rows).relu_()
             slope, pulls = recorder.slope(falling, region, partial(self._slope, index))
             torch.ops.aten.threshold_backward.grad_input(slope, falling, 0, grad_input=slope)  # of the relu
-            third.back(second.back(slope, out=lines), out=planes[some])
-            return pulls + second.pulls() + third.pulls()
+            by_columns.back(by_rows.back(slope, out=lines), out=planes[some])
+            return pulls + by_rows.pulls() + by_columns.pulls()
 
         by_slab = with_help(there_and_back, range(len(view.regions)))
         first.back(planes, out=grid)  # and so does the grid's

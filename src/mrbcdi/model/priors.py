@@ -54,7 +54,7 @@ class Bending:
         self.to_turns, self.to_u, self.error = to_phases / (2 * torch.pi), to_u, error
         self.from_turns = self.to_turns.T / self.to_turns.square().sum(0)[:, None]
         self.weight = solid.clamp(max=1) + 0.02 * (solid > 0)
-        smooth = _smoothed(torch.ones_like(solid), self.weight).clamp_(min=1e-3)  # the weight itself
+        smooth = _smoothed(self.weight).clamp_(min=1e-3)
         normal = torch.stack([smooth.roll(1, axis) - smooth.roll(-1, axis) for axis in range(3)])
         slope = sqrt(normal.square().sum(0).add_(1e-12))
         self.surface, self.share = (slope / SURFACE).clamp_(max=1), STEADY / smooth
@@ -140,16 +140,16 @@ def _navier(to_u: Tensor) -> Tensor:
     return torch.cat([block @ to_u for block in blocks], 1) * (3**0.5 / (1 + ratio / 2) / to_u.norm())
 
 
-def _smoothed(field: Tensor, weight: Tensor) -> Tensor:
+def _smoothed(field: Tensor, weight: Tensor | float = 1) -> Tensor:
     """Their product, by two means of three on each of the last three axes: nearly a Gaussian of 1.15 voxels.
 
-    The weight must be zero on the box's faces, so that what runs over from row to row reaches only those.
+    The product must be zero on the box's faces, so that what runs over from row to row reaches only those.
     """
     strides = _strides(field)
     rim = 2 * sum(strides)
-    flat = field.new_empty(*field.shape[:-3], weight.numel() + 2 * rim)
+    flat = field.new_empty(*field.shape[:-3], math.prod(field.shape[-3:]) + 2 * rim)
     flat[..., :rim] = flat[..., -rim:] = 0
-    torch.mul(field.flatten(-3), weight.flatten() * 3.0**-6, out=flat[..., rim:-rim])
+    torch.mul(field, weight * 3.0**-6, out=flat[..., rim:-rim].view_as(field))
     for stride in 2 * strides:
         flat = (flat[..., : -2 * stride] + flat[..., 2 * stride :]).add_(flat[..., stride:-stride])
     return flat.view_as(field)

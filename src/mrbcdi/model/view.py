@@ -18,9 +18,7 @@ from .sampling import Sampler
 
 BAND = 0.5  # cycles per voxel. A voxel model's spectrum is periodic, so counts beyond this cannot be fitted.
 RIM = 4  # nodes of a resampled grid beyond the fitted band
-EDGE_RIM = (
-    2  # the same where all of `BAND` is fitted, at whose edge the voxel model's own error is the larger
-)
+EDGE_RIM = 2  # the same beyond `BAND` itself, where the voxel model's own error is the larger
 DAMPING = np.pi**2 / 3
 DOUBLINGS = DAMPING / math.log(2)  # torch takes powers of 2 the faster
 

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..body import normalised
+from ..body import normalised, on_grid
 from ..data import Experiment, Fit, Geometry, voxel_centres
 from ..lattice import spanned_directions
 from ..model.free import linear_phase_change
@@ -19,7 +19,7 @@ from .gradient import displacement_gradient, sharpened
 from .inclusions import LARGEST_SURFACE, find_inclusions, is_interface, with_inclusions
 from .reconstruction import Reconstruction
 from .shifts import invisible_shifts
-from .support import find_support, on_grid
+from .support import find_support
 from .unwrap import unwrap
 from .voids import without_voids
 

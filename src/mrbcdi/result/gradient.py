@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
+from ..body import on_grid
 from .shifts import wrapped
-from .support import extended, neighbour_pairs, on_grid
+from .support import extended, neighbour_pairs
 
 FAULT = 0.25  # of the shortest invisible shift, between a voxel's two differences; a stacking fault gives 1/3
 

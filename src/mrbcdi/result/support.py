@@ -46,13 +46,6 @@ def neighbour_pairs(support: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndar
     return number[:-1][both], number[1:][both]
 
 
-def on_grid(values: np.ndarray, support: np.ndarray) -> np.ndarray:
-    """Values of shape (voxels, ...) as a field of shape (..., n1, n2, n3) that is zero outside."""
-    field = np.zeros(values.shape[1:] + support.shape, values.dtype)
-    field[..., support] = np.moveaxis(values, 0, -1)
-    return field
-
-
 def blurred(field: np.ndarray, sigma: float, within: np.ndarray | None = None) -> np.ndarray:
     """A Gaussian mean, of the voxels `within` alone if that is given."""
     if within is not None:

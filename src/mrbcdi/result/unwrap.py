@@ -11,8 +11,9 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
+from ..body import on_grid
 from .shifts import nearest_shift
-from .support import depth, neighbour_pairs, on_grid
+from .support import depth, neighbour_pairs
 
 MOST_MOVES = 8  # each costs a minimum cut, and a crystal has few Burgers vectors
 SMALLEST_CUT = 30  # pairs of voxels; a smaller one is noise at a core

@@ -9,7 +9,7 @@ from scipy import ndimage
 from torch import Tensor
 from torch.nn.functional import mse_loss
 
-from ...body import closed, kinks, normalised, phase_steps
+from ...body import closed, kinks, normalised, on_grid, phase_steps
 from ...config.solver import Solver
 from ...data import Experiment, Fit, Scan
 from ..view import View
@@ -21,7 +21,7 @@ MISSED_SHARE, FEWEST_MISSED = 0.1, 40  # tuned; of the cut voxels, and their num
 
 class Subvoxel(Term):
     name, on_box = "subvoxel", True
-    shape = (2, -1)  # for each voxel, the change of the amplitude's factor and of the phase
+    shape = (2, 1, 1, 1)  # as stored: the change of the amplitude's factor and of the phase
     title = "Phase that changes within a voxel"
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
@@ -43,9 +43,7 @@ class Subvoxel(Term):
         return stored[:, self.view.envelope]
 
     def as_stored(self, value: np.ndarray) -> np.ndarray:
-        stored = np.zeros((2, *self.view.envelope.shape), value.dtype)
-        stored[:, self.view.envelope] = value
-        return stored
+        return on_grid(value.T, self.view.envelope)
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
         gain, delay = value.unbind()
