@@ -241,7 +241,8 @@ STATIONS = {
     "esrf-id01 with SPEC": Station(write_edf, *ID01),
     "petra3-p10": Station(
         write_p10,
-        *({"mu": "y+", "om": "x-", "chi": "z+", "phi": "x-"}, {"gam": "y+", "del": "x-"}, "om", "phi"),
+        {"mu": "y+", "om": "x-", -90: "z+", "chi": "z+", "phi": "y-"},  # as in bcdi
+        *({"gam": "y+", "del": "x-"}, "om", "phi"),
         *((514, 1030), (250, 600), 0.075, ("y-", "x-")),
         fixed={"chi": 80, "mu": 1},
     ),

@@ -59,10 +59,10 @@ def test_a_detector_that_moves_away_is_refused_unless_the_config_gives_its_dista
 def test_recorded_filters_are_a_gain_however_strong():
     filters, sixs = np.r_[[0] * 10, [3] * 4, [0] * 10], Instrument.model_validate("soleil-sixs")
     motors = {"gamma": 30, "delta": 5, "Monochromator/energy": 9, "i14-c-c00-ex-config-att/att_coef": 5}
-    header = Header("a", "fly", {"mu": np.arange(24) / 100, "attenuation": filters}, motors)
+    header = Header("a", "fly", {"mu": np.arange(24) / 100, "scan_data/attenuation": filters}, motors)
     rocking = rocking_curve(ScanSettings(), sixs, header, 24, [])
-    np.testing.assert_allclose(rocking.transmission, 5.0**-filters)
-    assert (rocking.flux == 1).all()
+    np.testing.assert_allclose(rocking.transmission, 5.0 ** -np.roll(filters, -2))
+    assert (rocking.flux[:-2] == 1).all()
 
 
 def test_repeats_are_aligned_and_summed_with_their_own_flux(tmp_path):

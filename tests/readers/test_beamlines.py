@@ -94,6 +94,61 @@ def test_a_distance_in_another_unit_is_named_before_any_fit(cristal, factor):
         )
 
 
+@pytest.mark.parametrize("offsets", [{}, {"chi": 0}])
+def test_a_specular_peak_at_p10_lies_along_y(offsets):
+    p10 = Instrument.model_validate({"base": "P10", "offsets": offsets})
+    angles = {"mu": 0, "om": 15, "chi": 90, "phi": 40, "gam": 0, "del": 30}
+    q = scattering_vector(p10, Pose(angles, "om", 0, 9, 1800, "e4m", [0, 0]))
+    np.testing.assert_allclose(q / np.linalg.norm(q), (0, 1, 0), atol=1e-9)
+
+
+FILTERS = np.r_[[0] * 6, [1] * 2, [2] * 5, [1] * 3, [0] * 4]
+
+
+@pytest.mark.parametrize(("kind", "masked"), [("fly", [18, 19]), ("step", [6, 8, 13, 16])])
+def test_each_frame_at_sixs_takes_the_filters_that_were_in_its_beam(tmp_path, kind, masked):
+    station = STATIONS["soleil-sixs"]
+    readings, counts, _ = measured("soleil-sixs", REFLECTIONS[0], SHAPE, None)
+    share = 3.0**-FILTERS
+    exposed = share if kind == "fly" else (share + np.roll(share, 1)) / 2
+    counts = np.random.default_rng(1).binomial(counts, exposed[:, None, None])
+    station.write(tmp_path, 1, station, readings, counts)
+    with h5py.File(next(tmp_path.glob("*.nxs")), "a") as file:
+        scan = file["com_113934"]
+        scan["SIXS/i14-c-c00-ex-config-att/att_coef"] = [3.0]
+        if kind == "fly":
+            scan["scan_data/attenuation"] = np.r_[0, 0, FILTERS[:-2]]
+        else:
+            scan["scan_data"].update(data_01=FILTERS, data_20=FILTERS[::-1])
+            scan["scan_data/data_01"].attrs["long_name"] = "i14-c-c00/ex/roic/att"
+            scan["scan_data/data_20"].attrs["long_name"] = "i14-c-c07/ex/fast_att.med-calc/attenuation"
+    [scan] = mrbcdi.load_scans(inspected(tmp_path, "soleil-sixs")).scans
+    assert np.flatnonzero(scan.mask.all((1, 2))).tolist() == masked
+    np.testing.assert_allclose(np.delete(scan.gain[:, 16, 16], masked), np.delete(share, masked), rtol=1e-6)
+
+
+@pytest.mark.parametrize("link", ["panda1", "panda1/energy"])
+def test_a_fly_scan_of_the_energy_at_nanomax_takes_it_from_the_pandabox(tmp_path, link):
+    station = STATIONS["maxiv-nanomax"]
+    readings, counts, q = measured("maxiv-nanomax", REFLECTIONS[0], SHAPE, "energy")
+    station.write(tmp_path, 1, station, readings, counts)
+    with h5py.File(tmp_path / "scan_000001_panda1.h5", "w") as file:
+        file["entry/instrument/pandabox/data/Energy.Value"] = 1000 * readings["energy"]
+    with h5py.File(tmp_path / "000001.h5", "a") as file:
+        del file["entry/measurement/energy"], file["entry/description"]
+        file["entry/description"] = ["energyflyscan 8950 9050 19 0.1"]
+        target = h5py.ExternalLink("scan_000001_panda1.h5", "/entry/instrument/pandabox/data/")
+        file[f"entry/measurement/{link}"] = target
+    experiment = mrbcdi.load_scans(inspected(tmp_path, "maxiv-nanomax"))
+    assert_counts_lie_at_their_q(experiment.scans[0], counts, q)
+    assert any("disagree on the direction of rows at" in warning for warning in experiment.warnings)
+
+
+def test_only_the_merlins_rows_are_disputed_at_nanomax():
+    nanomax = Instrument.model_validate("NanoMAX")
+    assert (nanomax.disputes(["merlin"]), nanomax.disputes(["eiger1m"])) == (["rows"], [])
+
+
 def i16_pose(number, from_beam=(0, 0)):
     i16 = Instrument.model_validate("diamond-i16")
     with ExitStack() as files:

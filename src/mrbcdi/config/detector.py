@@ -66,6 +66,8 @@ class Detector(Section):
     gives any tilt."""
     columns: Direction
     """The same for the column index."""
+    disputed: tuple[Literal["rows", "columns"], ...] = ()
+    """As the beamline's `disputed`, for this detector alone."""
     roll_deg: Annotated[float, Field(ge=-180, le=180)] = 0
     """Its turn about the direct beam: `detrot` of xrayutilities, as its calibration gives it."""
     tilt_deg: Annotated[float, Field(ge=-80, le=80)] = 0

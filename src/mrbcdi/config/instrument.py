@@ -1,6 +1,7 @@
 """A beamline as data: its circles, the names of its motors, and its detectors."""
 
 import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -26,6 +27,8 @@ class Circle(Section):
     """Other names that files use for the motor."""
     default: float | None = None
     """Its reading where a file does not have the motor."""
+    zero: float = 0
+    """The reading at which it counts as zero. For a sample circle, that fixes the sample frame."""
 
     @property
     def names(self) -> Names:
@@ -103,7 +106,7 @@ class Instrument(Section):
     @property
     def readings(self) -> Names:
         """The names of all that is read from a header."""
-        sections = (names for section in (self.attenuator, self.calibration) for _, names in section)
+        sections = (self.attenuator.readings, *(names for _, names in self.calibration))
         circles = (circle.names for circle in self.circles.values())
         others = (
             self.energy_motors,
@@ -113,6 +116,11 @@ class Instrument(Section):
             self.exposures,
         )
         return tuple(name for names in (*circles, *others, *sections) for name in names)
+
+    def disputes(self, detectors: Iterable[str]) -> list[str]:
+        """What is disputed for scans with these detectors."""
+        own = (name for detector in detectors for name in self.detectors[detector].disputed)
+        return list(dict.fromkeys((*self.disputed, *own)))
 
     def axis(self, circle: Circle) -> Direction:
         return self.by_motor(self.axes).get(circle.motor, circle.axis)

@@ -1,5 +1,9 @@
 """Where a beamline's files keep things."""
 
+from typing import Annotated
+
+from pydantic import Field
+
 from .base import Section
 
 Names = tuple[str, ...]
@@ -50,5 +54,15 @@ class Attenuator(Section):
     """The share of the beam that passes."""
     filters: Names = ()
     """The number of filters in the beam."""
+    fly_filters: Names = ()
+    """The same in a fly scan, where frame i takes the reading i + `fly_lag`."""
+    fly_lag: Annotated[int, Field(ge=0, le=7)] = 0
+    """The points by which those are recorded late."""
+    change_spoils_frame: bool = False
+    """Whether `filters` move while the first frame with their new reading is exposed. It is then masked."""
     factor: Names = ()
     """What one filter divides the beam by."""
+
+    @property
+    def readings(self) -> Names:
+        return (*self.transmission, *self.filters, *self.fly_filters, *self.factor)

@@ -7,8 +7,7 @@ sample_circles:
 detector_circles:
   - {motor: gamma, axis: y+, aliases: [gam]}
   - {motor: delta, axis: x-}
-  - {motor: offsetdelta, axis: x+, default: 8.8}
-offsets: {offsetdelta: -8.8}  # the detectors are described as they hang at that reading
+  - {motor: offsetdelta, axis: x+, default: 8.8, zero: 8.8}  # the detectors are described as they hang at that reading
 energy_motors: [sample/beam/incident_energy]
 monitors: [ic1monitor]
 exposures: [count_time]

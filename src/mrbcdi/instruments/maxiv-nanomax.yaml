@@ -5,7 +5,7 @@ sample_circles:
 detector_circles:
   - {motor: gamma, axis: y-}
   - {motor: delta, axis: x-}
-energy_motors: [energy]
+energy_motors: [panda1/Energy.Value, panda1/energy/Energy.Value, energy]  # energyflyscan records in panda1
 distance_motors: [radius]
 bursts: true
 hdf5:
@@ -18,6 +18,7 @@ detectors:
     pixel_um: 55
     rows: y-
     columns: x+
+    disputed: [rows]  # some of the beamline's scripts count them from the bottom
     shape: [515, 515]
     bad: [{rows: [255, 259]}, {columns: [255, 259]}]
   eiger500k: &eiger {pixel_um: 75, rows: y-, columns: x-}

@@ -1,9 +1,9 @@
-# PETRA III, P10: the six-circle diffractometer. At chi = 90 the phi axis is vertical.
+# PETRA III, P10: the six-circle diffractometer. At chi = 90 the phi axis is vertical, and is the sample's y.
 sample_circles:
   - {motor: mu, axis: y+, default: 0}
   - {motor: om, axis: x-}
-  - {motor: chi, axis: z+}
-  - {motor: phi, axis: x-}
+  - {motor: chi, axis: z+, zero: 90}
+  - {motor: phi, axis: y-}
 detector_circles:
   - {motor: gam, axis: y+}
   - {motor: del, axis: x-}

@@ -8,10 +8,15 @@ detector_circles:
   - {motor: gamma, axis: y+}
   - {motor: delta, axis: x-}
   - {motor: etaa, axis: z-, aliases: [eta_a], default: 0}
-disputed: [rows, columns]
+disputed: [mu, omega, gamma, delta, rows, columns]  # cdiutils exchanges x and y in the circles
 energy_motors: [i14-c-c02-op-mono/energy, Monochromator/energy]
 monitors: [imon0, imon1, mi_diode.1/intensity, intensity]
-attenuator: {filters: [attenuation], factor: [i14-c-c00-ex-config-att/att_coef]}
+attenuator:
+  filters: [roic/att, roic-s140/att]
+  change_spoils_frame: true
+  fly_filters: [scan_data/attenuation]  # a path, as step scans have other counters whose long names end so
+  fly_lag: 2
+  factor: [i14-c-c00-ex-config-att/att_coef]
 hdf5:
   readings:
     - scan_data/{name}

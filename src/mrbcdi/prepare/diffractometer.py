@@ -51,7 +51,7 @@ def scattering_vector(instrument: Instrument, pose: Pose) -> np.ndarray:
     readings = pose.turned(instrument.by_motor(instrument.offsets)).angles
     pixel = pose.distance_mm * BEAM + _pixel_steps(instrument.detectors[pose.detector]) @ pose.from_beam
     for slide in instrument.detector_slides:
-        pixel = pixel + readings[slide.motor] * unit_vector(instrument.axis(slide))
+        pixel = pixel + (readings[slide.motor] - slide.zero) * unit_vector(instrument.axis(slide))
     outgoing = _product(instrument, instrument.detector_circles, pose) @ pixel / np.linalg.norm(pixel)
     return (
         (outgoing - BEAM)
@@ -91,7 +91,8 @@ def rotation(vector_deg: np.ndarray) -> np.ndarray:
 
 def _product(instrument: Instrument, circles: Sequence[Circle], pose: Pose) -> np.ndarray:
     angles = pose.turned(instrument.by_motor(instrument.offsets)).angles
-    return reduce(np.matmul, (_turn(instrument.axis(c), angles[c.motor]) for c in circles), np.eye(3))
+    turns = (_turn(instrument.axis(circle), angles[circle.motor] - circle.zero) for circle in circles)
+    return reduce(np.matmul, turns, np.eye(3))
 
 
 @lru_cache(256)

@@ -127,9 +127,10 @@ def _indexed(
         hkl = solved(instrument)
     except MrbcdiError as error:
         raise MrbcdiError("\n".join(filter(None, (str(error), advice)))) from None
-    if instrument.disputed and len(spanned_directions(hkl @ axes.T)) == 1:
+    disputed = instrument.disputes(pose.detector for pose in poses)
+    if disputed and len(spanned_directions(hkl @ axes.T)) == 1:
         advice = advice or (
-            f"Programs disagree on the sign of {' and '.join(instrument.disputed)} at this beamline, and "
+            f"Programs disagree on the direction of {', '.join(disputed)} at this beamline, and "
             "one reflection cannot tell. The wrong one mirrors or skews the crystal."
         )
     return hkl, [advice] if advice else []

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..config.instrument import Instrument
+from ..config.layout import Attenuator
 from ..config.measured import ScanSettings, Sweep, in_kev, in_mm
 from ..errors import MrbcdiError, listed
 from ..lattice import HC_KEV_NM
@@ -56,7 +57,11 @@ def rocking_curve(
             warnings.append(f"{path.motor} stalls or steps back at frame {listed(which)}, which is {what}.")
     flux = _flux(scan, instrument, header, points, warnings)
     flux[path.lost] = 0
-    return Rocking(path, flux, _transmission(instrument, header, points))
+    filters, unsure = _filters(instrument.attenuator, header, points)
+    if len(unsure):
+        warnings.append(f"the filters moved or are not recorded in frame {listed(unsure)}, which is masked.")
+    flux[unsure] = 0
+    return Rocking(path, flux, _transmission(instrument.attenuator, header, filters))
 
 
 def motor_angles(
@@ -168,15 +173,20 @@ def _flux(
     return np.ones(points)
 
 
-def _transmission(instrument: Instrument, header: Header, points: int) -> np.ndarray:
+def _filters(names: Attenuator, header: Header, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """The number of filters before each frame, and the frames in which it is unsure."""
+    if (late := header.reading(names.fly_filters)) is not None:
+        late, rows = _each_point(late, points), np.arange(points) + names.fly_lag
+        return late[rows.clip(max=points - 1)], np.flatnonzero((rows >= points) & (np.ptp(late) > 0))
+    reading = header.reading(names.filters)
+    filters = np.zeros(points) if reading is None else _each_point(reading, points)
+    return filters, 1 + np.flatnonzero(names.change_spoils_frame & (abs(np.diff(filters)) > 0))
+
+
+def _transmission(names: Attenuator, header: Header, filters: np.ndarray) -> np.ndarray:
     """Ones, unless it is recorded for every point. The counts show a filter that is not."""
-    names = instrument.attenuator
-    share, filters, factor = (
-        header.reading(names.transmission),
-        header.reading(names.filters),
-        header.value(names.factor),
-    )
-    if share is None and filters is not None and factor and factor > 1:
-        share = factor**-filters
-    share = _each_point(np.asarray(1.0) if share is None else share, points)
-    return share / share.max() if (share > 0).all() else np.ones(points)
+    share = header.reading(names.transmission)
+    if share is None:
+        share = max(header.value(names.factor) or 1.0, 1.0) ** -filters
+    share = _each_point(share, len(filters))
+    return share / share.max() if (share > 0).all() else np.ones(len(filters))
