@@ -53,9 +53,9 @@ def _chosen(config: str | Path | Mapping[str, Any], sample: str | None) -> Sampl
     ).samples
     if sample is None and len(samples) == 1:
         [sample] = samples
-    if sample not in samples:
+    if str(sample) not in samples:
         raise MrbcdiError(f"give `sample` as one of: {', '.join(samples)}")
-    return samples[sample]
+    return samples[str(sample)]
 
 
 def _loaded(chosen: Sample) -> Experiment:

@@ -34,8 +34,30 @@ def test_any_editors_copy_reads_alike(file, encoding, newline):
 
 
 def test_scalars_mean_what_they_say(file):
-    file.write_text("a: [1e5, -2.5E-3, .5, 08, 1:30, 2024-01-31, 1_0, yes, ~, '7']")
-    assert read_config(file) == {"a": [1e5, -0.0025, 0.5, 8, "1:30", "2024-01-31", "1_0", True, None, "7"]}
+    file.write_text("a: [1e5, -0.25, 8, 1:30, 2024-01-31, 1_0, True, ~, '7']")
+    assert read_config(file) == {"a": [1e5, -0.25, 8, "1:30", "2024-01-31", "1_0", True, None, "7"]}
+    file.write_text(
+        "samples: {a: {simulated: {size_nm: 250.50}, twin: yes, seed: 010, orientation: [.5, -2.5E-3, +1],"
+        "solver: {fit_beam: off}, plan: [{iterations: 1e3, resolution: 7.50}]}}"
+    )
+    a = load_config(file).samples["a"]
+    assert (a.simulated.size_nm, a.twin, a.seed, a.orientation) == (250.5, True, 10, (0.5, -0.0025, 1))
+    assert (a.solver.fit_beam, a.plan[0].iterations, a.plan[0].resolution) == (False, 1000, 7.5)
+
+
+@pytest.mark.parametrize("states", [["300", "025", "1.50", "0.5", "1e-3"], ["off", "on", "no"]])
+def test_names_keep_their_spelling(file, states):
+    samples = "".join(f"  {state}: {{simulated: {{}}}}\n" for state in states)
+    file.write_text(f"samples:\n{samples}series:\n  007: [{', '.join(states)}]")
+    for config in (load_config(file), validate(json.loads(json.dumps(read_config(file))))):
+        assert (list(config.samples), config.series) == (states, {"007": tuple(states)})
+
+
+def test_names_may_be_numbers_in_python_too():
+    config = validate(
+        {"samples": {300: {"simulated": {}}, 0.5: {"simulated": {}}}, "series": {1: [0.5, 300]}}
+    )
+    assert (list(config.samples), config.series) == (["300", "0.5"], {"1": ("0.5", "300")})
 
 
 def test_no_break_spaces_count_as_spaces_except_within_text(file):

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -63,12 +64,54 @@ def test_each_form_is_the_plain_config(load, plain, forms):
         ("raw/a.spec", r"D:\raw\a.spec", "spec: .*Windows drive"),
         ("raw/a.spec", "RAW/a.spec", "Did you mean raw"),
         ("[1, -1, 1]", "1 1", "hkl: .*three or four"),
+        ("hkl: [1, -1, 1]", "skip_frames: [15-10]", "skip_frames: a range runs upwards"),
+        ("hkl: [1, -1, 1]", "skip_frames: -1", "skip_frames: '-1' is no frame number"),
+        ("hkl: [1, -1, 1]", "skip_frames: 0-999999999", "skip_frames: .*at most 10000"),
+        ("hkl: [1, -1, 1]", "aliens: [{rows: [1-2, 5-6]}]", "rows: give one range"),
         ("[3, 4, 5]", "1-999999", "number: .*at most 100"),
     ],
 )
 def test_a_form_that_cannot_be_read_is_named(load, plain, form, message):
     with pytest.raises(MrbcdiError, match=message):
         load(PLAIN.replace(plain, form))
+
+
+@pytest.mark.parametrize(
+    ("plain", "forms"),
+    [
+        ("hkl: [0, 1, 1]", ["hkl: 011", "hkl: -011", "hkl: 0+1+1", "hkl: [-0, +1, 01]", "hkl: 01-11"]),
+        ("hkl: [0, 0, 2]", ["hkl: 002", "hkl: 0002"]),
+        ("hkl: [-1, 1, 0]", ["hkl: -110", "hkl: [-1, +1, 0, 0]"]),
+        ("skip_frames: [17]", ["skip_frames: 17", "skip_frames: 017", "skip_frames: [17.0, 17]"]),
+        (
+            "skip_frames: [10, 11, 12]",
+            ["skip_frames: [10-12]", "skip_frames: 10 - 12", "skip_frames: [12, 10-11]"],
+        ),
+        (
+            "aliens: [{rows: [4, 9]}]",
+            ["aliens: {rows: 4-9}", "aliens: [{rows: [4-9]}]", "aliens: {rows: 4 9}"],
+        ),
+        ("aliens: [{frames: [4, 4]}]", ["aliens: [{frames: 4}]"]),
+        ("peak: [1, 2, 3]", ["peak: 1 2 3"]),
+        ("monitor: false", ["monitor: no", "monitor: Off"]),
+        *((f"name: '{name}'", [f"name: {name}"]) for name in ("111", "011", "1.10", "on")),
+        ("dataset: '20.10'", ["dataset: 20.10"]),
+        ("frames: ./2024", ["frames: 2024"]),
+        ("frames: ./0054", ["frames: 0054"]),
+    ],
+)
+def test_each_form_of_a_scans_key_is_the_plain_one(load, tmp_path, plain, forms):
+    for folder in ("2024", "0054"):
+        (tmp_path / folder).mkdir()
+    configs = [load(PLAIN.replace("hkl: [1, -1, 1]", form)) for form in (plain, *forms)]
+    assert all(config == configs[0] for config in configs)
+
+
+def test_indices_that_another_reader_took_as_octal_are_refused():
+    assert indices(yaml.safe_load("002")) == [0, 0, 2]
+    for typed in ("011", "022", "020", "-011"):
+        with pytest.raises(ValueError, match=r"write them as \[0, 1, 1\]"):
+            indices(yaml.safe_load(typed))
 
 
 def test_aliases_of_aliases_are_refused_before_they_are_expanded(load):

@@ -13,7 +13,7 @@ from .typed import indices
 class Section(BaseModel):
     """A part of the config. Unknown keys are errors."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 def merged(base: Any, changes: Any) -> Any:
@@ -51,10 +51,10 @@ def _similar(missing: Path) -> str:
     return f". Did you mean {names[close[0]]} for {part.name}?" if close else ""
 
 
-def _not_empty(path: object) -> object:
+def _as_text(path: object) -> object:
     if path == "":
         raise ValueError("the path is empty")
-    return path
+    return str(path) if type(path) in (int, float) else path
 
 
 def _three_indices(hkl: object) -> object:
@@ -72,7 +72,7 @@ def _not_zero(hkl: tuple[int, int, int]) -> tuple[int, int, int]:
     return hkl
 
 
-InputPath = Annotated[Path, BeforeValidator(_not_empty), AfterValidator(_locate)]
+InputPath = Annotated[Path, BeforeValidator(_as_text), AfterValidator(_locate)]
 """A file or folder that exists, relative to the config file."""
 
 Hkl = Annotated[tuple[int, int, int], BeforeValidator(_three_indices), AfterValidator(_not_zero)]

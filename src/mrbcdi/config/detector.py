@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from .base import Section, Vector
-from .typed import MILLIMETRES, with_unit
+from .typed import MILLIMETRES, first_and_last, with_unit
 
 
 def _in_order(span: tuple[int, int]) -> tuple[int, int]:
@@ -29,7 +29,9 @@ def _has_length(vector: Vector) -> Vector:
     return vector
 
 
-Span = Annotated[tuple[NonNegativeInt, NonNegativeInt], AfterValidator(_in_order)]
+Span = Annotated[
+    tuple[NonNegativeInt, NonNegativeInt], BeforeValidator(first_and_last), AfterValidator(_in_order)
+]
 Seam = tuple[PositiveInt, Annotated[int, Field(ge=1, le=512)]]
 Direction = Literal["x+", "x-", "y+", "y-", "z+", "z-"] | Annotated[Vector, AfterValidator(_has_length)]
 MICROMETRES = {unit: 1000 * worth for unit, worth in MILLIMETRES.items()}

@@ -96,7 +96,7 @@ def _wanted(place: Place, error: ErrorDetails) -> str:
         case "too_short":
             return f"have {limits['min_length']} or more values"
         case "path_type" | "string_type":
-            return "be text (put a number in quotes)"
+            return "be text (put it in quotes)"
         case "string_pattern_mismatch" if place[-1] == "device":
             return "be auto, cpu, cuda or cuda:N"
     return error["msg"].split(", unable to")[0].split(", got a")[0].split(" should ", 1)[-1]

@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from .base import Section
+from .typed import one_or_more
 
-Names = tuple[str, ...]
+Names = Annotated[tuple[str, ...], BeforeValidator(one_or_more)]
 
 
 class Hdf5Layout(Section):

@@ -88,12 +88,13 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML as people mean it: keys are text and unique, 1e5 is a number, 011 is eleven and 1:30 is text."""
+    """YAML as people mean it: keys are text and unique, and nothing is octal, a date or a time.
+
+    Words such as 011, 1.50 and `on` stay text, as they may be names. The model reads them as the key needs.
+    """
 
     yaml_implicit_resolvers = {  # noqa: RUF012
-        first: [
-            (tag, pattern) for tag, pattern in rules if tag.removeprefix(TAG) in ("bool", "null", "merge")
-        ]
+        first: [(tag, pattern) for tag, pattern in rules if tag.removeprefix(TAG) in ("null", "merge")]
         for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
 
@@ -132,11 +133,18 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
-_Loader.add_implicit_resolver(TAG + "int", re.compile(r"[-+]?[0-9]+$"), list("-+0123456789"))
+def _number(_: yaml.SafeLoader, node: yaml.ScalarNode) -> int | float | str:
+    """A number where that loses nothing of its spelling, and for 1e5, which a count would refuse as text."""
+    text: str = node.value
+    number = int(text) if text.lstrip("+-").isdecimal() else float(text)
+    return number if str(number) == text or re.search(r"[eE]\+?\d", text) else text
+
+
+_Loader.add_implicit_resolver(TAG + "bool", re.compile(r"(?i)(true|false)$"), list("tTfF"))
 _Loader.add_implicit_resolver(
     TAG + "float", re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"), list("-+.0123456789")
 )
-_Loader.add_constructor(TAG + "int", lambda _, node: int(node.value))
+_Loader.add_constructor(TAG + "float", _number)
 
 
 def _syntax_fault(error: yaml.MarkedYAMLError) -> str:

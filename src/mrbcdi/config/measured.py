@@ -17,7 +17,8 @@ from pydantic import (
 from .base import Hkl, InputPath, Section
 from .detector import Patch, Span
 from .instrument import Instrument
-from .typed import MILLIMETRES, numbers, with_unit, words
+from .layout import Names
+from .typed import MILLIMETRES, frame_numbers, numbers, off, one_or_more, with_unit, words
 from .window import Factor, Window
 
 HEADER_KEYS = ("spec", "hdf5", "bliss", "fio")  # each names where the headers are; see `readers.source`
@@ -83,7 +84,7 @@ class Setup(Section):
     """An image, or one for each frame, that is not zero where counts must not be used."""
     direct_beam: Annotated[tuple[float, float], BeforeValidator(words)] | None = None
     """The beam's row and column on the whole chip, with the detector circles at zero."""
-    origin: tuple[NonNegativeInt, NonNegativeInt] | None = None
+    origin: Annotated[tuple[NonNegativeInt, NonNegativeInt], BeforeValidator(words)] | None = None
     """The chip's row and column at which the saved frames begin, if they hold only a region."""
     binning: Annotated[tuple[Factor, Factor], BeforeValidator(words)] | None = None
     """The chip's rows and columns that were summed into each saved pixel."""
@@ -97,7 +98,7 @@ class Setup(Section):
     """From the sample to the detector."""
     angles: dict[str, Degrees | tuple[float, ...] | Sweep] = Field(default_factory=dict)
     """Motor readings in degrees, by name. A motor that moves has a list, or `start` and `step`."""
-    monitor: str | Literal[False] | None = None
+    monitor: Annotated[str | Literal[False], BeforeValidator(off)] | None = None
     """The counter that measures the incident beam, if not the beamline's usual one. `false`: use none."""
 
 
@@ -112,12 +113,14 @@ class ScanSettings(Setup):
     """Its frames: an npy, npz, MAT, TIFF, HDF5 or CXI file, or a folder of images. Needs no `number`."""
     name: Annotated[str, Field(pattern=r"^\w[\w.+-]*$", max_length=100)] | None = None
     """Its name in logs, stores and the report. Left out, its number or the name of its stack."""
-    peak: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = None
+    peak: Annotated[tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt], BeforeValidator(words)] | None = (
+        None
+    )
     """A frame, row and column within the peak. Left out, the strongest peak is taken."""
-    aliens: tuple[Box, ...] = ()
+    aliens: Annotated[tuple[Box, ...], BeforeValidator(one_or_more)] = ()
     """Stray reflections to mask."""
-    skip_frames: tuple[NonNegativeInt, ...] = ()
-    """Frames to mask without reading them, counting from 0."""
+    skip_frames: Annotated[tuple[NonNegativeInt, ...], BeforeValidator(frame_numbers)] = ()
+    """Frames to mask without reading them, counting from 0: `17`, or `[3, 10-15]` with both ends included."""
     crop: Window | None = None
     """Replaces the keys of the sample's `crop` for this scan."""
 
@@ -151,7 +154,7 @@ class Refine(Section):
 
     lattice: bool = False
     """Fit the cell. Equal lengths stay equal, and angles of 90 and 120 degrees stay fixed."""
-    offsets: tuple[str, ...] = ()
+    offsets: Names = ()
     """Motors whose offsets are fitted."""
     minimise: Literal["vectors", "angles"] = "vectors"
     """The misses of the scattering vectors, or as in the paper those of three motors, by Nelder-Mead."""
@@ -162,7 +165,7 @@ class Measured(Setup):
 
     beamline: Instrument
     """The name of a shipped one, such as `aps-34idc`, or a description of another."""
-    scans: Annotated[tuple[RawScan, ...], Field(min_length=1, max_length=64)]
+    scans: Annotated[tuple[RawScan, ...], Field(min_length=1, max_length=64), BeforeValidator(one_or_more)]
     """One rocking curve for each reflection."""
     refine: Refine = Refine()
     """What is fitted to the peaks' positions, besides the orientation."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from .base import Section
+from .typed import one_or_more
 
 
 def _odd(width: int) -> int:
@@ -131,7 +132,7 @@ class Solver(Section):
     fit_beam: bool | Literal["auto"] = "auto"
     """Fit the beam and the instrument, as far as withheld counts call for it, and discount aliens.
     `auto`: for measured samples."""
-    without: tuple[TermName, ...] = ()
+    without: Annotated[tuple[TermName, ...], BeforeValidator(one_or_more)] = ()
     """[Terms of the model](../docs/real-instrument.md#terms) to leave out."""
 
 
