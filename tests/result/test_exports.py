@@ -9,7 +9,6 @@ from vtkmodules.vtkFiltersCore import vtkContourFilter
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLPolyDataReader
 
 import mrbcdi
-from mrbcdi.data import voxel_centres
 from mrbcdi.result.dislocations import find_dislocations
 from mrbcdi.result.exports import write_hdf5, write_vtk_image, write_vtk_lines
 from mrbcdi.result.fields import derived_fields, stored_fields
@@ -37,6 +36,8 @@ def test_vtk_puts_each_value_at_its_place(result, tmp_path):
     write_vtk_image(tmp_path / "r.vti", result, all_fields(result))
     image = read(vtkXMLImageDataReader(), tmp_path / "r.vti")
     assert image.GetFieldData().GetArray("converged").GetValue(0) == 1
+    active = (getattr(image.GetPointData(), f"Get{kind}")() for kind in ("Scalars", "Vectors", "Tensors"))
+    assert [array.GetName() for array in active] == ["density", "displacement", "strain"]
     for index in np.argwhere(result.support)[::500]:
         point = image.FindPoint([axis[i] for axis, i in zip(result.axes_nm, index, strict=True)])
         for name, field in all_fields(result).items():
@@ -87,7 +88,7 @@ def test_what_one_reflection_leaves_open_is_nan_in_both(tmp_path):
     write_hdf5(tmp_path / "r.h5", result, all_fields(result), find_dislocations(result))
     write_vtk_image(tmp_path / "r.vti", result, all_fields(result))
     points = read(vtkXMLImageDataReader(), tmp_path / "r.vti").GetPointData()
-    assert np.isnan(vtk_to_numpy(points.GetArray("displacement"))).all()
+    assert np.isnan(vtk_to_numpy(points.GetArray("displacement"))).all() and not points.GetVectors()
     assert np.ptp(vtk_to_numpy(points.GetArray("projected_displacement"))) > 0.2
     with h5py.File(tmp_path / "r.h5") as file:
         assert np.isnan(file["strain"]).all() and np.isnan(file.attrs["mean_strain"]).all()
@@ -99,11 +100,13 @@ def test_cxi_has_the_true_wave_of_each_reflection(reflections, tmp_path):
     result = exact_result(CRYSTAL, reflections, side=(36, 38, 40))
     mrbcdi.save_result(tmp_path / "r.CXI", result)
     with h5py.File(tmp_path / "r.CXI") as file:
-        for number, g in enumerate(result.g, 1):
-            image = file[f"entry_1/image_{number}"]
-            inside, wave = image["mask"][...].T & 0x10000 > 0, file[f"entry_1/data_{number}/data"][...].T
-            ratio = wave[inside] * np.exp(
-                2j * np.pi * CRYSTAL.u(voxel_centres(inside.shape, 12.0)[inside]) @ g
-            )
+        for number in range(1, len(reflections) + 1):
+            image, plot = (file[f"entry_1/{name}_{number}"] for name in ("image", "data"))
+            inside, axes = image["mask"][...] & 0x10000 > 0, list(plot.attrs["axes"])
+            assert axes == list(image["scattering_vector"].attrs["components"]) == ["z", "y", "x"]
+            places = np.stack(np.meshgrid(*(plot[axis] for axis in axes), indexing="ij"), -1)[inside]
+            u = 1e-9 * CRYSTAL.u(1e9 * places[:, ::-1])[:, ::-1]
+            ratio = plot["data"][...][inside] * np.exp(2j * np.pi * u @ image["scattering_vector"])
             assert abs(ratio.sum()) > 0.99 * abs(ratio).sum()
-            np.testing.assert_allclose(image["image_size"], [432e-9, 456e-9, 480e-9])
+            np.testing.assert_allclose(image["image_size"], [480e-9, 456e-9, 432e-9])
+            np.testing.assert_allclose(image["voxel_size"], [12e-9] * 3)

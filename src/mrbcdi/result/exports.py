@@ -66,7 +66,8 @@ def write_vtk_image(path: str | Path, result: Reconstruction, fields: dict[str, 
     header = SubElement(image, "FieldData")
     _add_array(header, "converged", np.array([result.converged]))
     _add_array(header, "directions", result.directions)
-    points = SubElement(SubElement(image, "Piece", Extent=extent), "PointData", Scalars="density")
+    active = {"Vectors": "displacement", "Tensors": "strain"} if result.complete else {}  # or they hold NaN
+    points = SubElement(SubElement(image, "Piece", Extent=extent), "PointData", active, Scalars="density")
     rim = ndimage.binary_dilation(result.support, np.ones((3, 3, 3)), iterations=2)
     for name, field in fields.items():
         whole = name in ("density", "support")
