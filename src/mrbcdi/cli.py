@@ -46,7 +46,7 @@ def main() -> None:
         "inspect", help="list the scans of a file, and print a config to start from"
     )
     inspect.add_argument(
-        "file", type=Path, help="a beamline's file or folder, or the prepared data of another program"
+        "file", type=Path, help="a beamline's file or its folder, or the prepared data of another program"
     )
     example = commands.add_parser("example", help="write a simulated beamtime's raw files, to practise on")
     example.add_argument("folder", type=Path, help="a new or empty folder")

@@ -1,11 +1,17 @@
 """The one exception that users are meant to read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 
 class MrbcdiError(Exception):
     """A fault in the input or the run, with a message that names the cause. Shown without a traceback."""
+
+
+class DatasetError(MrbcdiError):
+    """A file's frames could be any of these `names`."""
+
+    names: Sequence[str] = ()
 
 
 def listed(numbers: Iterable[int]) -> str:

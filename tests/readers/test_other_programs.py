@@ -1,5 +1,6 @@
 """`mrbcdi inspect` on what cohere, cdiutils, bcdi and PyNX leave behind, written from their descriptions."""
 
+import re
 from contextlib import suppress
 
 import h5py
@@ -7,15 +8,15 @@ import numpy as np
 import pytest
 import tifffile
 import yaml
-from beamlines import REFLECTIONS, STATIONS, measured
-from beamtime import cropped, noisy, pattern, typed, write_scan
+from beamlines import REFLECTIONS, STATIONS, inspected, measured, write_beamtime
+from beamtime import DATA, assert_same, cropped, needs_data, noisy, pattern, typed, write_scan
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mrbcdi
 from mrbcdi.errors import MrbcdiError
-from mrbcdi.inspection.cohere import read_conf
 from mrbcdi.inspection.describe import describe
+from mrbcdi.readers.cohere import read_conf, read_configs
 
 COUNTS = noisy(pattern())
 MASK = np.zeros(COUNTS.shape, np.int8)
@@ -66,17 +67,123 @@ def test_a_cohere_experiment_leads_back_to_its_raw_frames(experiment):
 def test_without_raw_frames_coheres_sums_are_used_and_never_its_square_roots(experiment):
     make_multipeak(experiment)
     (experiment.parent / "raw" / "frames").rename(experiment.parent / "gone")
-    with pytest.raises(MrbcdiError, match="square roots"):
-        describe(experiment)
+    assert "square roots" in describe(experiment) and sample_of(experiment)["measured"]["frames"] == "FOLDER"
     for peak in ("mp_5-6_111", "mp_9_-1-11"):
         for name in ("preprocessed_data/prep_data.tif", "phasing_data/data.tif"):
             (experiment / peak / name).parent.mkdir(parents=True)
             tifffile.imwrite(experiment / peak / name, COUNTS.astype(np.float32))
-    section = sample_of(experiment, FIRST_ROW="80", FIRST_COLUMN="100")["measured"]
+    section = sample_of(experiment)["measured"]
+    assert section["origin"] == [80, 100]
     np.testing.assert_array_equal(cropped(section).scan.counts, COUNTS)
     assert "mp_9_" in section["scans"][1]["stack"]
     with pytest.raises(MrbcdiError, match=r"data\.tif: holds cohere's square roots"):
         cropped(typed(experiment / peak / name))
+
+
+def write_configs(folder, **files):
+    (folder / "conf").mkdir(parents=True, exist_ok=True)
+    for name, values in files.items():
+        (folder / "conf" / name).write_text("".join(f"{key} = {value!r}\n" for key, value in values.items()))
+    return folder
+
+
+@pytest.mark.parametrize("scanmot", [{}, {"scanmot": "th"}])
+def test_what_coheres_window_saved_from_the_header_overrides_nothing(experiment, scanmot):
+    plain = sample_of(experiment)
+    files = {"specfile": "raw/au.spec", "data_dir": "raw/frames"}
+    write_configs(
+        experiment, config_instr=files | scanmot | {"th": 10.1, "chi": 90, "delta": 32, "energy": 9}
+    )
+    assert sample_of(experiment) == plain
+
+
+def test_only_the_scans_that_cohere_sums_are_repeats(experiment):
+    write_scan(experiment.parent / "raw", COUNTS[:10], 7)
+    main = {"beamline": "aps_34idc", "scan": "5-9"}
+    write_configs(experiment, config=main, config_prep={"exclude_scans": [6], "min_frames": 20})
+    assert sample_of(experiment)["measured"]["scans"] == [{"number": [5, 9]}]
+    write_configs(experiment, config=main | {"separate_scans": True})
+    assert sample_of(experiment)["measured"]["scans"] == [{"number": 5}]
+
+
+def test_at_34idc_roi_was_the_chips_region_and_is_now_a_crop(experiment):
+    main, region = {"beamline": "aps_34idc", "scan": "5"}, [110, 56, 90, 48]
+    write_configs(experiment, config=main | {"converter_ver": 3}, config_prep={"roi": region})
+    assert sample_of(experiment)["measured"]["origin"] == [90, 110]
+    for form, roi in {
+        "start_point_dist": [2, 40, 8, 36],
+        "start_point_end_point": [2, 8, 42, 44],
+        "center_point_dist": [22, 26, 40, 36],
+    }.items():
+        prep = {"det_roi": region, "roi": roi, "roi_format": form, "beam_zero": [130, 100]}
+        write_configs(experiment, config=main | {"converter_ver": 5}, config_prep=prep)
+        section = sample_of(experiment)["measured"]
+        assert (section["origin"], section["direct_beam"]) == ([90, 110], [100, 130])
+        used = np.argwhere(~cropped(section).scan.mask[12])
+        assert (used.min(0).tolist(), used.max(0).tolist()) == ([8, 2], [43, 41])
+
+
+@needs_data
+def test_coheres_example_scan_54_gives_the_known_peak(tmp_path):
+    (tmp_path / "example_data").symlink_to(DATA / "au-34idc")
+    files = {"data_dir": "AD34idcTIM2_example", "darkfield_filename": "dark.tif"}
+    files |= {"whitefield_filename": "whitefield.tif"}
+    folder = write_configs(
+        tmp_path / "example_workspace" / "scan_54",
+        config={"scan": "54", "beamline": "aps_34idc", "converter_ver": 3},
+        config_instr={"diffractometer": "34idc", "specfile": "EXP_DIR/example_data/example.spec"},
+        config_prep={key: f"EXP_DIR/example_data/{name}" for key, name in files.items()},
+    )
+    section = sample_of(folder)["measured"] | {"direct_beam": [128, 128]}
+    assert {"dark", "whitefield"} <= section.keys()
+    np.testing.assert_allclose(cropped(section).scan.peak, (-1.6915, 3.7760, -1.1065), atol=2e-3)
+
+
+@pytest.mark.parametrize("key", ["roi", "det_roi"])
+def test_coheres_regions_do_not_move_the_whole_frames_of_id01(tmp_path, key):
+    path = write_beamtime(tmp_path, "esrf-id01", REFLECTIONS[:1], (20, 32))
+    setup = {"h5file": path.name, "detector": "mpx1x4", key: [260, 256, 0, 256], "eta": 3.0, "scanmot": "eta"}
+    main = {"beamline": "esrf_id01", "scan": "1", "converter_ver": 4}
+    section = sample_of(write_configs(tmp_path / "esrf_1", config=main, config_instr=setup))["measured"]
+    plain, keys = inspected(path, "esrf-id01")["measured"], {"crop": {"shape": [20, 32, 32]}}
+    assert_same(cropped(section | {"direct_beam": [140, 380]}, **keys), cropped(plain, **keys))
+
+
+def test_a_cohere_experiment_from_p10_takes_its_sample_and_its_mask(tmp_path):
+    station = STATIONS["petra3-p10"]
+    readings, counts, _ = measured("petra3-p10", REFLECTIONS[0], (20, 32), None)
+    for number in (63, 64):
+        station.write(tmp_path / "data", number, station, readings, counts)
+    (tmp_path / "data" / "other_00063").mkdir()
+    (tmp_path / "data" / "other_00063" / "other_00063.fio").touch()
+    mask = np.zeros(station.chip)
+    mask[245, 590] = 1
+    np.save(tmp_path / "data" / "mask.npy", mask)
+    setup = {"data_dir": "their/data", "sample": "gold", "darkfield_filename": "their/data/mask.npy"}
+    setup |= {name: float(np.mean(value)) for name, value in readings.items()} | {"detector": "e500"}
+    setup |= {"detdist": station.mm, "scanmot": "om", "scanmot_del": float(np.diff(readings["om"])[0])}
+    folder = write_configs(
+        tmp_path / "P", config={"beamline": "Petra3_P10", "scan": "63-64"}, config_instr=setup
+    )
+    keys = {"direct_beam": station.beam, "crop": {"shape": [20, 48, 48]}}
+    raw = cropped(sample_of(folder)["measured"], **keys).scan
+    row, column = (
+        np.argwhere(raw.counts == 2 * counts.max())[0, 1:] - np.argwhere(counts == counts.max())[0, 1:]
+    )
+    assert raw.mask[:, row + 11, column + 6].all() and raw.mask.mean() < 0.01
+
+    (tmp_path / "data").rename(tmp_path / "gone")
+    (folder / "preprocessed_data").mkdir()
+    tifffile.imwrite(folder / "preprocessed_data" / "prep_data.tif", counts.astype(np.float32))
+    write_configs(folder, config_prep={"max_crop": [32, 32]})
+    blanks = {"FIRST_DEGREES": str(readings["om"][0]), "FIRST_ROW": "234", "FIRST_COLUMN": "584"}
+    summed = cropped(sample_of(folder, **blanks)["measured"], **keys).scan
+    np.testing.assert_allclose(summed.peak, raw.peak, atol=2e-5)
+
+
+def test_the_modules_of_p10s_eiger_are_numbered_down_then_across(tmp_path):
+    crop = read_configs(write_configs(tmp_path, config_instr={"detector_module": 6})).crop
+    assert crop == (550, 1040, 515, 1030)
 
 
 @settings(max_examples=50, derandomize=True, deadline=None, database=None)
@@ -175,3 +282,29 @@ def test_a_bare_stack_gets_a_config_with_blanks(tmp_path):
         file["entry/frames"] = COUNTS
     for path in (tmp_path / "a.h5", tmp_path / "frames" / "au_S0005"):
         assert sample_of(path)["measured"]["scans"][0]["stack"] == str(path)
+
+
+def test_a_file_of_several_arrays_gets_its_dataset(tmp_path):
+    np.savez(tmp_path / "a.npz", theta=np.arange(24), flat=COUNTS[0], counts=COUNTS, note="gold")
+    assert sample_of(tmp_path / "a.npz")["measured"]["scans"][0]["dataset"] == "counts"
+    np.savez(tmp_path / "b.npz", raw=COUNTS, clean=COUNTS)
+    with h5py.File(tmp_path / "b.h5", "w") as file:
+        file.update(raw=COUNTS, clean=COUNTS)
+    for name in ("b.npz", "b.h5"):
+        assert re.search("one of: (raw, clean|clean, raw)", describe(tmp_path / name))
+        assert sample_of(tmp_path / name)["measured"]["scans"][0]["dataset"] == "DATASET"
+    np.savez(tmp_path / "c.npz", theta=np.arange(24), phi=np.arange(24))
+    with pytest.raises(MrbcdiError, match="holds no array of 8 or more frames"):
+        describe(tmp_path / "c.npz")
+
+
+def test_a_folder_stands_for_its_one_spec_or_bliss_file(tmp_path):
+    write_scan(tmp_path / "aps", COUNTS)
+    (tmp_path / "aps" / "notes.txt").write_text("#Scans of Monday")
+    spec = (tmp_path / "aps" / "au.spec").rename(tmp_path / "aps" / "au")
+    assert describe(tmp_path / "aps") == describe(tmp_path) == describe(spec)
+    spec.with_name("pt.spec").write_bytes(spec.read_bytes())
+    with pytest.raises(MrbcdiError, match=r"Give one of them: au, pt\.spec"):
+        describe(tmp_path / "aps")
+    bliss = write_beamtime(tmp_path, "esrf-id01", REFLECTIONS[:1], (20, 32))
+    assert describe(tmp_path) == describe(bliss)

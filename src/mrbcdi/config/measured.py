@@ -71,7 +71,8 @@ class Setup(Section):
     bliss: InputPath | None = None
     """Another name for `hdf5`."""
     fio: InputPath | None = None
-    """In place of `spec` and `frames`: a fio file, or the folder that holds the scans' folders."""
+    """In place of `spec` and `frames`: a fio file, or the folder that holds the scans' folders. The folder
+    of one scan, such as `gold_00012`, stands for all scans of that sample."""
     dataset: str | None = None
     """The frames' dataset in a file that holds several."""
     detector: str | None = None

@@ -6,7 +6,8 @@ from pathlib import Path
 from ..errors import MrbcdiError
 from ..readers.source import READERS
 from .cohere import cohere_draft
-from .listing import beamline_draft
+from .draft import Draft
+from .listing import beamline_draft, logbooks
 from .prepared import bare_stacks, prepared_draft, prepared_files
 
 
@@ -19,13 +20,22 @@ def describe(path: Path) -> str:
         return cohere_draft(path).text()
     if files := prepared_files(path):
         return prepared_draft(files).text()
-    reader = next((reader for reader in READERS.values() if reader.recognises(path)), None)
-    draft = beamline_draft(path, reader) if reader else None
+    draft = _listing(path)
+    if path.is_dir() and not (draft and draft.scans) and (logs := logbooks(path)):
+        if len(logs) > 1:
+            names = ", ".join(str(log.relative_to(path)) for log in logs[:20])
+            raise MrbcdiError(f"{path}: holds several SPEC or BLISS files. Give one of them: {names}")
+        return describe(logs[0])
     if not (draft and draft.scans):
         with suppress(MrbcdiError):
             draft = prepared_draft(files) if (files := bare_stacks(path)) else draft
     if not draft:
         raise MrbcdiError(
-            f"{path}: holds no fio, NeXus, image or prepared files, and is no cohere experiment"
+            f"{path}: holds no SPEC, fio, NeXus, image or prepared files, and is no cohere experiment"
         )
     return draft.text()
+
+
+def _listing(path: Path) -> Draft | None:
+    reader = next((reader for reader in READERS.values() if reader.recognises(path)), None)
+    return beamline_draft(path, reader) if reader else None

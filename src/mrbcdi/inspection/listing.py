@@ -15,17 +15,42 @@ from ..prepare.diffractometer import ENERGY, Pose, scattering_vector
 from ..prepare.rocking import MIN_FRAMES, distance, energies, motor_angles
 from ..prepare.trajectory import trajectory
 from ..readers.header import Entry, Header
+from ..readers.nexus import is_bliss
 from ..readers.source import Reader
+from ..readers.stack import file_kind
 from .draft import Draft
 
 SUGGESTED_SCANS, SAMPLED_SCANS = 6, 20
 USUAL_SAMPLE_CIRCLES = ("th", "theta", "eta", "om", "omega", "mu", "chi", "phi")
+SPEC_LINE = re.compile(rb"(^|[\r\n])#(S[ \t]+\d|O0\s)")
 CIRCLE = {"motor": "NAME", "axis": "AXIS"}
 OWN_BEAMLINE = {
     "sample_circles": [CIRCLE],
     "detector_circles": [CIRCLE, CIRCLE],
     "detectors": {"NAME": {"pixel_um": "SIZE", "rows": "y-", "columns": "x+"}},
 }
+
+
+def logbooks(folder: Path) -> list[Path]:
+    """The SPEC and BLISS files in a folder, or else in its folders. Each holds many scans."""
+    for pattern in ("[!.]*", "[!.]*/[!.]*"):
+        if found := [path for path in sorted(folder.glob(pattern)) if _is_logbook(path)]:
+            return found
+    return []
+
+
+def _is_logbook(path: Path) -> bool:
+    if path.name.lower().endswith(
+        ("~", ".tif", ".tiff", ".edf", ".gz")
+    ):  # backups, and frames by the thousand
+        return False
+    with suppress(MrbcdiError, OSError):
+        if path.is_file() and (kind := file_kind(path)) in (None, "HDF5"):
+            if kind:
+                return is_bliss(path)
+            with path.open("rb") as file:
+                return bool(SPEC_LINE.search(file.read(2**16)))
+    return False
 
 
 def beamline_draft(path: Path, reader: Reader) -> Draft:
@@ -53,8 +78,8 @@ def beamline_draft(path: Path, reader: Reader) -> Draft:
         ]
 
     chosen = ([pair for pair in rocking if pair[0].has_frames] or rocking)[-SUGGESTED_SCANS:]
-    lacking = [key for entry, _ in chosen for key in _lacking(entry.header, instrument)]
-    blanks = dict.fromkeys(lacking if chosen else _lacking(Header(""), instrument))
+    keys = [key for entry, _ in chosen for key in lacking(entry.header, instrument)]
+    blanks = dict.fromkeys(keys if chosen else lacking(Header(""), instrument))
     measured: dict[str, Any] = {"beamline": beamline or OWN_BEAMLINE, **files, **blanks}
     return Draft(notes, {}, measured, [scan for _, scan in chosen])
 
@@ -79,12 +104,12 @@ def _rank(instrument: Instrument, entry: Entry) -> tuple[int, int]:
     return complete * (has_energy + known), sum(read.values())
 
 
-def _lacking(header: Header, instrument: Instrument | None) -> list[str]:
+def lacking(header: Header, instrument: Instrument | None) -> list[str]:
     """The keys that the file does not settle."""
     if instrument is None:
         return ["energy", "distance_mm", "direct_beam"]
     detector = header.detector if header.detector in instrument.detectors else None
-    lacking = ["detector"] * (detector is None and len(instrument.detectors) > 1)
+    keys = ["detector"] * (detector is None and len(instrument.detectors) > 1)
     checks = {
         "energy": lambda: energies(instrument, header, max(header.points, 1)),
         "distance_mm": lambda: distance(instrument, header, detector or next(iter(instrument.detectors))),
@@ -93,8 +118,8 @@ def _lacking(header: Header, instrument: Instrument | None) -> list[str]:
         try:
             check()
         except MrbcdiError:
-            lacking.append(key)
-    return lacking + ["direct_beam"] * (header.direct_beam(instrument.calibration) is None)
+            keys.append(key)
+    return keys + ["direct_beam"] * (header.direct_beam(instrument.calibration) is None)
 
 
 def _rocks(header: Header, instrument: Instrument | None) -> bool:

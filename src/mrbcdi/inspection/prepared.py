@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import MrbcdiError
+from ..errors import DatasetError, MrbcdiError
+from ..prepare.rocking import MIN_FRAMES
 from ..readers.folders import longest_series, series_stack
 from ..readers.foreign import mask_beside, refuse_altered
 from ..readers.links import Tree, open_hdf5, text_of
 from ..readers.source import open_stack
-from ..readers.stack import file_kind, reading
+from ..readers.stack import Stack, file_kind, reading
 from .draft import BLANKS, Draft
 
 PATTERNS = ("S*_preprocessed_data.cxi", "S*_pynx_*.npz")  # in a folder, the first that finds any
 ANGLES = {"MOTOR": {"start": "DEGREES", "step": "DEGREES"}, "EACH_OTHER_MOTOR": "DEGREES"}
+OWN_KEYS = ("stack", "dataset", "angles")
 JOULES_PER_KEV = 1.602176634e-16
 CDIUTILS_CIRCLES = {
     "sample_circles": ("sample_outofplane_angle", "sample_inplane_angle"),
@@ -62,7 +64,8 @@ def prepared_draft(files: list[Path]) -> Draft:
     for path in files:
         refuse_altered(path)
         with ExitStack() as opened, reading(path, "a prepared scan"):
-            stack = series_stack(longest_series(path), 0, ()) if path.is_dir() else open_stack(opened, path)
+            stacks = _stacks(opened, path)
+            dataset, stack = next(iter(stacks.items()))
             if np.iscomplexobj(stack.read(0)):
                 raise MrbcdiError(
                     f"{path}: holds a reconstruction, not counts. Give the file that it was made from."
@@ -77,8 +80,11 @@ def prepared_draft(files: list[Path]) -> Draft:
         mask = mask_beside(path)
         masked = f"mask in {mask.name}" if mask else "mask inside" if stack.mask else "no mask found"
         draft.notes.append(f"  {path.name}: {' x '.join(map(str, stack.shape))}; {masked}")
-        draft.scans.append({"stack": path} | keys)
-    for key in dict.fromkeys(key for scan in draft.scans for key in scan if key not in ("stack", "angles")):
+        if len(stacks) > 1:
+            draft.notes.append(f"    its dataset is one of: {', '.join(map(str, stacks))}")
+        chosen = {"dataset": "DATASET" if len(stacks) > 1 else dataset} if dataset else {}
+        draft.scans.append({"stack": path} | chosen | keys)
+    for key in dict.fromkeys(key for scan in draft.scans for key in scan if key not in OWN_KEYS):
         values = [scan.get(key) for scan in draft.scans]
         if key == "beamline" or (key != "origin" and all(value == values[0] for value in values)):
             draft.measured[key] = values[0]
@@ -88,6 +94,24 @@ def prepared_draft(files: list[Path]) -> Draft:
     if len({path.stem for path in files}) < len(files):
         draft.scans = [scan | {"name": f"scan{n}"} for n, scan in enumerate(draft.scans, 1)]
     return draft
+
+
+def _stacks(opened: ExitStack, path: Path) -> dict[str | None, Stack]:
+    """What could be the scan, by the `dataset` that the config must give for it."""
+    if path.is_dir():
+        return {None: series_stack(longest_series(path), 0, ())}
+    try:
+        return {None: open_stack(opened, path)}
+    except DatasetError as error:
+        names = error.names
+    stacks: dict[str | None, Stack] = {}
+    for name in names:
+        with suppress(MrbcdiError):
+            if (stack := open_stack(opened, path, name)).shape[0] >= MIN_FRAMES:
+                stacks[name] = stack
+    if not stacks:
+        raise MrbcdiError(f"{path}: holds no array of {MIN_FRAMES} or more frames x rows x columns")
+    return stacks
 
 
 def _others(opened: ExitStack, tree: Tree | None, path: Path) -> dict[str, Any]:

@@ -100,6 +100,8 @@ def _scan_files(path: Path) -> list[tuple[int, Path]]:
 def _scan_file(scan: ScanSettings) -> Path:
     assert scan.fio
     files = _scan_files(scan.fio)
+    if scan.fio.is_dir() and (own := re.fullmatch(r"(.+_)\d{5}", scan.fio.name)):  # one scan's, of a sample
+        files += _scan_files(scan.fio.with_name(f"{own[1]}{scan.number:05d}"))
     found = {file.name: file for number, file in files if number == scan.number}
     if not found:
         raise MrbcdiError(f"{scan.fio}: has no fio file of scan {scan.number}; it has {listed(dict(files))}")

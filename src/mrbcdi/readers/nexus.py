@@ -32,6 +32,11 @@ def recognises(path: Path) -> bool:
     return bool(_scan_files(path)) if path.is_dir() else file_kind(path) == "HDF5"
 
 
+def is_bliss(path: Path) -> bool:
+    with ExitStack() as files:
+        return any(map(_BLISS_SCAN.fullmatch, open_hdf5(files, path)))
+
+
 def read_header(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> Header:
     tree, where = _scan(files, scan)
     with reading(Path(tree.group.file.filename), "a scan's file"):

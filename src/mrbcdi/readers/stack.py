@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import MrbcdiError
+from ..errors import DatasetError, MrbcdiError
 
 MAX_FRAMES = 10_000
 MAX_PIXELS = 4400 * 4400  # an Eiger 16M
@@ -94,9 +94,11 @@ def choose_dataset(path: Path | str, names: Iterable[str], name: str | None) -> 
     if name in names or (name is None and (len(names) == 1 or "data" in names)):
         return name or ("data" if "data" in names else names[0])
     lacks = f"has no dataset {name}; " if name else ""
-    raise MrbcdiError(
+    error = DatasetError(
         f"{path}: {lacks}set dataset to one of: {', '.join(names[:20]) or '(it holds no images)'}"
     )
+    error.names = names
+    raise error
 
 
 def visible(folder: Path) -> list[str]:
