@@ -24,7 +24,7 @@ def file(tmp_path):
     return tmp_path / "config.yaml"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_any_editors_copy_reads_alike(file, encoding, newline):
     file.write_bytes(TEXT.replace("\n", newline).encode(encoding))
@@ -60,9 +60,16 @@ def test_names_may_be_numbers_in_python_too():
     assert (list(config.samples), config.series) == (["300", "0.5"], {"1": ("0.5", "300")})
 
 
-def test_no_break_spaces_count_as_spaces_except_within_text(file):
-    file.write_text("a:\n\xa0\xa0b:\xa0[1,\xa02]\n \xa0c: x\xa0y", encoding="utf-8")
-    assert read_config(file) == {"a": {"b": [1, 2], "c": "x\xa0y"}}
+@pytest.mark.parametrize(("encoding", "line"), [("utf-16", 1), ("cp1252", 2)])
+def test_another_encoding_is_refused_with_how_to_save_it(file, encoding, line):
+    file.write_bytes(f"seed: 1\n{TEXT}".encode(encoding))
+    with pytest.raises(MrbcdiError, match=rf"config.yaml, line {line}: .*save it with the encoding UTF-8"):
+        read_config(file)
+
+
+def test_text_is_never_altered(file):
+    file.write_text("a: 'b: (1, 2), c:\xa0d'  # e:\xa0f\ng: x\xa0y", encoding="utf-8")
+    assert read_config(file) == {"a": "b: (1, 2), c:\xa0d", "g": "x\xa0y"}
 
 
 def test_anchors_and_json_with_tabs(file):
@@ -126,7 +133,11 @@ def sample(text):
         ("a: &a [*a]", "not a YAML text file"),
         ("```yaml\nseed: 1\n```", "line 1: remove the ``` lines"),
         ("", "a config holds keys with values"),
-        ("\x00\x01", "not a YAML text file"),
+        ("\x00\x01", "is not UTF-8 text"),
+        ("samples:\n\xa0\xa0a: {}", "line 2: has a no-break space"),
+        ("seed:\xa01", "line 1: has a no-break space"),
+        ("a: {hkl: (1, 1, 1)}", "line 1: within {...}, a comma ends the value"),
+        ("a: {energy: 9,5 keV}", "write 9,5 as 9.5"),
     ],
 )
 def test_one_mistake_gets_one_line(file, text, message):

@@ -43,7 +43,7 @@ def load(tmp_path):
 @pytest.mark.parametrize(
     ("plain", "forms"),
     [
-        ("[1, -1, 1]", ["1 -1 1", "(1, -1, 1)", "'(1,-1,1)'", "1-11", "1 \N{MINUS SIGN}1 1"]),
+        ("[1, -1, 1]", ["1 -1 1", "(1 -1 1)", "'(1,-1,1)'", "1-11", "1 \N{MINUS SIGN}1 1"]),
         ("9.5", ["9.5 keV", "9500 eV", "9.5keV", "9,5 keV"]),
         ("320", ["0.32 m", "32 cm", "320mm"]),
         ("aps-34idc", ["34-ID-C", "APS 34-ID-C", "aps_34idc"]),
@@ -105,6 +105,13 @@ def test_each_form_of_a_scans_key_is_the_plain_one(load, tmp_path, plain, forms)
         (tmp_path / folder).mkdir()
     configs = [load(PLAIN.replace("hkl: [1, -1, 1]", form)) for form in (plain, *forms)]
     assert all(config == configs[0] for config in configs)
+
+
+def test_round_brackets_serve_on_a_line_of_their_own(load):
+    block = PLAIN.replace(
+        "{number: [3, 4, 5], hkl: [1, -1, 1]}", "number: 3, 4, 5\n          hkl: (1, -1, 1)"
+    )
+    assert load(block) == load(PLAIN)
 
 
 def test_indices_that_another_reader_took_as_octal_are_refused():

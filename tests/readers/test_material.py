@@ -45,7 +45,7 @@ def test_a_compound_is_its_crystal():
     assert formula == pytest.approx(crystal, rel=0.01)
 
 
-@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-16", "\r\n"), ("latin-1", "\r")])
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("latin-1", "\r")])
 def test_a_cif_file_gives_the_index_and_the_lattice(tmp_path, encoding, newline):
     (path := tmp_path / "my gold.CIF").write_text(CIF, encoding, newline=newline)
     material = Material.model_validate(str(path))

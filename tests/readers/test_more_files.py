@@ -82,7 +82,7 @@ def read_fio(folder, data):
     return parse(folder / "a_00007.fio")
 
 
-@pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("cp1252", "\r")])
+@pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\r\n"), ("cp1252", "\r")])
 def test_however_a_fio_file_was_saved_the_readings_are_the_same(scratch, encoding, ending):
     header = read_fio(scratch, FIO.replace("\n", ending).encode(encoding))
     assert (header.planned, header.motors["del"], header.motors["fmbenergy"]) == (9, 30.5, 9000)

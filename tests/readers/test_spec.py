@@ -41,10 +41,17 @@ def test_a_scan_is_found_by_number_and_its_column_beats_the_header(read):
     np.testing.assert_array_equal(header.reading(["monitor"]), np.arange(9) + 100)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "mac-roman"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "mac-roman"])
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "  \n"])
 def test_however_the_file_was_saved_the_readings_are_the_same(read, encoding, ending):
     assert read(TEXT.replace("\n", ending).encode(encoding)).checksum == read(TEXT).checksum
+
+
+def test_stray_bytes_in_a_comment_harm_nothing_and_utf_16_is_refused(read):
+    stray = TEXT.encode().replace(b"10.04 3", b"#C \xff\x81\x00\x85 \xe2\n10.04 3")
+    assert stray != TEXT.encode() and read(stray).checksum == read(TEXT).checksum
+    with pytest.raises(MrbcdiError, match="save it with the encoding UTF-8"):
+        read(TEXT.encode("utf-16"))
 
 
 def test_comments_and_spectra_among_the_rows_are_passed_over(read):

@@ -1,6 +1,5 @@
-"""From a config file, however an editor saved it, to the validated model or one clear message."""
+"""From a config file to the validated model or one clear message."""
 
-import codecs
 import json
 import re
 from collections.abc import Mapping
@@ -34,7 +33,15 @@ def read_config(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > SIZE_LIMIT:
             raise MrbcdiError(f"{path}: too large for a config (over {SIZE_LIMIT >> 20} MB)")
-        raw = _parse(decoded(path.read_bytes()))
+        text = read_text(path)
+        for number, line in enumerate(text.splitlines(), 1):
+            # YAML takes it for a letter, and would then blame a key that looks right.
+            if re.match(r"([^#'\"]*[:,-])? *\xa0", line):
+                raise MrbcdiError(
+                    f"{path}, line {number}: has a no-break space, as text from a web page or a mail may. "
+                    "Replace each with an ordinary space."
+                )
+        raw = _parse(text)
     except OSError as error:
         raise MrbcdiError(f"{path}: {error.strerror}") from error
     except yaml.MarkedYAMLError as error:
@@ -59,24 +66,22 @@ def validate(raw: Mapping[str, Any], file: Path | None = None) -> Config:
         raise MrbcdiError(separator.join([f"{file or 'config'}:", *lines])) from None
 
 
-def decoded(data: bytes, errors: str = "strict") -> str:
-    """Text, however an editor saved it."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors)
+def read_text(path: Path, errors: str = "strict") -> str:
+    """UTF-8. With `errors` as "replace", a stray byte spoils only the word that holds it."""
+    advice = "is not UTF-8 text. Open the file in an editor, and save it with the encoding UTF-8."
     try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors)
+        text = path.read_bytes().decode("utf-8-sig", errors)
+    except UnicodeDecodeError as error:
+        raise MrbcdiError(f"{path}, line {len(error.object[: error.end].splitlines())}: {advice}") from None
+    if "\0" in text[:4]:  # as in UTF-16
+        raise MrbcdiError(f"{path}: {advice}")
+    return text
 
 
 def _parse(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_unique)
     except ValueError:
-        # Text pasted from a web page or a mail has no-break spaces. Within a name they are kept.
-        text = re.sub(r"(?m)(^|[:,-])[ \xa0]+", lambda spaces: spaces[0].replace("\xa0", " "), text)
-        # YAML would split (1, -1, 1) into three keys of a {...}.
-        text = re.sub(r"(?m)(:\s)\(([-+\d. ]+(?:,[-+\d. ]+)+)\)(?= *(?:[,}#\r]|$))", r"\1[\2]", text)
         # The round trip unties the aliases.
         return json.loads(json.dumps(yaml.load(text, _Loader)))
 
@@ -123,7 +128,10 @@ class _Loader(yaml.SafeLoader):
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
         seen = set()
-        for key, _ in node.value:
+        for key, value in node.value:
+            if node.flow_style and value.value == "" and re.match(r"[-+.]?\d", str(key.value)):
+                problem = "within {...}, a comma ends the value. Put a list in [...], and write 9,5 as 9.5"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
             if isinstance(key, yaml.ScalarNode) and key.tag != TAG + "merge":
                 if key.value in seen:
                     problem = f"{key.value} is given twice"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..config.load import SIZE_LIMIT, decoded
+from ..config.load import SIZE_LIMIT, read_text
 from ..errors import MrbcdiError
 
 RENAMED = {
@@ -89,7 +89,7 @@ def read_conf(path: Path) -> dict[str, Any]:
     if path.stat().st_size > SIZE_LIMIT:
         raise MrbcdiError(f"{path}: too large for a config (over {SIZE_LIMIT >> 20} MB)")
     values = {}
-    for number, line in enumerate(map(str.strip, decoded(path.read_bytes(), "replace").splitlines()), 1):
+    for number, line in enumerate(map(str.strip, read_text(path, "replace").splitlines()), 1):
         name, equals, text = map(str.strip, line.partition("="))
         if equals and line[0] not in "/#":
             try:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..config.instrument import Instrument
-from ..config.load import decoded
+from ..config.load import read_text
 from ..config.measured import ScanSettings
 from ..errors import MrbcdiError, listed
 from .hdf5 import dataset_stack, hdf5_stack
@@ -57,7 +57,7 @@ def list_scans(path: Path, instrument: Instrument) -> Listing:
 def parse(path: Path) -> Header:
     if path.stat().st_size > MAX_BYTES:
         raise MrbcdiError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MB for a fio file")
-    text, where = decoded(path.read_bytes(), "replace"), f"{path}, scan {last_number(path.stem)}"
+    text, where = read_text(path, "replace"), f"{path}, scan {last_number(path.stem)}"
     block, comments, motors, names, rows = "", [], {}, [], {}
     for number, line in enumerate(map(str.strip, re.split(r"\r*\n|\r", text)), 1):
         if not line or line.startswith("!"):

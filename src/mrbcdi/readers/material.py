@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config.load import decoded
+from ..config.load import read_text
 from ..config.material import Material
 from ..data import Experiment
 from ..errors import MrbcdiError
@@ -111,7 +111,7 @@ def _from_cif(path: Path) -> Any:
                 raise ValueError(f"{wrong[0]} is no symmetry operation")
             super().SymStruct()
 
-    blocks = re.split(r"(?mi)^data_.*\n", "\n".join(decoded(path.read_bytes()).splitlines()) + "\n")
+    blocks = re.split(r"(?mi)^data_.*\n", "\n".join(read_text(path, "replace").splitlines()) + "\n")
     try:
         with TemporaryDirectory() as folder:
             clean = Path(folder, "block.cif")

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ..config.instrument import Instrument
-from ..config.load import decoded
+from ..config.load import read_text
 from ..config.measured import ScanSettings
 from ..config.typed import NUMBER
 from ..errors import MrbcdiError, listed
@@ -175,7 +175,7 @@ def parse(block: Block, instrument: Instrument | None = None, chosen: str | None
 
 @lru_cache(maxsize=8)
 def _split(path: Path, size: int, modified: int) -> list[Block]:
-    text = "\n" + decoded(path.read_bytes(), "replace")
+    text = "\n" + read_text(path, "replace")
     for old, new in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\N{NO-BREAK SPACE}", " ")):
         text = text.replace(old, new)
     found: list[Block] = []
