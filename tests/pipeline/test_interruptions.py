@@ -63,6 +63,7 @@ def test_every_store_records_what_made_it(unbroken):
             "stage",
             "code",
             "settings",
+            "key",
             "seed",
             "inputs",
             "threads",

@@ -14,17 +14,18 @@ import errno, json, pathlib, sys, numpy
 from types import SimpleNamespace as Space
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.pipeline.job import run
+from mrbcdi.pipeline.order import Order
 
 def write(job):
-    pathlib.Path("out").mkdir(exist_ok=True)
-    pathlib.Path("out/zarr.json").write_text(json.dumps({"attributes": {"provenance": job.provenance}}))
+    pathlib.Path("gold/out").mkdir(exist_ok=True)
+    pathlib.Path("gold/out/zarr.json").write_text(json.dumps({"attributes": {"provenance": job.provenance}}))
 
 def main(job):
     print("working", flush=True)
     exec(sys.argv[1])
 
-param = {"stage": "test", "code": "0", "settings": {"seed": sys.argv[2]}}
-given = {"input": [], "output": ["out"], "log": ["gold/logs/step.log"], "threads": 1, "resources": {}}
+param = Order("test", "0", {"seed": sys.argv[2]}, None)
+given = {"input": [], "output": ["gold/out"], "log": ["gold/logs/step.log"], "threads": 1, "resources": {}}
 run(main, Space(**given, wildcards=Space(), params=Space(job=param)))
 """
 

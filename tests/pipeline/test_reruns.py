@@ -12,6 +12,7 @@ import pytest
 import tifffile
 
 from mrbcdi.config.simulated import Simulated
+from mrbcdi.pipeline.outdated import set_aside
 from mrbcdi.simulate.raw import write_raw
 
 ROOT = Path(__file__).parents[2]
@@ -145,3 +146,25 @@ def test_a_deleted_table_or_export_is_made_again(changed):
 def test_a_new_sample_runs_only_that_sample(done, changed):
     assert changed["new"] == done.jobs["untouched"]
     assert "untouched" not in changed
+
+
+def test_a_job_sets_aside_just_what_snakemake_makes_from_its_output(project, tmp_path):
+    project.config["analysis"] = {"phase_retrieval": {}}
+    jobs = {
+        name: [set(job.get(key, "").split(", ")) for key in ("input", "output")]
+        for name, job in project.planned().items()
+    }
+    shown = {path for _, made in jobs.values() for path in made if ".zarr" not in path}
+
+    def made_from(paths):
+        following = [made for needed, made in jobs.values() if needed & paths]
+        return set().union(*following, *map(made_from, following))
+
+    for name, (_, made) in jobs.items():
+        stage = name.removeprefix("tiny/").rstrip("_0123456789")
+        for path in (tmp_path / stage / path for path in shown):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch()
+        set_aside(tmp_path / stage / "results/tiny", stage)
+        moved = {path for path in shown if not (tmp_path / stage / path).exists()}
+        assert moved == (set() if stage == "simulate" else made_from(made) & shown), stage

@@ -65,3 +65,17 @@ def test_error_bars_of_an_earlier_result_are_not_used(done, tmp_path):
     shutil.copytree(done.results / "a/stages", tmp_path / "stages")
     shutil.copytree(done.results / "b/reconstruction.zarr", tmp_path / "reconstruction.zarr")
     assert mrbcdi.measure_surface(tmp_path).shells[0].normal_strain_sd is None
+
+
+def test_a_states_new_result_sets_the_series_aside(done, project):
+    shutil.copytree(done.folder, project.folder)
+    project.config = done.config | {"samples": dict.fromkeys("ab", done.config["samples"]["a"])}
+    project.run("results/b/reconstruction.zarr")
+    series = project.folder / "results/both"
+    assert {path.name for path in series.iterdir() if path.is_file() or any(path.iterdir())} == {
+        "logs",
+        "made-by.json",
+        "outdated",
+    }
+    assert (series / "outdated/report.html").read_bytes() == (done.results / "both/report.html").read_bytes()
+    assert (project.folder / "results/a/summary.json").exists()

@@ -13,12 +13,10 @@ from beamtime import (
     assert_same,
     cropped,
     cropped_array,
-    first_scan,
     needs_data,
     noisy,
     pattern,
     place,
-    spec_scan,
     typed,
     write_scan,
 )
@@ -26,7 +24,6 @@ from pydantic import ValidationError
 
 from mrbcdi.config.measured import Measured
 from mrbcdi.errors import MrbcdiError
-from mrbcdi.readers.source import fingerprint
 
 COUNTS = noisy(pattern())
 CXI = "entry_1/instrument_1/detector_1"
@@ -211,24 +208,6 @@ def test_an_incomplete_section_is_refused_before_any_job(tmp_path, change, messa
         Measured(**typed(tmp_path) | change)
 
 
-def test_the_fingerprint_follows_only_the_scans_own_data(folder, section):
-    seen = [fingerprint(*first_scan(section))]
-    with (folder / "au.spec").open("a") as file:
-        file.write("#C Moved on.\n#F au.spec\n#E 2\n#O0 Other  motors\n\n" + spec_scan(6))
-    write_scan(folder, COUNTS[:2], number=7)
-    frame(folder, 0).with_name("notes.txt").touch()
-    assert fingerprint(*first_scan(section)) == seen[0]
-    for change in (
-        lambda: tifffile.imwrite(frame(folder, 3), COUNTS[4]),
-        lambda: edit(folder / "au.spec", "10.04 3", "10.041 3"),
-        lambda: frame(folder, 9).unlink(),
-        lambda: edit(folder / "au.spec", "#S 5", "#S 4"),
-    ):
-        change()
-        seen.append(fingerprint(*first_scan(section)))
-    assert len(set(seen)) == len(seen)
-
-
 def add_bliss_scan(path, name, counts):
     with h5py.File(path, "a") as file:
         scan = file.create_group(name)
@@ -238,7 +217,7 @@ def add_bliss_scan(path, name, counts):
         scan.create_group("instrument/mpx1x4").update(beam_center_y=20, beam_center_x=30, distance=0.8)
 
 
-def test_a_bliss_file_may_grow_without_changing_a_scans_fingerprint(tmp_path):
+def test_a_bliss_file_holds_several_scans(tmp_path):
     path = tmp_path / "a.h5"
     add_bliss_scan(path, "au_2.1", COUNTS)
     section = {
@@ -247,14 +226,10 @@ def test_a_bliss_file_may_grow_without_changing_a_scans_fingerprint(tmp_path):
         "origin": (0, 0),
         "scans": [{"number": 2, "hkl": [1, 1, 1]}],
     }
-    crop, before = cropped(section), fingerprint(*first_scan(section))
+    crop = cropped(section)
     np.testing.assert_array_equal(crop.scan.counts, COUNTS)
     assert (crop.pose.motor, crop.pose.distance_mm, crop.pose.angles["mu"]) == ("eta", 800, 0)
     add_bliss_scan(path, "au_12.1", COUNTS)
-    assert fingerprint(*first_scan(section)) == before
-    with h5py.File(path, "a") as file:
-        file["au_2.1/measurement/mpx1x4"][...] = COUNTS + 1
-    assert fingerprint(*first_scan(section)) != before
     with pytest.raises(MrbcdiError, match="has no scan 3; it holds 2, 12"):
         cropped(section, number=3)
 

@@ -1,4 +1,6 @@
 rule simulate:
+    input:
+        PLANNER.first,
     output:
         experiment=directory(f"{STAGES}/loaded.zarr"),
         truth=directory(f"{STAGES}/truth.zarr"),
@@ -21,7 +23,7 @@ rule simulate:
 
 rule load:
     input:
-        scans=lambda wildcards: SAMPLES[wildcards.sample].prepared.path,
+        PLANNER.first,
     output:
         experiment=directory(f"{STAGES}/loaded.zarr"),
     log:
@@ -36,7 +38,7 @@ rule load:
         mem_mb=memory(500, per_megavoxel=30),
         runtime=minutes(5, per_megavoxel=0.05),
     params:
-        job=job("load", "prepared", file=lambda sample, _: file_stamp(sample.prepared.path)),
+        job=job("load", "prepared", data=PLANNER.data),
     script:
         "../scripts/load.py"
 

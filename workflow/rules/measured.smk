@@ -1,7 +1,9 @@
-from mrbcdi.pipeline.crops import crop_job, crop_memory_mb, raw_scans, simulated_files
+from mrbcdi.pipeline.crops import crop_memory_mb, crop_settings, raw_scans, simulated_files
 
 
 rule simulate_raw:
+    input:
+        PLANNER.first,
     output:
         files=directory(simulated_files("{sample}")),
         truth=directory(f"{STAGES}/truth.zarr"),
@@ -22,6 +24,7 @@ rule simulate_raw:
 
 rule crop_scan:
     input:
+        PLANNER.first,
         lambda wildcards: simulated_files(wildcards.sample) if SAMPLES[wildcards.sample].simulated else [],
     output:
         crop=directory(f"{STAGES}/crops/{{scan}}.zarr"),
@@ -37,7 +40,7 @@ rule crop_scan:
         * crop_memory_mb(SAMPLES[wildcards.sample], wildcards.sample, wildcards.scan),
         runtime=minutes(15),
     params:
-        job=job("crop_scan", raw=lambda sample, wildcards: crop_job(sample, wildcards.sample, wildcards.scan)),
+        job=job("crop_scan", raw=lambda sample, w: crop_settings(sample, w.sample, w.scan), data=PLANNER.data),
     script:
         "../scripts/crop_scan.py"
 

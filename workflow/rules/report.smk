@@ -72,6 +72,6 @@ rule page:
         mem_mb=memory(1000, per_megavoxel=40),
         runtime=minutes(5, per_megavoxel=0.1),
     params:
-        job=job("page", sample=lambda sample, _: sample.model_dump(mode="json", exclude_none=True)),
+        job=job("page", sample=lambda sample, _: sample.model_dump(exclude_none=True)),
     script:
         "../scripts/page.py"

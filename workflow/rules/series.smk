@@ -3,6 +3,7 @@ SERIES = "results/{series}"
 
 rule series:
     input:
+        PLANNER.first,
         reconstructions=of_states(RECONSTRUCTION),
         uncertainties=of_states(f"{STAGES}/uncertainty.zarr"),
         surfaces=of_states(f"{STAGES}/surface.zarr"),

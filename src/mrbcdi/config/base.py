@@ -31,7 +31,8 @@ def _locate(path: Path, info: ValidationInfo) -> Path:
         as_on_windows = Path(str(path).replace("\\", "/"))
         options = [(folder / each.expanduser()).resolve() for each in (path, as_on_windows)]
         located = options[0] if os.path.lexists(options[0]) else options[1]
-        located.stat()
+        if not (info.context or {}).get("archived") or info.field_name == "cif":
+            located.stat()
     except FileNotFoundError:
         if PureWindowsPath(path).drive:
             raise ValueError(

@@ -53,10 +53,14 @@ def read_config(path: Path) -> dict[str, Any]:
     return raw
 
 
-def validate(raw: Mapping[str, Any], file: Path | None = None) -> Config:
-    """The config as a model. Relative paths start at the folder of `file`, or else at the working folder."""
+def validate(raw: Mapping[str, Any], file: Path | None = None, archived: bool = False) -> Config:
+    """The config as a model. Relative paths start at the folder of `file`, or else at the working folder.
+
+    With `archived`, the raw data need not exist.
+    """
+    context = {"folder": file.absolute().parent if file else Path.cwd(), "archived": archived}
     try:
-        return Config.model_validate(raw, context={"folder": file.absolute().parent if file else Path.cwd()})
+        return Config.model_validate(raw, context=context)
     except ValidationError as error:
         faults = describe_faults(error, raw)
         lines = faults[:FAULTS_SHOWN]

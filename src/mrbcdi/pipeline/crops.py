@@ -5,10 +5,19 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..config.measured import Measured, RawScan
+from pydantic import BaseModel
+
+from ..config.instrument import Instrument
+from ..config.measured import Measured, RawScan, ScanSettings
 from ..config.sample import Sample
 from ..config.simulated import Simulated
-from ..readers.source import fingerprint
+
+
+class CropSettings(BaseModel):
+    """All that a crop depends on, besides the data. Only the orientation stage uses the scan's hkl."""
+
+    scan: ScanSettings
+    beamline: Instrument
 
 
 def raw_scans(sample: Sample, name: str) -> Measured:
@@ -24,14 +33,14 @@ def simulated_files(name: str) -> str:
     return f"results/{name}/stages/raw"
 
 
-def crop_job(sample: Sample, name: str, label: str) -> dict[str, Any]:
-    """All that the crop depends on. The scan's hkl is left out: only the orientation stage uses it."""
-    scan, beamline = _scan(sample, name, label), raw_scans(sample, name).beamline
-    return {
-        "scan": scan.model_dump(exclude={"hkl"}),
-        "beamline": beamline,
-        "data": sample.measured and fingerprint(scan, beamline),  # simulated files are the job's input
-    }
+def crop_settings(sample: Sample, name: str, label: str) -> CropSettings:
+    return CropSettings(scan=_scan(sample, name, label), beamline=raw_scans(sample, name).beamline)
+
+
+def raw_stores(sample: Sample, name: str) -> list[Path]:
+    """Those that are made from files of the user's."""
+    stages, scans = Path("results", name, "stages"), sample.measured.scans if sample.measured else ()
+    return [stages / "loaded.zarr"] if sample.prepared else [stages / f"crops/{s.label}.zarr" for s in scans]
 
 
 def crop_memory_mb(sample: Sample, name: str, label: str) -> int:

@@ -18,6 +18,9 @@ from ..errors import MrbcdiError
 from ..provenance import checksum, digest, stored_provenance, versions
 from .locks import hold
 from .memory import keep_freed_memory
+from .order import Order
+from .outdated import OUTDATED, clear, set_aside
+from .owners import leave_record
 
 ERROR = "Error: "
 """Starts the last entry in the log of a job that failed."""
@@ -37,13 +40,15 @@ class Job:
         self.input, self.output, self.wildcards = snakemake.input, snakemake.output, snakemake.wildcards
         self.threads: int = snakemake.threads
         self.gpus: int = snakemake.resources.get("gpu") or 0
-        self.param: dict[str, Any] = snakemake.params.job
-        self.settings: dict[str, Any] = self.param["settings"]
+        self.order: Order = snakemake.params.job
+        self.settings: dict[str, Any] = self.order.settings
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
         """What made this job's stores. A script adds to `inputs` the checksums of undeclared files."""
-        return self.param | {
+        return self.order | {
+            "settings": self.settings,
+            "key": self.order.key,
             "seed": self.settings.get("seed", (self.settings.get("simulated") or {}).get("seed")),
             "inputs": {str(path): checksum(path) for path in self.input},
             "threads": self.threads,
@@ -61,9 +66,13 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     threading.Thread(target=_stop_with_snakemake, daemon=True).start()
     try:
         _start_logging(Path(snakemake.log[0]))
-        job = Job(snakemake)
+        job, folder = Job(snakemake), Path(snakemake.log[0]).parents[1]
+        if set_aside(folder, job.order["stage"]):
+            log.info("what shows the earlier result waits in %s until it is made again", folder / OUTDATED)
         if not _made_by_earlier_job(job):
             main(job)
+        clear(folder, job.output)
+        leave_record(folder, job.order.owner)
         log.info("done in %.1f s", time.monotonic() - started)
         status = 0
     except KeyboardInterrupt:
@@ -136,4 +145,6 @@ def _made_by_earlier_job(job: Job) -> bool:
         return False
     log.info("waiting for a job of an earlier run, which is still making %s", job.output[0])
     hold(name, wait=True)
-    return all(job.provenance.items() <= (stored_provenance(path) or {}).items() for path in job.output)
+    stored = [stored_provenance(path) or {} for path in job.output]
+    inputs = job.provenance["inputs"].items()
+    return all(each.get("key") == job.order.key and inputs <= each["inputs"].items() for each in stored)

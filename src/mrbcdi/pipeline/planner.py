@@ -4,25 +4,31 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import to_jsonable_python
+from pydantic import BaseModel
 from snakemake.logging import logger
 from snakemake.settings.enums import RerunTrigger
 from snakemake.utils import update_config
 
 from ..config.load import ORIGINAL, read_config, validate
 from ..config.paper_samples import paper_samples
-from ..config.sample import Sample
+from ..config.sample import Config, Sample
 from ..errors import MrbcdiError
 from ..provenance import stored_provenance
+from ..readers.fingerprints import prepared_fingerprints, scan_fingerprints
 from .code import noted_hash
+from .crops import crop_settings, raw_stores
 from .gpus import SHARED_OUT
 from .job import SNAKEMAKE_PID
 from .locks import FOLDER, join_runs
+from .order import Order
+from .owners import claim
+from .raw import is_kept, raw_state
 
 
 class Planner:
@@ -33,15 +39,14 @@ class Planner:
 
     def __init__(self, workflow: Any, config: dict[str, Any], folder: Path) -> None:
         self.workflow, self.folder = workflow, folder.resolve()
-        try:
+        self._owner, self._raw = cache(self._find_owner), cache(self._find_raw)
+        with _stopping():
             raw, origin = self._read_config(config)
-            checked = validate(raw, origin)
+            checked, self.origin = _validated(raw, origin), origin
             self.listed, self.paper = list(checked.samples), checked.paper
             self.series = checked.series
             built_in = paper_samples(self.folder.parent / "config" / "paper.yaml", checked.paper, raw)
             self.samples = built_in | checked.samples
-        except MrbcdiError as error:
-            sys.exit(f"Error: {error}")
         self.new = {name for name in self.samples if not Path("results", name).exists()}
         os.environ[SNAKEMAKE_PID] = str(os.getpid())
         if workflow.remote_exec or "gpu" in workflow.global_resources:
@@ -78,9 +83,7 @@ class Planner:
     def one_of(names: Iterable[str]) -> str:
         return "|".join(map(re.escape, names)) or "(?!)"
 
-    def job(
-        self, script: str, *keys: str, **derived: Callable[[Sample, Any], Any]
-    ) -> Callable[[Any], dict[str, Any]]:
+    def job(self, script: str, *keys: str, **derived: Callable[[Sample, Any], Any]) -> Callable[[Any], Order]:
         """A rule's one param. The job reruns when it changes, and its script sees no other settings.
 
         It holds a hash of the script's code, the sample's `keys`, and what each function in `derived`
@@ -89,17 +92,52 @@ class Planner:
 
         path = self.folder / "scripts" / f"{script}.py"
 
-        def param(wildcards: Any) -> dict[str, Any]:
+        def param(wildcards: Any) -> Order:
             sample: Any = self.samples.get(wildcards.get("sample"))  # none for a series or the paper
             settings = {key: getattr(sample, key) for key in keys}
             settings |= {key: function(sample, wildcards) for key, function in derived.items()}
-            return {
-                "stage": script,
-                "code": noted_hash(path, FOLDER),
-                "settings": to_jsonable_python(settings),
-            }
+            return Order(script, noted_hash(path, FOLDER), settings, self._owner(_folder_name(wildcards)))
 
         return param
+
+    def first(self, wildcards: Any) -> list[str]:
+        """The input function of a sample's or a series' first stage. It stops a run that would lose results.
+
+        A store whose raw data are absent gets an input that does not exist. Snakemake then takes it as given.
+        """
+        self._owner(name := _folder_name(wildcards))
+        kept = name in self.samples and self._raw(name, wildcards.get("scan"))[1]
+        return [f"the raw data of {name}"] * kept
+
+    def data(self, _: Sample, wildcards: Any) -> dict[str, str]:
+        """For a job's settings: a stand-in for its raw data."""
+        return self._raw(wildcards.sample, wildcards.get("scan"))[0]
+
+    def _find_owner(self, name: str | None) -> dict[str, str] | None:
+        if name is None or (name not in self.series and name not in self.listed):  # the paper's
+            return None
+        with _stopping():
+            return claim(name, self.origin, self.series.get(name) or self.samples[name])
+
+    def _find_raw(self, name: str, label: str | None) -> tuple[dict[str, str], bool]:
+        """The tokens of a job's raw data, and whether its store has to be kept."""
+        sample, stages = self.samples[name], f"results/{name}/stages"
+        settings: BaseModel
+        if sample.prepared:
+            store, key, settings = f"{stages}/loaded.zarr", "prepared", sample.prepared
+            parts = prepared_fingerprints(sample.prepared.path)
+        elif sample.measured and label:
+            crop = crop_settings(sample, name, label)
+            store, key, settings = f"{stages}/crops/{label}.zarr", "raw", crop
+            parts = scan_fingerprints(crop.scan, crop.beamline)
+        else:
+            return {}, False
+        state = raw_state(store, parts)
+        with _stopping():
+            kept = is_kept(store, state, key, settings)
+        if kept:
+            logger.warning(f"Keeping {store} as it is, since its raw data cannot be read: {state.absent[0]}")
+        return state.tokens, kept
 
     def check_unrecorded_stores(self) -> None:
         """Judge a store by its own provenance where Snakemake has no record of it. Call after the last rule.
@@ -120,6 +158,33 @@ class Planner:
             if stored := stored_provenance(output):
                 record = self.workflow.persistence.metadata(output)
                 recorded = record and record.endtime >= Path(output, "zarr.json").stat().st_mtime
-                if not recorded and stored != stored | rule.params.job(wildcards):
+                if not recorded and stored.get("key") != rule.params.job(wildcards).key:
                     self.workflow.dag.forcefiles.add(output)
         return []
+
+
+def _validated(raw: dict[str, Any], origin: Path | None) -> Config:
+    """A sample may name raw data that are gone, if all that was made from them is here."""
+    try:
+        return validate(raw, origin)
+    except MrbcdiError:
+        checked = validate(raw, origin, archived=True)
+    made = [
+        name for name, sample in checked.samples.items() if all(map(Path.exists, raw_stores(sample, name)))
+    ]
+    if unmade := {name: sample for name, sample in raw["samples"].items() if name not in made}:
+        validate(raw | {"samples": unmade, "series": {}}, origin)
+    return checked
+
+
+def _folder_name(wildcards: Any) -> str | None:
+    return wildcards.get("sample") or wildcards.get("series")
+
+
+@contextmanager
+def _stopping() -> Iterator[None]:
+    """With one message. Snakemake would add a traceback."""
+    try:
+        yield
+    except MrbcdiError as error:
+        sys.exit(f"Error: {error}")

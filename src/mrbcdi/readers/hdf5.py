@@ -61,7 +61,7 @@ def eiger_parts(files: ExitStack, master: Any, points: int) -> list[Any]:
 
 def dataset_stack(parts: list[Any], mask: Any = None) -> Stack:
     """Datasets, one after the other."""
-    stamps = [file_stamp(path) for part in parts for path in sources(part) or [part.file.filename]]
+    stamps = [[part.name, *map(file_stamp, [part.file.filename, *sources(part)])] for part in parts]
     where, shape = f"{parts[0].file.filename}, {parts[0].name}", parts[0].shape
     own_mask = dataset_stack([mask]) if mask is not None and mask.ndim in (2, 3) and mask.size else None
     if len(shape) < 3:

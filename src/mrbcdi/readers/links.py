@@ -57,7 +57,7 @@ def member(files: ExitStack, group: Any, path: str, links: int = 0) -> Any:
 
 
 def sources(dataset: Any, links: int = 0) -> list[Path]:
-    """The other files behind a virtual dataset, once it is sure that they hold their part."""
+    """The files behind a virtual dataset, once it is sure that they hold their part."""
     where, paths = f"{dataset.file.filename}, {dataset.name}", []
     if links == MOST_LINKS:
         raise MrbcdiError(f"{where}: is a virtual dataset that leads round in a circle")
@@ -68,7 +68,7 @@ def sources(dataset: Any, links: int = 0) -> list[Path]:
             source = member(files, open_hdf5(files, others[0]) if others else dataset.file, path)
             if not hasattr(source, "shape"):
                 raise MrbcdiError(f"{where}: is made of {path} in {name}, which is missing")
-            paths += others + sources(source, links + 1)
+            paths += [*others, Path(source.file.filename), *sources(source, links + 1)]
     return paths
 
 

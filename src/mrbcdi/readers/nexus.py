@@ -5,12 +5,9 @@ One file holds many scans, as BLISS writes them, or each scan has a file with it
 
 import glob
 import re
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +16,7 @@ from ..config.measured import ScanSettings
 from ..errors import MrbcdiError, listed
 from .hdf5 import dataset_stack
 from .header import Entry, Header, Listing
-from .links import Tree, member, open_hdf5, sources
+from .links import Tree, member, open_hdf5
 from .stack import SUFFIXES, Stack, choose_dataset, file_kind, last_number, reading, visible
 
 _BLISS_SCAN = re.compile(r"(?:.*_)?(\d+)\.1")
@@ -188,16 +185,5 @@ def _frames(tree: Tree, instrument: Instrument, header: Header, dataset: str | N
         found = found if dataset else [each for each in found if each.shape[1:] == detector.shape] or found
         names = {each.name.rpartition("/")[2]: each for each in found}
         found = [names[choose_dataset(header.where, names, dataset)]]
-    frames, masks = found[0], tree.find(_filled(layout.mask, header.detector), (2, 3))
-    stack = dataset_stack([frames], masks[0] if masks else None)
-    if frames.file != tree.group.file or sources(frames):
-        return stack
-    # The file grows all through a beamtime, so its date says nothing about the frames in it.
-    return replace(stack, stamp=lambda: [frames.id.get_storage_size(), zlib.crc32(_middle(frames))])
-
-
-def _middle(frames: Any) -> bytes:
-    """The middle frame, or as stored the middle chunk."""
-    if frames.chunks and (chunks := frames.id.get_num_chunks()):
-        return frames.id.read_direct_chunk(frames.id.get_chunk_info(chunks // 2).chunk_offset)[1]
-    return frames[len(frames) // 2 : len(frames) // 2 + 1].tobytes()
+    masks = tree.find(_filled(layout.mask, header.detector), (2, 3))
+    return dataset_stack(found[:1], masks[0] if masks else None)

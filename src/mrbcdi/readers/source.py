@@ -3,14 +3,13 @@
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ..config.instrument import Instrument
 from ..config.measured import ScanSettings
 from ..errors import MrbcdiError
-from ..provenance import digest
 from . import fio, nexus, spec
 from .folders import Series, longest_series, series_stack
 from .foreign import mask_beside, refuse_altered
@@ -19,7 +18,7 @@ from .header import Header, Listing
 from .images import edf_stack, tiff_stack
 from .matlab import mat_stack
 from .npy import npy_stack, npz_stack
-from .stack import Stack, file_kind, file_stamp, reading
+from .stack import Stack, file_kind, reading
 
 Frames = Path | Series | Stack
 
@@ -44,7 +43,7 @@ READERS: dict[str, Reader] = {"fio": fio, "hdf5": nexus, "bliss": nexus, "spec":
 
 def open_scan(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> tuple[Header, Stack]:
     """Of a scan without repeats."""
-    header, frames = _locate(files, scan, instrument)
+    header, frames = locate_frames(files, scan, instrument)
     if isinstance(frames, Stack):
         # An aborted scan may have room for all the frames that were planned.
         each, spare = divmod(frames.shape[0], header.points or frames.shape[0])
@@ -85,38 +84,19 @@ def read_image(path: Path) -> np.ndarray:
         return stack.frame(0)
 
 
-def fingerprint(scan: ScanSettings, instrument: Instrument) -> str:
-    """A short stand-in for a scan's raw data, which changes when its crop must be made again.
-
-    It is worked out whenever the workflow plans, so it reads no frames: files count by name, size and date.
-    Data that cannot be read raise nothing here. Their crop job reports the cause, and other samples go on.
-    """
-    try:
-        parts: list[Any] = [file_stamp(path) for path in (scan.dark, scan.whitefield, scan.mask) if path]
-        for repeat in scan.repeats:
-            with ExitStack() as files:
-                header, frames = _locate(files, repeat, instrument)
-                parts += [header.checksum, _stamp(files, frames, scan.dataset, header)]
-    except (MrbcdiError, OSError) as error:
-        parts = [str(error)]
-    return digest(parts)[:16]
+def read_header(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> Header:
+    """Of a scan with one number."""
+    return _reader(scan).read_header(files, scan, instrument)
 
 
-def _locate(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> tuple[Header, Frames]:
+def locate_frames(files: ExitStack, scan: ScanSettings, instrument: Instrument) -> tuple[Header, Frames]:
     stack = longest_series(scan.stack) if scan.stack and scan.stack.is_dir() else scan.stack
     if scan.number is None:
         assert stack
         return Header(f"{scan.stack}, scan {scan.label}"), stack
-    reader = next(reader for key, reader in READERS.items() if getattr(scan, key))
-    header = reader.read_header(files, scan, instrument)
-    return header, stack or reader.find_frames(files, scan, instrument, header)
+    header = read_header(files, scan, instrument)
+    return header, stack or _reader(scan).find_frames(files, scan, instrument, header)
 
 
-def _stamp(files: ExitStack, frames: Frames, dataset: str | None, header: Header) -> list[Any]:
-    if isinstance(frames, Stack):
-        return [frames.shape, frames.stamp()]
-    if isinstance(frames, Series):
-        folder = frames.folder
-        return [folder.name, *((name, file_stamp(f"{folder}/{name}")) for name in frames.names.values())]
-    linked = file_kind(frames) == "HDF5" and open_stack(files, frames, dataset, header.points).stamp()
-    return [*map(file_stamp, filter(None, (frames, mask_beside(frames)))), linked]
+def _reader(scan: ScanSettings) -> Reader:
+    return next(reader for key, reader in READERS.items() if getattr(scan, key))

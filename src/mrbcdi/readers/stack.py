@@ -33,7 +33,7 @@ class Stack:
     shape: tuple[int, ...]
     read: Callable[[int], np.ndarray]
     mask: "Stack | None" = None  # the one that the file itself holds
-    stamp: Callable[[], Any] = list  # changes with frames that their own file's date does not cover
+    stamp: Callable[[], Any] = list  # the sizes and dates of the HDF5 files that hold the frames
     burst: int = 1  # the saved frames that each is the sum of
 
     def __post_init__(self) -> None:
