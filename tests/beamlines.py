@@ -319,4 +319,5 @@ def inspected(path, name, material="Au"):
         ": MM": f": {station.mm}",
     }.items():
         text = text.replace(blank, value)
-    return yaml.safe_load(text)["samples"]["crystal"]
+    [sample] = yaml.safe_load(text)["samples"].values()
+    return sample

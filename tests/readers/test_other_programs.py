@@ -27,7 +27,8 @@ def sample_of(path, **blanks):
     text = describe(path).replace("MATERIAL", "Au").replace("[ROW, COLUMN]", "[104, 128]")
     for blank, value in blanks.items():
         text = text.replace(blank, value)
-    return yaml.safe_load(text)["samples"]["crystal"]
+    [sample] = yaml.safe_load(text)["samples"].values()
+    return sample
 
 
 @pytest.fixture

@@ -122,7 +122,7 @@ def test_inspect_marks_rocking_curves_and_prints_a_config_that_loads(tmp_path):
     assert "aborted" in rows[2]
     assert "'oops' is not a number" in rows[3]
     text = text.replace("MATERIAL", "Au")
-    measured = validate(yaml.safe_load(text.replace("ROW, COLUMN", "1, 1"))).samples["crystal"].measured
+    measured = validate(yaml.safe_load(text.replace("ROW, COLUMN", "1, 1"))).samples["au"].measured
     assert (measured.frames, [scan.number for scan in measured.scans]) == (folder / "frames", [5])
 
 
@@ -138,4 +138,4 @@ def test_inspect_marks_rocking_curves_and_prints_a_config_that_loads(tmp_path):
 def test_inspect_on_measured_files(file, expected):
     text = describe(DATA / file)
     assert all(part in text for part in expected)
-    assert "measured" in yaml.safe_load(text)["samples"]["crystal"]
+    assert "measured" in yaml.safe_load(text)["samples"][(DATA / file).stem]

@@ -17,9 +17,9 @@ def describe(path: Path) -> str:
     if not path.exists():
         raise MrbcdiError(f"{path}: does not exist")
     if (path / "conf" / "config").is_file():
-        return cohere_draft(path).text()
+        return cohere_draft(path).text(path)
     if files := prepared_files(path):
-        return prepared_draft(files).text()
+        return prepared_draft(files).text(path)
     draft = _listing(path)
     if path.is_dir() and not (draft and draft.scans) and (logs := logbooks(path)):
         if len(logs) > 1:
@@ -33,7 +33,7 @@ def describe(path: Path) -> str:
         raise MrbcdiError(
             f"{path}: holds no SPEC, fio, NeXus, image or prepared files, and is no cohere experiment"
         )
-    return draft.text()
+    return draft.text(path)
 
 
 def _listing(path: Path) -> Draft | None:

@@ -1,5 +1,7 @@
 """A config with blanks, as text. Its notes are comments, so the whole text can be saved as the config."""
 
+import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,14 +27,22 @@ class Draft:
     measured: dict[str, Any] = field(default_factory=dict)  # None marks a key to be filled in
     scans: list[dict[str, Any]] = field(default_factory=list)
 
-    def text(self) -> str:
+    def text(self, source: Path) -> str:
+        """The sample is named after the `source` of the data, as its folder of results will be."""
         lines = [f"# {_printable(note)}".rstrip() for note in self.notes]
         lines += ["", "# Replace the words in capitals, and list one scan for each reflection."]
-        lines += ["samples:", "  crystal:", *_keys({"material": None} | self.sample, 4), "    measured:"]
+        lines += ["samples:", f"  {_flow(_sample_name(source))}:"]
+        lines += [*_keys({"material": None} | self.sample, 4), "    measured:"]
         lines += [*_keys(self.measured, 6), "      scans:"]
         return "\n".join(
             lines + [f"        - {_flow(scan)}" for scan in self.scans or [{"number": "NUMBER"}]]
         )
+
+
+def _sample_name(source: Path) -> str:
+    source = Path(os.path.normpath(source))
+    name = source.name if source.is_dir() else source.stem
+    return re.sub(r"[^\w.+-]+", "_", name).strip("_.+-")[:100] or "crystal"
 
 
 def _keys(values: dict[str, Any], indent: int) -> list[str]:
