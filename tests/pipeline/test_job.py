@@ -22,7 +22,7 @@ def write(job):
 
 def main(job):
     print("working", flush=True)
-    exec(sys.argv[1])
+    exec(sys.argv[1], globals() | {'job': job})
 
 param = Order("test", "0", {"seed": sys.argv[2]}, None)
 given = {"input": [], "output": ["gold/out"], "log": ["gold/logs/step.log"], "threads": 1, "resources": {}}
@@ -103,30 +103,38 @@ def test_a_job_that_ends_as_another_starts_keeps_its_exit_status():
     assert subprocess.check_output([sys.executable, "-c", FORKS], text=True).split() == ["0", "1"] * 8
 
 
-SHARED_OUT = """
-import os, time
+def shared_out(work):
+    """A job's body. The two copies meet before each item, so that both take part."""
+    return f"""
+import multiprocessing, os, time
 from mrbcdi.pipeline.forks import share_out
-first, taken, begun = os.getpid(), pathlib.Path("taken{failing}"), pathlib.Path("begun{failing}")
+meeting = multiprocessing.get_context("fork").Barrier(2)
 def work(name):
-    if os.getpid() != first and not taken.exists():
-        pathlib.Path("by_copy").write_text(name)
-        taken.touch()
-    if os.getpid() == first:
-        begun.touch()
-    while not (taken.exists() and begun.exists()):
-        time.sleep(0.01)
-    if {failing} and name == pathlib.Path("by_copy").read_text():
-        raise MrbcdiError("no figure")
-    pathlib.Path(name).write_text(str(os.getpid()))
-share_out(work, list("abcde"), 2)
+    meeting.wait()
+    {work}
+share_out(work, list("abcd"), 2)
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
-def test_work_that_is_shared_out_is_all_done_and_a_copys_failure_is_the_jobs(start, tmp_path):
-    body = f"exec({SHARED_OUT!r}.format(failing=%r), globals())"
-    assert start(body % False).wait() == 0
-    assert len({(tmp_path / name).read_text() for name in "abcde"}) == 2
-    failed = start(body % True, seed="1")
-    assert "Error: no figure" in failed.communicate()[0]
-    assert failed.returncode == 1
+class TestSharingOut:
+    def test_all_work_is_done_in_two_copies(self, start, tmp_path):
+        assert start(shared_out("pathlib.Path(name).write_text(str(os.getpid()))")).wait() == 0
+        assert len({(tmp_path / name).read_text() for name in "abcd"}) == 2
+
+    @pytest.mark.parametrize(
+        ("work", "cause"),
+        [
+            ("raise MrbcdiError('no figure')", "no figure"),
+            ("os.kill(os.getpid(), 9)", "out of memory or killed"),
+        ],
+    )
+    def test_a_copys_failure_is_the_jobs(self, start, work, cause):
+        job = start(shared_out(f"if name == 'd': {work}"))
+        assert f"Error: {cause}" in job.communicate()[0] and job.returncode == 1
+
+    def test_the_copies_end_when_the_job_is_killed(self, start):
+        job = start(shared_out("print('drawing', flush=True); time.sleep(600)"))
+        assert [job.stdout.readline() for _ in range(2)][-1].startswith("drawing")
+        job.kill()
+        job.communicate(timeout=60)  # which ends once no process holds the output

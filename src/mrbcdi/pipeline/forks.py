@@ -3,35 +3,39 @@
 import multiprocessing
 import os
 import sys
+import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+
+_work: Callable[[str], None]
 
 
 def share_out(work: Callable[[str], None], items: Sequence[str], processes: int) -> None:
-    """Call `work` on each of up to 256 items. If a copy fails, all that copies took is done again here.
-
-    Its error is then reported as any other.
-    """
-    queue, end = os.pipe()
-    os.write(end, bytes(range(len(items))))
-    os.close(end)
-    done = []
-
-    def take() -> None:
-        while index := os.read(queue, 1):
-            work(items[index[0]])
-            done.append(items[index[0]])
-
-    count = min(processes, len(items)) if sys.platform == "linux" else 1  # elsewhere a fork is not safe
-    copies = [multiprocessing.get_context("fork").Process(target=take, daemon=True) for _ in range(count - 1)]
-    for copy in copies:
-        copy.start()
-    try:
-        take()
-    finally:
-        for copy in copies:
-            copy.join()
-        os.close(queue)
-    if any(copy.exitcode for copy in copies):
+    """Call `work` on each item. The copies inherit it with its data, so only the items are sent to them."""
+    if processes == 1 or sys.platform != "linux":  # elsewhere a fork is not safe
         for item in items:
-            if item not in done:
-                work(item)
+            work(item)
+        return
+    try:
+        with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start, (work,)) as pool:
+            list(pool.map(_do, items))
+    except BrokenProcessPool as error:
+        raise MemoryError("or killed") from error
+
+
+def _start(work: Callable[[str], None]) -> None:
+    global _work
+    _work = work
+    threading.Thread(target=_end_with_the_job, daemon=True).start()
+
+
+def _do(item: str) -> None:
+    _work(item)
+
+
+def _end_with_the_job() -> None:
+    """Once the job is killed, a copy would wait for work for ever, and keep the job's lock."""
+    if job := multiprocessing.parent_process():
+        job.join()
+        os._exit(1)
