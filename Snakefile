@@ -35,8 +35,12 @@ rule paper:
         expand(f"{PAPER}/figures/{{figure}}.{{kind}}", figure=catalogue.FIGURES, kind=["png", "pdf"]),
 
 
+onstart:
+    PLANNER.start()
+
+
 onerror:
-    logger.error(describe_failures(workflow.scheduler.failed))
+    logger.error(PLANNER.failures())
 
 
 PLANNER.check_unrecorded_stores()

@@ -2,3 +2,5 @@
 rerun-triggers: [mtime, params, input]
 rerun-incomplete: true
 scheduler: greedy
+# The workflow locks each sample itself, in a way that ends with the run however that ends.
+nolock: true

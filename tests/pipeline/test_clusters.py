@@ -75,14 +75,14 @@ def test_each_job_gets_its_own_gpu_and_a_dead_jobs_is_free_again(tmp_path):
         first.kill()
 
 
-def test_causes_are_gathered_from_the_logs_of_groups_and_killed_jobs(tmp_path):
+def test_causes_are_gathered_from_the_logs_of_failed_and_killed_jobs(tmp_path):
     logs = tmp_path / "gold" / "logs"
     logs.mkdir(parents=True)
-    (logs / "load.log").write_text("done\n")
+    (logs / "load.log").write_text("done in 1.0 s\n")
     (logs / "crop.log").write_text("cropping\nError: no counts\n  in scan 3\n")
     (logs / "epoch_2.log").write_text("iteration 10\n")
-    group = SimpleNamespace(log=[logs / "load.log", logs / "crop.log", logs / "geometry.log"])
-    text = describe_failures([group, SimpleNamespace(log=[logs / "epoch_2.log"])])
+    text = describe_failures(logs.iterdir())
+    assert "load" not in text
     assert text.startswith("Error: gold, crop: no counts\n  in scan 3\nError: gold, epoch_2: left no message")
 
 

@@ -1,5 +1,6 @@
 """Real runs: one that is left alone, and one that meets every mishap in turn."""
 
+import copy
 import os
 import resource
 import shutil
@@ -146,11 +147,13 @@ def test_the_same_command_carries_on_to_the_same_bits(unbroken, copied):
     os.killpg(run.pid, signal.SIGSTOP)
     try:
         refusal = copied.run(*command, fails=True)
+        beside = copy.deepcopy(copied)
+        beside.config["samples"] = {"other": copied.config["samples"]["tiny"]}
+        beside.run("results/other/stages/loaded.zarr")
     finally:
         os.killpg(run.pid, signal.SIGKILL)
     assert "Another run is at work" in refusal and "[tiny" not in refusal
     assert "carrying on" in run.communicate()[0]
-    assert list(copied.folder.glob(".snakemake/locks/*"))
     foreign = copied.folder / ".snakemake/locks/7.output.lock"  # of another workflow, at work in this folder
     foreign.write_text("plots/a.png\n")
 

@@ -4,6 +4,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
 import yaml
 
 ROOT = Path(__file__).parents[2]
@@ -58,3 +59,30 @@ def test_the_conda_file_pins_every_dependency_as_the_constraints_do():
     names = [re.match(r"([\w-]+)(\[\w+\])?", requirement) for requirement in wanted]
     listed = yaml.safe_load((ROOT / "workflow/envs/mrbcdi.yaml").read_text())["dependencies"][-1]["pip"]
     assert sorted(listed) == sorted(f"{name[0]}=={pins[name[1]]}" for name in names)
+
+
+WITH_ANOTHER_SNAKEMAKE = """
+from snakemake.script import PythonScript
+{}
+from mrbcdi.cli import main
+main()
+"""
+RENAMED = """
+plain = PythonScript.execute_script
+PythonScript.execute_script = lambda self, *, file: plain(self, file)
+evaluate = PythonScript.evaluate
+def by_keyword(self, edit=False):
+    self.execute_script = lambda file, edit: type(self).execute_script(self, file=file)
+    evaluate(self, edit)
+PythonScript.evaluate = by_keyword
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize(("change", "forked"), [("", True), (RENAMED, False)])
+def test_jobs_are_plain_scripts_under_a_snakemake_that_calls_them_in_another_way(project, change, forked):
+    project.environment["PYTHONPROFILEIMPORTTIME"] = "1"
+    command = ("python", "-c", WITH_ANOTHER_SNAKEMAKE.format(change), "run", "config.yaml")
+    output = project.run("results/tiny/stages/loaded.zarr", command=command)
+    assert (project.folder / "results/tiny/stages/loaded.zarr/zarr.json").exists()
+    assert len(re.findall(r"\| +mrbcdi.pipeline.job$", output, re.MULTILINE)) == (2 if forked else 3)

@@ -1,6 +1,5 @@
 from pathlib import Path
 
-from mrbcdi.pipeline.job import describe_failures
 from mrbcdi.pipeline.planner import Planner
 from mrbcdi.pipeline.resources import Estimates
 from mrbcdi.readers.stack import file_stamp

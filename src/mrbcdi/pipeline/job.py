@@ -25,7 +25,10 @@ from .owners import leave_record
 ERROR = "Error: "
 """Starts the last entry in the log of a job that failed."""
 
-SILENT = "left no message. It was killed (out of memory, out of time, cancelled) or could not start."
+DONE = "done in "
+"""Starts that of a job that succeeded."""
+
+SILENT = "left no message. It was killed: out of memory, out of time, or cancelled."
 
 SNAKEMAKE_PID = "MRBCDI_SNAKEMAKE_PID"
 """The environment variable that names the process which started the job."""
@@ -73,7 +76,7 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
             main(job)
         clear(folder, job.output)
         leave_record(folder, job.order.owner)
-        log.info("done in %.1f s", time.monotonic() - started)
+        log.info("%s%.1f s", DONE, time.monotonic() - started)
         status = 0
     except KeyboardInterrupt:
         log.error("%sinterrupted. The same command carries on from here.", ERROR)
@@ -88,22 +91,16 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     os._exit(status)
 
 
-def describe_failures(failed: Iterable[Any]) -> str:
-    """One entry for each of Snakemake's failed jobs. A group of jobs counts as one."""
+def describe_failures(logs: Iterable[Path]) -> str:
+    """One entry for each of these logs whose job did not succeed."""
     entries = []
-    for job in failed:
-        logs = sorted(Path(path) for path in job.log)
-        causes = {path: cause for path in logs if (cause := _logged_cause(path))} or dict.fromkeys(
-            logs[:1], SILENT
-        )
-        entries += [f"{ERROR}{path.parents[1].name}, {path.stem}: {cause}" for path, cause in causes.items()]
+    for path in logs:
+        text = "\n" + path.read_text(encoding="utf-8", errors="replace")
+        _, failed, cause = text.rpartition(f"\n{ERROR}")
+        if f"\n{DONE}" not in text:
+            cause = cause.strip() if failed else SILENT
+            entries.append(f"{ERROR}{path.parents[1].name}, {path.stem}: {cause}")
     return "\n".join(sorted(entries))
-
-
-def _logged_cause(log: Path) -> str:
-    text = log.read_text(encoding="utf-8", errors="replace") if log.is_file() else ""
-    _, found, cause = f"\n{text}".rpartition(f"\n{ERROR}")
-    return cause.strip() if found else ""
 
 
 def _start_logging(path: Path) -> None:

@@ -5,11 +5,9 @@ import os
 import re
 import sys
 from argparse import Namespace
-from functools import cache
 from pathlib import Path
-from typing import Any
 
-from snakemake import cli, common, dag, output_index, rules, sourcecache
+from snakemake import cli
 from snakemake.exceptions import print_exception
 from snakemake.logging import logger
 from snakemake.settings.enums import Quietness
@@ -38,7 +36,6 @@ def launch(arguments: list[str]) -> bool:
         parser, options = cli.parse_args(["--snakefile", str(snakefile()), *rest])
         options.targets = config + (options.targets or [])
         _take_configs(options)
-        _remember_answers()
         _set_defaults(options)
         return bool(cli.args_to_api(options, parser))
     except MrbcdiError:
@@ -46,32 +43,6 @@ def launch(arguments: list[str]) -> bool:
     except Exception as error:
         print_exception(error)
         return False
-
-
-@cache
-def _remember_answers() -> None:
-    """Snakemake works these out anew for each job, which is a quarter of its planning.
-
-    It also looks for outputs within each other, which these rules cannot have.
-    """
-    for owner, name in (
-        (common, "get_function_params"),
-        (rules, "get_function_params"),
-        (sourcecache, "parse_uri"),
-        (output_index.OutputIndex, "match_producers"),
-    ):
-        if function := getattr(owner, name, None):
-            setattr(owner, name, cache(function))
-    dag.DAG.check_directory_outputs = lambda _: None  # type: ignore[method-assign, assignment]
-    if processor := getattr(dag, "ScriptProcessor", None):  # no script's path here depends on the job
-        check, checked = processor.process_job, set()
-
-        def once_for_each_rule(self: Any, job: Any) -> None:
-            if (key := (type(self), job.rule.name)) not in checked:
-                check(self, job)
-                checked.add(key)
-
-        processor.process_job = once_for_each_rule
 
 
 def _shipped(arguments: list[str]) -> list[str]:

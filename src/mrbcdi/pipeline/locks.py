@@ -2,15 +2,13 @@
 
 import fcntl
 import os
-import shutil
 from collections.abc import Iterable
-from contextlib import suppress
-from functools import cache
 from pathlib import Path
-from typing import Any
+
+from ..errors import MrbcdiError
+from ..provenance import digest
 
 FOLDER = Path(".snakemake", "mrbcdi")
-SNAKEMAKES, COPIES = FOLDER.with_name("locks"), FOLDER / "locks"
 
 
 def hold(name: str, wait: bool = False) -> bool:
@@ -26,56 +24,21 @@ def hold(name: str, wait: bool = False) -> bool:
     return True
 
 
-@cache
-def join_runs() -> bool:
-    """Count this process among the folder's live runs, and say whether there are others.
+def hold_results(names: Iterable[str]) -> bool:
+    """Keep other runs out of these folders of results/. False on a file system without locks.
 
-    If there are none, what Snakemake locked for earlier runs of ours was left when they died, and is cleared.
+    This stands in for Snakemake's own lock, which outlasts a run that is killed. Each folder is one byte of
+    a file, since a file for each could be more than a process may open.
     """
-    _mind_own_locks()
-    file, others = _open("runs"), False
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        for copy in COPIES.glob("*"):
-            _unlock(copy.name)
-    except BlockingIOError:
-        others = True
-    except OSError:
-        return False  # a file system without locks cannot tell, so Snakemake's lock stands
-    fcntl.flock(file, fcntl.LOCK_SH)
-    return others
-
-
-def _mind_own_locks() -> None:
-    """Snakemake's locks name no owner, and a run that ends deletes everyone's. So we keep copies of ours."""
-    from snakemake.persistence.file import FilePersistence
-
-    write, delete_all = FilePersistence._write_locks, FilePersistence._delete_locks
-    own: set[str] = set()
-
-    def write_and_copy(self: Any, lock_type: str, keys: Iterable[str]) -> None:
-        write(self, lock_type, keys)
-        self.has_locked = True
-        COPIES.mkdir(exist_ok=True)
-        own.update(Path(shutil.copy(path, COPIES)).name for path in self._lockfile.values())
-
-    def delete(self: Any) -> None:
-        if not hasattr(self, "has_locked"):
-            return delete_all(self)  # the user's --unlock
-        self._lockfile.clear()
-        while own:
-            _unlock(own.pop())
-
-    FilePersistence._write_locks = write_and_copy  # type: ignore[method-assign]
-    FilePersistence._delete_locks = delete  # type: ignore[method-assign]
-
-
-def _unlock(name: str) -> None:
-    """Another workflow may have taken the name since."""
-    with suppress(FileNotFoundError):
-        if (SNAKEMAKES / name).read_bytes() == (COPIES / name).read_bytes():
-            (SNAKEMAKES / name).unlink()
-    (COPIES / name).unlink(missing_ok=True)
+    file = _open("results")
+    for name in sorted(names):
+        try:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, int(digest(name.casefold())[:12], 16))
+        except (BlockingIOError, PermissionError):
+            raise MrbcdiError(f"Another run is at work on results/{name}. Wait for it, or stop it.") from None
+        except OSError:
+            return False
+    return True
 
 
 def _open(name: str) -> int:

@@ -24,8 +24,8 @@ from ..readers.fingerprints import prepared_fingerprints, scan_fingerprints
 from .code import noted_hash
 from .crops import crop_settings, raw_stores
 from .gpus import SHARED_OUT
-from .job import SNAKEMAKE_PID
-from .locks import FOLDER, join_runs
+from .job import SNAKEMAKE_PID, describe_failures
+from .locks import FOLDER, hold_results
 from .order import Order
 from .owners import claim
 from .raw import is_kept, raw_state
@@ -40,6 +40,7 @@ class Planner:
     def __init__(self, workflow: Any, config: dict[str, Any], folder: Path) -> None:
         self.workflow, self.folder = workflow, folder.resolve()
         self._owner, self._raw = cache(self._find_owner), cache(self._find_raw)
+        self._folders: set[str] = set()  # in results/, of all that the targets need
         with _stopping():
             raw, origin = self._read_config(config)
             checked, self.origin = _validated(raw, origin), origin
@@ -53,8 +54,21 @@ class Planner:
             os.environ[SHARED_OUT] = "1"
         if Path(sys.executable).exists():
             sys.executable = shlex.quote(sys.executable)  # Snakemake puts it in each job's command as it is
-        if workflow.is_main_process and join_runs():
-            logger.warning("Another run is at work in this folder. Its lock holds: do not use --unlock.")
+
+    def start(self) -> None:
+        """For `onstart`, when the jobs are planned and none has run."""
+        with _stopping():
+            if not hold_results(self._folders):
+                logger.warning("This file system has no locks, so do not run one sample twice at once.")
+        self._earlier_logs = self._logs()
+
+    def failures(self) -> str:
+        """For `onerror`: the cause of each job of this run that failed."""
+        return describe_failures(path for path, _ in self._logs() - self._earlier_logs)
+
+    def _logs(self) -> set[tuple[Path, int]]:
+        logs = (log for name in {*self._folders, "paper"} for log in Path("results", name).glob("logs/*.log"))
+        return {(log, log.stat().st_mtime_ns) for log in logs}
 
     def _read_config(self, config: dict[str, Any]) -> tuple[dict[str, Any], Path | None]:
         """Its content, and the file that its relative paths start from."""
@@ -96,7 +110,8 @@ class Planner:
             sample: Any = self.samples.get(wildcards.get("sample"))  # none for a series or the paper
             settings = {key: getattr(sample, key) for key in keys}
             settings |= {key: function(sample, wildcards) for key, function in derived.items()}
-            return Order(script, noted_hash(path, FOLDER), settings, self._owner(_folder_name(wildcards)))
+            owner = self._owner(wildcards.get("sample") or wildcards.get("series"))
+            return Order(script, noted_hash(path, FOLDER), settings, owner)
 
         return param
 
@@ -105,7 +120,8 @@ class Planner:
 
         A store whose raw data are absent gets an input that does not exist. Snakemake then takes it as given.
         """
-        self._owner(name := _folder_name(wildcards))
+        self._folders.add(name := wildcards.get("sample") or wildcards.series)
+        self._owner(name)
         kept = name in self.samples and self._raw(name, wildcards.get("scan"))[1]
         return [f"the raw data of {name}"] * kept
 
@@ -175,10 +191,6 @@ def _validated(raw: dict[str, Any], origin: Path | None) -> Config:
     if unmade := {name: sample for name, sample in raw["samples"].items() if name not in made}:
         validate(raw | {"samples": unmade, "series": {}}, origin)
     return checked
-
-
-def _folder_name(wildcards: Any) -> str | None:
-    return wildcards.get("sample") or wildcards.get("series")
 
 
 @contextmanager

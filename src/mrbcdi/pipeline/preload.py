@@ -10,8 +10,6 @@ MODULES = (
     "scipy.ndimage",
     "scipy.optimize",
     "scipy.spatial.transform",
-    "snakemake.iocontainers",
-    "snakemake.logging",
     "threadpoolctl",
     "torch",
     "zarr",

@@ -2,60 +2,69 @@
 
 A new interpreter spends one to three seconds on imports, which is more than most stages need for their
 work. Forked or not, a job is a process of its own that runs the same script with the same threads.
+
+This is the one place that replaces a part of Snakemake. With a version that it does not fit, jobs are
+plain scripts.
 """
 
 import multiprocessing
 import os
 import runpy
-import signal
 import subprocess
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import connection, forkserver
 from typing import Any
 
+import psutil
+
 from .memory import HUGE_PAGES
+
+SCRIPTS_IMPORT = ("snakemake.iocontainers", "snakemake.logging")  # the server passes over any that is gone
+OWN_SETTING = ("conda_env", "container_img", "env_modules", "bench_record", "shadow_dir")
 
 _POLLING = threading.Lock()
 
 
 @contextmanager
 def forked_jobs(start_now: bool, draws: bool = False) -> Iterator[None]:
-    """While this is open, Snakemake forks its Python scripts unless they need an environment of their own.
+    """Around a process's one run: Snakemake forks its Python scripts unless they need a setting of their own.
 
     The server starts with the first job, or with `start_now` while Snakemake itself is still loading.
     If the run `draws` a report, the server imports what that needs too.
     """
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(
-        [f"{__package__}.{name}" for name in ["preload", "preload_report"][: 1 + draws]]
-    )
+    ours = [f"{__package__}.{name}" for name in ["preload", "preload_report"][: 1 + draws]]
+    context.set_forkserver_preload([*ours, *SCRIPTS_IMPORT])
     os.environ.setdefault(*HUGE_PAGES)
     if start_now:
         with suppress(OSError):
             forkserver.ensure_running()
-    from snakemake.script import PythonScript
+    with suppress(ImportError, AttributeError):
+        from snakemake.script import PythonScript
 
-    execute_anew = PythonScript.execute_script
-
-    def execute(script: Any, fname: str, edit: bool = False) -> None:
-        if script.conda_env or script.container_img or script.env_modules or script.bench_record:
-            return execute_anew(script, fname, edit)
-        process = context.Process(target=_run, args=(fname, script.threads, dict(os.environ)))
-        try:
-            status = exit_status(process)
-        except (OSError, EOFError):  # no socket could be made, or the server was killed
-            return execute_anew(script, fname, edit)
-        if status:
-            raise subprocess.CalledProcessError(status, fname)
-
-    PythonScript.execute_script = execute  # type: ignore[method-assign, assignment]
+        PythonScript.execute_script = _forking(context, PythonScript.execute_script)  # type: ignore[method-assign]
     try:
         yield
     finally:
-        PythonScript.execute_script = execute_anew  # type: ignore[method-assign]
         _stop_server()
+
+
+def _forking(context: Any, execute_anew: Callable[..., None]) -> Callable[..., None]:
+    def execute(script: Any, *arguments: Any, **options: Any) -> None:
+        has_own_setting = any(getattr(script, name, True) for name in OWN_SETTING)
+        if has_own_setting or not hasattr(script, "threads") or [*map(type, arguments)] != [str]:
+            return execute_anew(script, *arguments, **options)
+        process = context.Process(target=_run, args=(*arguments, script.threads, dict(os.environ)))
+        try:
+            status = exit_status(process)
+        except (OSError, EOFError):  # no socket could be made, or the server was killed
+            return execute_anew(script, *arguments, **options)
+        if status:
+            raise subprocess.CalledProcessError(status, *arguments)
+
+    return execute
 
 
 def exit_status(process: Any) -> int:
@@ -74,10 +83,11 @@ def exit_status(process: Any) -> int:
 
 def _stop_server() -> None:
     """It may still be importing. Waiting for it makes the jobs' time and memory count as this command's."""
-    server: Any = forkserver._forkserver
-    if server._forkserver_pid:
-        os.kill(server._forkserver_pid, signal.SIGKILL)
-        server._stop()
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if "multiprocessing.forkserver" in " ".join(child.cmdline()):
+                child.kill()
+                child.wait()
 
 
 def _run(script: str, threads: int, environment: dict[str, str]) -> None:
