@@ -46,6 +46,7 @@ class Scan:
     rocking_axis: int = 0  # the one along which the frames follow each other
     first_frame: int = 0  # the number of the saved frame that index 0 holds
     shear: list[float] | None = None  # by axis: the steps that one frame's step includes; see `prepare.shear`
+    frame_numbers: list[int] | None = None  # the saved number of each frame, if sorting by angle moved any
 
     def lit_along(self, incident: np.ndarray | None) -> Self:
         """The scan with this beam. Bragg's law gives the rest, if the beam can make the peak at all."""
@@ -61,13 +62,18 @@ class Scan:
             return array[indices[0]][:, indices[1]][:, :, indices[2]]
 
         axes = [axis[index] for axis, index in zip(self.axes, indices, strict=True)]
-        first = int(self.frames[indices[self.rocking_axis]].min(initial=self.frames[-1]))
+        frames = self.frames[indices[self.rocking_axis]]
+        first, numbers = int(frames.min(initial=self.frames[-1])), self.frame_numbers and frames.tolist()
         counts, gain, mask = part(self.counts), part(self.gain), part(self.mask)
-        return replace(self, axes=axes, counts=counts, gain=gain, mask=mask, first_frame=first)
+        return replace(
+            self, axes=axes, counts=counts, gain=gain, mask=mask, first_frame=first, frame_numbers=numbers
+        )
 
     @property
     def frames(self) -> np.ndarray:
         """The saved number of each frame; of the first in each bin."""
+        if self.frame_numbers:
+            return np.array(self.frame_numbers)
         axis = self.rocking_axis
         return self.first_frame + self.binning[axis] * np.arange(len(self.axes[axis]))
 

@@ -31,7 +31,7 @@ def test_sound_scans_are_left_alone(seed):
     scan, warnings = scan_of(seed), []
     monitor = np.random.default_rng(seed).lognormal(0, 0.2, 48)
     totals = scan.by_frame(scan.counts)
-    assert (jumps(scan.counts, scan.gain) == 1).all() and not len(flashes(totals))
+    assert (jumps(scan.counts, scan.gain, scan.axes[0]) == 1).all() and not len(flashes(totals))
     assert not is_noise(monitor, totals * monitor)
     assert in_photons(scan, warnings) is scan and not warnings and not is_compressed(measure_noise(scan))
 
@@ -41,7 +41,7 @@ def test_a_filter_is_found(seed, factor, frames):
     scan, flux = scan_of(seed), np.ones(48)
     flux[frames] = factor
     counts = np.random.default_rng(0).binomial(scan.counts.astype(int), flux[:, None, None])
-    np.testing.assert_allclose(jumps(counts, scan.gain), flux, rtol=0.5)
+    np.testing.assert_allclose(jumps(counts, scan.gain, scan.axes[0]), flux, rtol=0.5)
 
 
 def test_a_monitor_that_reads_noise_and_a_flash_are_found():
@@ -67,4 +67,4 @@ def test_compressed_counts_are_recognised(squeeze):
 def test_a_flickering_beam_is_no_filter(seed):
     scan, rng = scan_of(seed), np.random.default_rng(seed)
     for flux in rng.lognormal(0, 0.12, (20, 48, 1, 1)):
-        assert (jumps(scan.counts * flux, scan.gain) == 1).all()
+        assert (jumps(scan.counts * flux, scan.gain, scan.axes[0]) == 1).all()

@@ -124,7 +124,8 @@ def test_each_frame_at_sixs_takes_the_filters_that_were_in_its_beam(tmp_path, ki
             scan["scan_data/data_20"].attrs["long_name"] = "i14-c-c07/ex/fast_att.med-calc/attenuation"
     [scan] = mrbcdi.load_scans(inspected(tmp_path, "soleil-sixs")).scans
     assert np.flatnonzero(scan.mask.all((1, 2))).tolist() == masked
-    np.testing.assert_allclose(np.delete(scan.gain[:, 16, 16], masked), np.delete(share, masked), rtol=1e-6)
+    gain = scan.gain[:, *(abs(axis).argmin() for axis in scan.axes[1:])]
+    np.testing.assert_allclose(np.delete(gain, masked), np.delete(share, masked), rtol=1e-6)
 
 
 @pytest.mark.parametrize("link", ["panda1", "panda1/energy"])

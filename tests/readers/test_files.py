@@ -285,7 +285,7 @@ def test_the_id01_file_with_compressed_frames_behind_its_virtual_dataset(tmp_pat
         cropped(section)
     (tmp_path / "scan0020").mkdir()
     counts = np.zeros((51, 516, 516), np.int32)
-    counts[:, 146:226, 133:213] = noisy(pattern((51, 80, 80), (41, 39.604, 39.911)))
+    counts[:, 106:266, 83:263] = noisy(pattern((51, 160, 180), (41, 79.604, 89.911)))
     write_hdf5(tmp_path / "scan0020" / "mpx1x4_0000.h5", **{"entry_0000/instrument/mpx1x4/data": counts})
     crop = cropped(section, crop={"shape": (51, 160, 180)})
     # The peak is on the direct beam's pixel with eta at half of delta, so it lies along the surface normal.

@@ -171,7 +171,7 @@ def test_a_cohere_experiment_from_p10_takes_its_sample_and_its_mask(tmp_path):
     row, column = (
         np.argwhere(raw.counts == 2 * counts.max())[0, 1:] - np.argwhere(counts == counts.max())[0, 1:]
     )
-    assert raw.mask[:, row + 11, column + 6].all() and raw.mask.mean() < 0.01
+    assert np.argwhere(raw.mask[:, row + 4 : row + 28, column + 4 : column + 28].any(0)).tolist() == [[7, 2]]
 
     (tmp_path / "data").rename(tmp_path / "gone")
     (folder / "preprocessed_data").mkdir()

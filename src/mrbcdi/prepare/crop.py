@@ -18,11 +18,14 @@ from ..errors import MrbcdiError
 from ..provenance import checksum
 from ..readers.header import Header
 from ..readers.source import open_scan, open_stack
+from .band import about
 from .chip import saved_region
+from .damage import MISUSES, find_seam, is_uneven, is_wrapped, whitefield_power
 from .diffractometer import Pose, reciprocal_steps, scattering_vector
 from .flux import jumps
 from .frames import Frames, prepare_frames
 from .noise import in_photons
+from .order import roughness_of
 from .outliers import mask_outliers
 from .peak import Peak, centre_of_mass
 from .repeats import with_repeat
@@ -34,6 +37,7 @@ from .window import binned, spans
 
 MIN_SIGNIFICANCE = 10  # standard deviations; the strongest noise in a scan reaches about 6
 FOR_UNITS = Window(shape=(96, 96, 96))
+NEAR, TOP = (64, 112, 112), (32, 32, 32)  # the voxels about the peak in which damage is looked for
 
 log = logging.getLogger("mrbcdi")
 
@@ -75,13 +79,15 @@ def _cropped(scan: ScanSettings, instrument: Instrument) -> Cropped:
     window = scan.crop or Window()
     with ExitStack() as files:
         header, stack = open_scan(files, scan, instrument)
-        rocking = rocking_curve(scan, instrument, header, stack.shape[0], warnings)
+        roughness = roughness_of(stack, scan.skip_frames)
+        rocking = rocking_curve(scan, instrument, header, stack.shape[0], warnings, roughness)
+        warnings += filter(None, [stack.doubt])
         if stack.burst > 1:
             warnings.append(f"has {stack.burst} frames for each point, which are summed.")
         region = saved_region(scan, instrument, header, stack.shape[1:])
         if not (beam := scan.direct_beam or header.direct_beam(instrument.calibration)):
             raise MrbcdiError(f"{header.where}: does not hold the direct beam's pixel, so give direct_beam")
-        mm, along = distance(instrument, header, region.name, scan), rocking.path.along
+        mm, along = distance(instrument, header, region.name, scan), np.sort(rocking.path.along)
         mask = open_stack(files, scan.mask) if scan.mask else None
         top = header.value(instrument.calibration.saturation)
         frames = prepare_frames(scan, stack, region, rocking, mask and (mask.mask or mask), top)
@@ -102,20 +108,31 @@ def _cropped(scan: ScanSettings, instrument: Instrument) -> Cropped:
         read = [kept[0], *(_swept(frames, axis, kept[1 + axis], shifts[:, axis]) for axis in (0, 1))]
         counts, gain = frames.window(read)
 
+    numbers = frames.numbers[kept[0]]
     outliers = mask_outliers(counts, gain)
+    on_chip = about(counts.shape, tuple(np.subtract(rough, [span.start for span in read])), NEAR)
+    if scan.whitefield:
+        white = (gain / frames.beam[kept[0], None, None].clip(1e-30).astype(np.float32)).max(0)
+        if (power := whitefield_power(counts[on_chip], gain[on_chip], white[on_chip[1:]])) != 1:
+            gain /= np.where(white > 0, white, 1) ** (1 - power)
+            warnings.append(MISUSES[power])
+    unslid = counts[on_chip], gain[on_chip]
     if drift.any():
         firsts = shifts + [kept[axis].start - read[axis].start for axis in (1, 2)]
         counts, gain = (slid(array, firsts, [len(span) for span in kept[1:]]) for array in (counts, gain))
-    filters = jumps(counts, gain)
+    filters = jumps(counts, gain, along[kept[0]])
     gain *= filters[:, None, None].astype(np.float32)
     if len(changes := np.flatnonzero(np.diff(filters)) + 1):
-        factors = ", ".join(f"{filters[i] / filters[i - 1]:.2g} at frame {kept[0][i]}" for i in changes)
+        factors = ", ".join(f"{filters[i] / filters[i - 1]:.2g} at frame {numbers[i]}" for i in changes)
         warnings.append(
             f"the flux jumps by a factor of {factors}, as by an unrecorded filter. The fit allows for it."
         )
     axes = [along[kept[0]], region.centres(0, kept[1]), region.centres(1, kept[2])]
     peak = centre_of_mass(counts, gain, axes, start, (4, 6, 6))
     _judge(peak, axes, outliers, header, warnings)
+    near = about(counts.shape, tuple(np.subtract(rough, [span.start for span in kept])), TOP)
+    _refuse_wrapped(counts[near], gain[near], stack.where)
+    _check_pixels(*unslid, [span[part] for span, part in zip(read, on_chip, strict=True)], frames, warnings)
 
     # The pixel that the peak is on, in frames that are not slid.
     centre = peak.centre + np.r_[0, drift] * (peak.centre[0] - unmoved)
@@ -125,11 +142,13 @@ def _cropped(scan: ScanSettings, instrument: Instrument) -> Cropped:
     gain[masked] = 1
     axes = [axis - middle for axis, middle in zip(axes, peak.centre, strict=True)]
     whole = Scan(scan.label, np.zeros(3), q, q, steps * binning, axes, counts, gain, masked, binning)
-    whole = replace(whole, first_frame=kept[0][0])
+    moved = numbers.tolist() if (np.diff(numbers) != 1).any() else None
+    whole = replace(whole, first_frame=int(numbers.min()), frame_numbers=moved)
     whole = whole if scan.counts_per_photon else in_photons(whole, warnings)
 
     saved = [along, *(region.centres(axis, region.positions(axis)) for axis in (0, 1))]
     place = [float(np.interp(c, axis, np.arange(len(axis)))) for c, axis in zip(centre, saved, strict=True)]
+    place[0] += int(frames.numbers[round(place[0])]) - round(place[0])
     details = dict(zip(("peak_frame", "peak_row", "peak_column"), place, strict=True)) | outliers
     log.info("peak at frame %.1f, row %.1f, column %.1f; window %s", *place, counts.shape)
     checksums = {str(path): checksum(path) for path in (scan.dark, scan.whitefield, scan.mask) if path}
@@ -197,8 +216,44 @@ def _judge(
             )
     if outliers["clipped"]:
         warnings.append(f"the detector saturated in {outliers['clipped']} voxels, which are masked.")
+    if outliers["lost_voxels"]:
+        warnings.append(
+            f"{outliers['lost_voxels']} voxels lie in rectangles of zeros that cut through the pattern, as a "
+            "gap or a frame's lost part leaves. They are masked."
+        )
     if peak.masked > 0.1:
         warnings.append(f"about {peak.masked:.0%} of the peak is masked, so its centre is less sure.")
+
+
+def _refuse_wrapped(counts: np.ndarray, gain: np.ndarray, where: str) -> None:
+    if is_wrapped(counts, gain):
+        raise MrbcdiError(
+            f"{where}: at the top of the peak, the counts fall from {counts.max():.0f} to little within a "
+            "pixel, as when a counter or an integer type overflows and wraps. Give frames that were saved "
+            "with more bits, or mask the top of the peak under aliens."
+        )
+
+
+def _check_pixels(
+    counts: np.ndarray, gain: np.ndarray, spans: list[range], frames: Frames, warnings: list[str]
+) -> None:
+    """The flat field and the seams, from the part of the chip at these positions."""
+    if uneven := is_uneven(counts, gain):
+        advice = (
+            "Is whitefield theirs, at this energy?" if frames.scan.whitefield else "Give it as whitefield."
+        )
+        warnings.append(
+            "neighbouring pixels differ more than any diffraction pattern does, so their flat field is "
+            f"not corrected. {advice}"
+        )
+    for axis, name in enumerate(("row", "column")):
+        if (after := find_seam(counts, gain, axis + 1, 0.1 if uneven else 0.01)) is not None:
+            saved = np.searchsorted(frames.region.positions(axis), spans[axis + 1][after])
+            raise MrbcdiError(
+                f"{frames.stack.where}: the pattern breaks near {name} {saved}, as where the frames leave "
+                f"out a seam between two chips. Check origin, or add it to {name}_seams of the beamline's "
+                f"detector. To do without it, mask the {name}s from there to the edge under aliens."
+            )
 
 
 def _basis(instrument: Instrument, pose: Pose, header: Header) -> tuple[np.ndarray, np.ndarray]:

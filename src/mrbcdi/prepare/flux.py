@@ -27,7 +27,7 @@ def flashes(rates: np.ndarray) -> np.ndarray:
     return np.flatnonzero(rates > FLASH * (np.maximum(around[:-2], around[2:]) + ENOUGH))
 
 
-def jumps(counts: np.ndarray, gain: np.ndarray) -> np.ndarray:
+def jumps(counts: np.ndarray, gain: np.ndarray, along: np.ndarray) -> np.ndarray:
     """Each frame's flux, as far as it changes in steps that the whole detector shares, as by a filter."""
     everywhere = np.arange(len(counts))
     for axis in (2, 1):
@@ -47,5 +47,7 @@ def jumps(counts: np.ndarray, gain: np.ndarray) -> np.ndarray:
     shared = np.abs(steps).min(0) * (steps.prod(0) > 0)
     # Fringes along the rocking curve also change whole frames, but do so again and again.
     usual = ndimage.percentile_filter(shared, 70, 11)
-    levels = np.cumsum(np.where(shared > np.maximum(JUMP, 7 * usual), steps[1], 0))
+    # Over a long step the pattern itself changes more.
+    length = np.diff(along[frames], prepend=along[frames[0]]).clip(1)
+    levels = np.cumsum(np.where(shared > length * np.maximum(JUMP, 7 * usual), steps[1], 0))
     return np.exp(np.interp(everywhere, frames, levels - np.median(levels)))

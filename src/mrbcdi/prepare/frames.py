@@ -9,7 +9,7 @@ import numpy as np
 
 from ..config.measured import ScanSettings
 from ..errors import MrbcdiError
-from ..readers.stack import Stack, flagged
+from ..readers.stack import Stack, flagged, unsigned
 from .chip import Region, efficiency, inclusive
 from .rocking import Rocking
 from .units import Units
@@ -19,6 +19,8 @@ KEPT_VOXELS = 2**25  # the frames of a scan up to this size stay in memory once 
 
 @dataclass(frozen=True)
 class Frames:
+    """In the order of their angles, which is nearly always that in which they were saved."""
+
     stack: Stack
     region: Region
     scan: ScanSettings
@@ -28,21 +30,25 @@ class Frames:
     saturation: float
     transmission: np.ndarray  # by frame
     units: Units
+    numbers: np.ndarray  # by frame: its saved number
 
     @property
     def beam(self) -> np.ndarray:
         """On each frame, behind the recorded filters."""
         return self.flux * self.transmission
 
+    def raw(self, index: int) -> np.ndarray:
+        return unsigned(self.stack.frame(int(self.numbers[index])))
+
     def cleaned(self, index: int, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One frame's counts, zero where they must not be used, and which pixels are good."""
-        counts = self.units.photons(raw)
+        counts, number = self.units.photons(raw), int(self.numbers[index])
         good = (counts >= 0) & (raw < self.saturation) & ~flagged(raw) & (self.efficiency > 0)
         for box in self.scan.aliens:
-            if box.frames is None or box.frames[0] <= index <= box.frames[1]:
+            if box.frames is None or box.frames[0] <= number <= box.frames[1]:
                 good[inclusive(box.rows), inclusive(box.columns)] = False
         for mask in self.masks:
-            good &= self.region.cut(mask.frame(index), mask.where) == 0
+            good &= self.region.cut(mask.frame(number), mask.where) == 0
         counts[~good] = 0
         return counts, good
 
@@ -58,7 +64,7 @@ class Frames:
         grid = ... if seamless else np.ix_(*places)
         for slot, index in enumerate(spans[0]):
             if self.flux[index]:
-                frame, good = self.cleaned(index, self.stack.frame(index))
+                frame, good = self.cleaned(index, self.raw(index))
                 counts[slot][grid] = frame[*part]
                 gain[slot][grid] = self.efficiency[*part] * good[*part] * np.float32(self.beam[index])
         return counts, gain
@@ -97,14 +103,16 @@ def prepare_frames(
     if math.prod(shape) <= KEPT_VOXELS:
         stack = replace(stack, read=cache(stack.read))
     limit = min(top if top and top > 0 else np.inf, region.detector.saturation or np.inf)
+    order = np.argsort(rocking.path.along)
     return Frames(
         stack,
         region,
         scan,
         pixels,
-        flux,
+        flux[order],
         varying,
         limit,
-        rocking.transmission,
+        rocking.transmission[order],
         Units(scan.counts_per_photon or 1, scan.pedestal),
+        order,
     )

@@ -21,6 +21,7 @@ SHAPE_FRINGES = 7  # of the crystal's thickness; an unstrained one has that shar
 STEEPEST = 2.2  # tuned; the steepest phase over the width that strain adds to the peak
 WIDEST_BAND = 2  # over the scans' median; a wider peak has a second crystal in it
 UNDERSAMPLED = 2.05  # an autocorrelation cannot show an oversampling below 2
+STEPS_TOGETHER = 16  # about four fringes
 FEWEST_VOXELS_ACROSS = 12  # tuned; through its thickness, as far as the window's corners hold signal
 MOST_VOXELS_ACROSS = 96  # for the automatic voxel, in the mean over the axes; it bounds the time
 MOST_VOXELS = 256**3  # for any voxel
@@ -102,7 +103,9 @@ def _reach(profile: Profile, crystal_volume: float) -> list[float]:
 
 
 def _oversampling(scan: Scan, separations: np.ndarray) -> np.ndarray:
-    widest_step = np.array([np.diff(axis).max(initial=0) or 1 for axis in scan.axes])
+    """Where the steps are widest. Short steps make up for a long one among them."""
+    runs = [min(len(axis) - 1, STEPS_TOGETHER) for axis in scan.axes]
+    widest_step = [(a[n:] - a[:-n]).max() / n if n else 1 for a, n in zip(scan.axes, runs, strict=True)]
     return 1 / (np.abs(separations @ scan.steps).max(0) * widest_step)
 
 

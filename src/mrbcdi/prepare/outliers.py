@@ -6,25 +6,30 @@ eight around it, so the limits here leave any real signal alone.
 
 import numpy as np
 
+from .holes import find_holes
+
 FACTOR = 8  # twice that bound
 FLOOR = 30  # counts, which noise in the dark never reaches
 
 
 def mask_outliers(counts: np.ndarray, gain: np.ndarray) -> dict[str, int]:
     """Zero the counts and gain of outliers in place. Returns how many of each kind there were."""
+    flags = _clipped(counts, gain)  # a gap full of them shows what a few at the peak are
     clear = np.argsort(counts.sum((1, 2)))[: len(counts) // 2]  # frames in which the peak hides nothing
     total, expected = _against_neighbours(counts.sum(0), gain.sum(0))
     faint_total, faint_expected = _against_neighbours(counts[clear].sum(0), gain[clear].sum(0))
     hot = (faint_total > FACTOR * faint_expected + FLOOR) & ((counts > 0).sum(0) > len(counts) // 4)
     hot |= _steady(counts, gain, faint_total / len(clear))
-    dead = (total == 0) & (expected > FLOOR)
-    counts[:, hot | dead] = gain[:, hot | dead] = 0
-    found = {"hot_pixels": int(hot.sum()), "dead_pixels": int(dead.sum())}
+    counts[:, hot] = gain[:, hot] = 0
+    found = {"hot_pixels": int(hot.sum()), "spikes": 0, "clipped": int(np.count_nonzero(gain[flags]))}
+    counts[flags] = gain[flags] = 0
     for kind, find in (("spikes", _spikes), ("clipped", _clipped)):
         voxels = find(counts, gain)
         counts[voxels] = gain[voxels] = 0
-        found[kind] = len(voxels[0])
-    return found
+        found[kind] += len(voxels[0])
+    gain[holes := find_holes(counts, gain)] = 0
+    gain[:, dead := (total == 0) & (expected > FLOOR) & gain.any(0)] = 0
+    return found | {"dead_pixels": int(dead.sum()), "lost_voxels": int(holes.sum())}
 
 
 def _against_neighbours(total: np.ndarray, gain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

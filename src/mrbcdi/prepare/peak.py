@@ -28,18 +28,28 @@ def block_side(shape: tuple[int, ...]) -> int:
     return max(min(side, min(shape[1:]) // 4), 1)
 
 
+def block_sums(image: np.ndarray, side: int) -> np.ndarray:
+    rows, columns = (-(-n // side) for n in image.shape)
+    padded = np.zeros((rows * side, columns * side), np.float32)
+    padded[: len(image), : image.shape[1]] = image
+    return padded.reshape(rows, side, -1).sum(1).reshape(rows, columns, side).sum(2)
+
+
 def survey_frame(counts: np.ndarray, side: int) -> np.ndarray:
     """A frame's block sums, without whatever is only one pixel wide."""
-    rows, columns = (-(-n // side) for n in counts.shape)
-    eroded, pairs = np.zeros((rows * side, columns * side), np.float32), np.minimum(counts[:-1], counts[1:])
-    np.minimum(pairs[:, :-1], pairs[:, 1:], out=eroded[: len(pairs), : counts.shape[1] - 1])
-    return eroded.reshape(rows, side, -1).sum(1).reshape(rows, columns, side).sum(2)
+    eroded, pairs = np.zeros_like(counts), np.minimum(counts[:-1], counts[1:])
+    np.minimum(pairs[:, :-1], pairs[:, 1:], out=eroded[:-1, :-1])
+    return block_sums(eroded, side)
+
+
+def without_steady(survey: np.ndarray) -> np.ndarray:
+    """What every frame holds is background or a patch of hot pixels."""
+    return np.maximum(survey - np.quantile(survey, 0.25, axis=0, method="lower"), 0)
 
 
 def strongest(survey: np.ndarray) -> tuple[Peak, np.ndarray | None]:
     """The reflection with the most counts in a survey, and the place of a rival if it has one."""
-    # What every frame holds is background or a patch of hot pixels. What one frame alone holds is a flash.
-    survey = np.maximum(survey - np.quantile(survey, 0.25, axis=0, method="lower"), 0)
+    # What one frame alone holds is a flash.
     padded = np.pad(survey, ((1, 1), (0, 0), (0, 0)))
     survey = np.minimum(survey, 10 * np.maximum(padded[:-2], padded[2:]))
     smooth = ndimage.uniform_filter(

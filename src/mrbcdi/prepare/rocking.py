@@ -11,7 +11,7 @@ from ..errors import MrbcdiError, listed
 from ..lattice import HC_KEV_NM
 from ..readers.header import Header
 from .diffractometer import ENERGY, Pose
-from .trajectory import Trajectory, trajectory
+from .trajectory import Roughness, Trajectory, trajectory
 
 MIN_FRAMES = 8  # fewer cannot hold a peak and a fringe on each side
 MICRODEGREES = 3600  # a reading beyond this is in them, as some of CRISTAL's are
@@ -40,12 +40,18 @@ class Rocking:
 
 
 def rocking_curve(
-    scan: ScanSettings, instrument: Instrument, header: Header, frames: int, warnings: list[str]
+    scan: ScanSettings,
+    instrument: Instrument,
+    header: Header,
+    frames: int,
+    warnings: list[str],
+    roughness: Roughness | None = None,
 ) -> Rocking:
     """The readings for a stack of this many frames. An aborted scan may use fewer."""
     points = _points(header, frames, warnings)
     readings = motor_angles(instrument, header, points, scan)
-    path = trajectory(instrument, header, readings | {ENERGY: energies(instrument, header, points, scan)})
+    readings[ENERGY] = energies(instrument, header, points, scan)
+    path = trajectory(instrument, header, readings, roughness)
     steps = abs(np.diff(path.positions))
     if frames > points and steps.max() > 1.5 * np.median(steps):
         raise MrbcdiError(

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from ..data import Scan
+from .band import BAND
+from .regrid import is_hidden, regridded
 
 SHELLS = 128  # about one for each pixel from the peak to a corner of the usual window
 PLATEAU = 6  # an autocorrelation's mean over its floor, at least; an unstrained crystal has 14
@@ -60,22 +63,26 @@ def autocorrelation_support(scan: Scan, band: float, background: float) -> np.nd
     scan = scan.within(band)
     spacing = np.array([np.diff(axis).mean() if len(axis) > 1 else 1 for axis in scan.axes])
     taper = np.cos(np.pi / 2 * np.minimum(scan.distance() / band, 1)) ** 2
-    pattern = filled(scan.counts, scan.gain * ~scan.mask, background) * taper  # a gap would streak it
+    pattern = filled(scan.counts, scan.gain * ~scan.mask, background) * taper
     cycles = [np.fft.fftfreq(len(axis) | 1, d) for axis, d in zip(scan.axes, spacing, strict=True)]
-    field = pattern.astype(np.complex64)
-    for axis, x in zip(scan.axes, cycles, strict=True):
-        weight = np.gradient(axis) if len(axis) > 1 else np.ones(1)
-        field = np.tensordot(
-            field, (weight[:, None] * np.exp(2j * np.pi * np.outer(axis, x))).astype(np.complex64), (0, 0)
-        )
-    height = np.abs(field)
+    height = np.abs(
+        fft.ifftn(regridded(pattern, scan.mask, scan.axes), list(map(len, cycles)), norm="forward")
+    )
     noise = np.sqrt((scan.counts * taper**2)[~scan.mask].sum())
     # Errors of the frames' flux and angles streak it along the rocking axis, out to the field of view's edge.
     edges = [
         np.moveaxis(height, a, 0)[np.abs(cycles[a]) * spacing[a] > 0.42].max(initial=0) for a in range(3)
     ]
     streak = edges.pop(scan.rocking_axis)
-    floor = np.clip(2 * streak * (streak > 3 * max(edges)), 0.01 * height.max(), 0.1 * height.max())
+    # Those of the flat field, and of what was guessed under a mask, spread it thinly along the other axes.
+    # So does a crystal that is too large, but it spares the corners.
+    rows, columns = (cycles[a] * spacing[a] for a in range(3) if a != scan.rocking_axis)
+    corners = height.max(scan.rocking_axis)[np.hypot.outer(rows, columns) > BAND].max(initial=0)
+    spoilt = corners > max(3.5 * noise, max(edges) / 3) or is_hidden(pattern, scan.mask)
+    spread = max(edges) * (spoilt and max(edges) < 0.1 * height.max())
+    floor = np.clip(
+        2 * max(streak * (streak > 3 * max(edges)), spread), 0.01 * height.max(), 0.1 * height.max()
+    )
     # Strong strain lowers all of it but the origin, so the floor follows what stands above it.
     least = min(floor, max(2 * streak, 2 * max(edges)))
     for _ in range(5):

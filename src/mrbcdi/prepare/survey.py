@@ -10,7 +10,8 @@ from ..readers.header import Header
 from ..readers.stack import empty_planes
 from .flux import flashes, is_noise
 from .frames import Frames
-from .peak import block_side, strongest, survey_frame
+from .order import refuse_fft_order
+from .peak import block_side, block_sums, strongest, survey_frame, without_steady
 
 LOST = 0.02  # of the usual flux: a closed shutter or a lost beam
 
@@ -21,45 +22,51 @@ def locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[in
     """The peak's frame and rough position, and a checksum of all frames. Bad frames lose their flux."""
     side, digest = block_side((len(frames.flux), *frames.region.shape)), hashlib.sha256()
     blocks = [-(-n // side) for n in frames.region.shape]
-    survey, totals = np.zeros((len(frames.flux), *blocks), np.float32), np.zeros(len(frames.flux))
+    survey, sums = np.zeros((2, len(frames.flux), *blocks), np.float32)
     measured = np.flatnonzero(frames.flux)
-    for index in measured:
-        raw = frames.stack.frame(int(index))
+    for index in measured.tolist():
+        raw = frames.raw(index)
         digest.update(np.ascontiguousarray(raw).data)
-        counts = frames.cleaned(int(index), raw)[0]
-        survey[index], totals[index] = survey_frame(counts, side), counts.sum()
+        counts = frames.cleaned(index, raw)[0]
+        survey[index], sums[index] = survey_frame(counts, side), block_sums(counts, side)
         if (index + 1) % 200 == 0 and raw.size > 2**19:
-            log.info("read %d of %d frames", index + 1, len(totals))
-    if not totals.any():
+            log.info("read %d of %d frames", index + 1, len(sums))
+    if not (totals := sums.sum((1, 2), float)).any():
         raise MrbcdiError(f"{frames.stack.where}: holds no counts above zero outside the mask")
-    _screen(frames.flux, totals / frames.transmission, survey.sum((1, 2)) / frames.transmission, warnings)
+    _screen(frames, totals / frames.transmission, survey.sum((1, 2)) / frames.transmission, warnings)
     measured = np.flatnonzero(frames.flux)
     if len(measured) < 4:
-        raise MrbcdiError(f"{header.where}: only frame {listed(measured)} can be used")
+        raise MrbcdiError(f"{header.where}: only frame {listed(frames.numbers[measured])} can be used")
 
     def saved(place: np.ndarray) -> list[int]:
         pixel = np.clip((place[1:] + 0.5) * side, 0, np.array(frames.region.shape) - 1)
-        return [int(measured[np.clip(round(place[0]), 0, len(measured) - 1)]), *map(round, pixel.tolist())]
+        index = measured[np.clip(round(place[0]), 0, len(measured) - 1)]
+        return [int(frames.numbers[index]), *map(round, pixel.tolist())]
 
     if frames.scan.peak:
         frame, row, column = frames.scan.peak
     else:
-        peak, rival = strongest(survey[measured] / frames.beam[measured, None, None].astype(np.float32))
+        beam = frames.beam[measured, None, None].astype(np.float32)
+        advice = " If it is as measured, give the scan's peak."
+        refuse_fft_order(without_steady(sums[measured] / beam), frames.stack.where, advice)
+        peak, rival = strongest(without_steady(survey[measured] / beam))
         frame, row, column = saved(peak.centre)
         if rival is not None:
             warnings.append(
                 f"the peak is taken at {[frame, row, column]}, but there is another near {saved(rival)} "
                 "(frame, row, column). Mask the stray one under aliens."
             )
-    return [frame, frames.region.positions(0)[row], frames.region.positions(1)[column]], digest.hexdigest()
+    index = frames.numbers.tolist().index(frame)
+    return [index, frames.region.positions(0)[row], frames.region.positions(1)[column]], digest.hexdigest()
 
 
-def _screen(flux: np.ndarray, totals: np.ndarray, broad: np.ndarray, warnings: list[str]) -> None:
+def _screen(frames: Frames, totals: np.ndarray, broad: np.ndarray, warnings: list[str]) -> None:
     """Zero the flux of the frames that cannot be used, in place. `broad` is the totals without spikes."""
+    flux = frames.flux
 
-    def drop(frames: np.ndarray, why: str) -> None:
-        if len(bad := np.flatnonzero(flux)[frames]):
-            warnings.append(f"frame {listed(bad)} {why}, and is masked.")
+    def drop(which: np.ndarray, why: str) -> None:
+        if len(bad := np.flatnonzero(flux)[which]):
+            warnings.append(f"frame {listed(frames.numbers[bad])} {why}, and is masked.")
             flux[bad] = 0
 
     if is_noise(flux * (flux > LOST), totals):

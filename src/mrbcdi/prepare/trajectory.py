@@ -1,5 +1,6 @@
 """The path of a scan: which motor leads it, where each frame lies along that, and what follows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,10 @@ STILL_ENERGY = 1e-3  # the same, of the energy itself
 ADVANCE = 0.05  # of the mean step; a reading that gains less has stalled
 MOST_STRAYS = 1 / 3  # of the frames; with more that have no place, it is another kind of scan
 FEWEST_FRESH = 0.45  # of the readings; every second one may be stale
+APART = 1e-3  # of a step, by which frames at the very same angle are placed apart
+
+Roughness = Callable[[np.ndarray], float]
+"""How badly the frames would follow each other, if they lay at these positions."""
 
 
 @dataclass(frozen=True)
@@ -28,16 +33,30 @@ class Trajectory:
     @property
     def step(self) -> float:
         """The usual step, with its sign."""
-        return float(np.median(np.diff(self.positions)))
+        steps = np.diff(self.positions)
+        if (steps > 0).all() or (steps < 0).all():
+            return float(np.median(steps))
+        return float(np.copysign(np.ptp(self.positions) / len(steps), steps.sum()))
 
     @property
     def along(self) -> np.ndarray:
         """Each frame's place, in usual steps from the first."""
-        return (self.positions - self.positions[0]) / self.step
+        along = (self.positions - self.positions[0]) / self.step
+        order, least = np.argsort(along, kind="stable"), APART * np.arange(len(along))
+        along[order] += np.maximum.accumulate(along[order] - least) - (along[order] - least)
+        return along
 
 
-def trajectory(instrument: Instrument, header: Header, readings: dict[str, np.ndarray]) -> Trajectory:
-    """From each motor's reading, and the energy's, at each point."""
+def trajectory(
+    instrument: Instrument,
+    header: Header,
+    readings: dict[str, np.ndarray],
+    roughness: Roughness | None = None,
+) -> Trajectory:
+    """From each motor's reading, and the energy's, at each point.
+
+    Readings out of order may be true, or the motor went on and was misread. Only the counts can tell.
+    """
     refusal = f"{header.where}: " + (f"`{header.command}` is " if header.command else "") + "no rocking curve"
     # A change of the energy by 1% moves the peak about as far as a turn by 1% of a radian.
     degrees = dict.fromkeys(readings, 1.0) | {ENERGY: float(np.degrees(1 / readings[ENERGY].mean()))}
@@ -54,6 +73,9 @@ def trajectory(instrument: Instrument, header: Header, readings: dict[str, np.nd
     positions, fresh, lost = _advancing(readings[motor])
     if "mesh" in header.command.partition(" ")[0]:
         raise MrbcdiError(f"{refusal}, but a mesh")
+    in_doubt = np.diff(readings[motor])[~fresh[1:]].any()  # a mere repeat is stale
+    if in_doubt and roughness and roughness(readings[motor]) < roughness(positions):
+        positions, fresh, lost = readings[motor], np.ones_like(fresh), np.zeros_like(lost)
     if lost.mean() > MOST_STRAYS or fresh.mean() < FEWEST_FRESH:
         raise MrbcdiError(f"{refusal}: {motor} stops or turns back at point {listed(np.flatnonzero(~fresh))}")
     path = Trajectory(motor, positions, np.flatnonzero(~fresh & ~lost), np.flatnonzero(lost), {})

@@ -9,6 +9,7 @@ from ..config.window import Window
 from ..data import MIN_SIDE, Experiment, Scan
 from ..errors import MrbcdiError
 from .noise import in_photons
+from .order import refuse_fft_order
 
 
 def crop(experiment: Experiment, window: Window) -> Experiment:
@@ -16,6 +17,7 @@ def crop(experiment: Experiment, window: Window) -> Experiment:
     scans, warnings = [], list(experiment.warnings)
     for scan in experiment.scans:
         notes: list[str] = []
+        refuse_fft_order(scan.unmasked()[0], f"scan {scan.name}")
         scan = in_photons(scan, notes)
         warnings += [f"Scan {scan.name}: {note}" for note in notes]
         centre = [int(np.abs(axis).argmin()) for axis in scan.axes]
@@ -63,5 +65,6 @@ def binned(scan: Scan, factors: Sequence[int]) -> Scan:
         counts=total(scan.counts),
         gain=np.where(mask, np.float32(1), total(scan.gain) / np.float32(np.prod(factors))),
         mask=mask,
+        frame_numbers=scan.frame_numbers and scan.frame_numbers[:: factors[scan.rocking_axis]],
         binning=[old * f for old, f in zip(scan.binning, factors, strict=True)],
     )

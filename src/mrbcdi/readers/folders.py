@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from .stack import Stack, last_number, reading, visible
 
 _NUMBERED = re.compile(r"(.*\D|)(\d+)")
 _FRAME = re.compile(r"(.*\D|)(\d+)\.(?:tiff?|edf(?:\.gz)?)", re.IGNORECASE)
+_TITLED = re.compile(r"(.+?)(?:[_-]?(?:S|scan)_?|[_-])\d+[_-]?", re.IGNORECASE)
 
 Names = dict[int, list[str]]
 """The files of one series, by their number."""
@@ -26,6 +29,7 @@ class Series:
     folder: Path
     names: dict[int, str]
     numbers: list[int] | None = None  # of each point's file, if the header says
+    doubt: str = ""  # on whether they are this scan's
 
 
 def scans_in(frames: Path) -> tuple[set[int], set[int]]:
@@ -35,25 +39,40 @@ def scans_in(frames: Path) -> tuple[set[int], set[int]]:
     return scans | {last_number(prefix) or 0 for prefix in series}, set().union(*series.values())
 
 
-def scan_series(frames: Path, number: int, title: str) -> Series:
-    """The folder, or else series, whose name ends in the number. Of several, that with the `title`."""
+def scan_series(frames: Path, number: int, spec: Path, titles: Collection[str]) -> Series:
+    """The folder, or else series, whose name ends in the number. `titles` are the SPEC file's names."""
     folders = _scan_folders(frames)
     names = [name for name in folders.get(number, ()) if (frames / name).is_dir()]
     series = {} if names else _series(frames)
     names = names or [prefix for prefix in series if last_number(prefix) == number]
-    if len(names) > 1:
-        names = [name for name in names if re.fullmatch(rf"{re.escape(title)}_S?\d+_?", name)] or names
+    own = {title.casefold() for title in titles}
+    names = [name for name in names if _title(name) in own] or names
     if len(names) > 1:
         advice = "Move one away." if series else "Set its stack to one of them."
         raise MrbcdiError(f"{frames}: scan {number} could be {' or '.join(names)}. {advice}")
-    if names:
-        return _checked(frames, series[names[0]]) if series else longest_series(frames / names[0])
-    if re.search(rf"S0*{number}$", frames.name):
+    if not names and not is_folder_of(frames, number):
+        raise MrbcdiError(
+            f"{frames}: has no folder or frames whose name ends in scan number {number}; "
+            f"it has {listed(scans_in(frames)[0])}"
+        )
+    if not names:
         return longest_series(frames)
-    raise MrbcdiError(
-        f"{frames}: has no folder or frames whose name ends in scan number {number}; "
-        f"it has {listed(scans_in(frames)[0])}"
-    )
+    found = _checked(frames, series[names[0]]) if series else longest_series(frames / names[0])
+    if (title := _title(names[0])) in {*own, None}:
+        return found
+    named = {_title(name) for name in (*series, *chain(*folders.values()))}
+    beside = {Path(name).stem.casefold() for name in visible(spec.parent) if (spec.parent / name).is_file()}
+    if own & named or title in beside:
+        raise MrbcdiError(
+            f"{frames}: has no frames of scan {number} of {spec.name}, since {names[0]} is named after "
+            "another file. If they are the right ones, set the scan's stack to their folder."
+        )
+    return replace(found, doubt=f"its frames, {names[0]}, are not named after {spec.name}. Are they its own?")
+
+
+def is_folder_of(frames: Path, number: int) -> bool:
+    """Whether `frames` names this one scan's own folder."""
+    return bool(re.search(rf"S0*{number}$", frames.name))
 
 
 def numbered_series(folder: Path, numbers: list[int], detector: str | None) -> Series:
@@ -106,7 +125,13 @@ def series_stack(series: Series, points: int, skipped: tuple[int, ...]) -> Stack
             shapes[opened(files, index).shape[1:]] += 1
     if not shapes:
         raise MrbcdiError(f"{folder}: its frames cannot be read as TIFF or EDF, or all are in skip_frames")
-    return Stack(str(folder), (len(numbers), *shapes.most_common(1)[0][0]), read)
+    return Stack(str(folder), (len(numbers), *shapes.most_common(1)[0][0]), read, doubt=series.doubt)
+
+
+def _title(name: str) -> str | None:
+    """The `gold` of `gold_S0012`. A name like `scan_12` has none."""
+    match = _TITLED.fullmatch(name)
+    return match[1].casefold() if match and match[1].casefold() not in ("s", "scan") else None
 
 
 def _scan_folders(frames: Path) -> Names:

@@ -8,7 +8,7 @@ import re
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..config.load import read_text
 from ..config.measured import ScanSettings
 from ..config.typed import NUMBER
 from ..errors import MrbcdiError, listed
-from .folders import Series, numbered_series, scan_series, scans_in
+from .folders import Series, is_folder_of, numbered_series, scan_series, scans_in
 from .header import Entry, Header, Listing
 
 MAX_BYTES = 500 * 2**20
@@ -37,6 +37,7 @@ class Block:
     text: str
     names: dict[str, str]  # the #O and #o lines by their tag
     unended: bool  # it is the last, and the file stops within a line
+    title: str  # the file's name when it was written, without its suffix
 
     @property
     def command(self) -> str:
@@ -65,7 +66,23 @@ def find_frames(files: ExitStack, scan: ScanSettings, instrument: Instrument, he
     assert scan.frames and scan.spec and isinstance(scan.number, int)
     if header.images:
         return numbered_series(scan.frames, header.images, header.detector)
-    return scan_series(scan.frames, scan.number, scan.spec.stem)
+    block = find_block(scan.spec, scan.number, scan.occurrence)
+    if not is_folder_of(scan.frames, scan.number) and (rivals := _rivals(block, header.points)):
+        raise MrbcdiError(
+            f"{header.where}: the scan at line {rivals[0].line} has this number too, so both would take the "
+            f"same frames from {scan.frames}. Set this scan's stack to the folder of its own frames."
+        )
+    return scan_series(scan.frames, scan.number, scan.spec, (scan.spec.stem, scan.spec.name, block.title))
+
+
+def _rivals(block: Block, points: int) -> list[Block]:
+    """The scans of the same number that may have overwritten this one's frames, or left as many."""
+
+    def rows(other: Block) -> int:
+        return sum(line[:1] not in ("", "#", "@") for line in other.lines[1:])
+
+    same = [other for other in blocks(block.path) if other.number == block.number and other != block]
+    return [other for other in same if rows(other) >= (1 if other.line > block.line else points)]
 
 
 def list_scans(path: Path, instrument: Instrument) -> Listing:
@@ -180,14 +197,16 @@ def _split(path: Path, size: int, modified: int) -> list[Block]:
         text = text.replace(old, new)
     found: list[Block] = []
     names: dict[str, str] = {}
-    line, pieces = 0, re.split(r"\n#S[ \t]+", text)
+    line, title, pieces = 0, path.stem, re.split(r"\n#S[ \t]+", text)
     for index, piece in enumerate(pieces):
         if index:
             number = re.match(r"\d{1,9}", piece)
             if not number:
                 raise MrbcdiError(f"{path}, line {line}: #S is not followed by a scan number")
             unended = index == len(pieces) - 1 and not piece[-1].isspace()
-            found.append(Block(path, int(number[0]), line, piece, names, unended))
+            found.append(Block(path, int(number[0]), line, piece, names, unended, title))
+        if written := re.search(r"\n#F[ \t]+(\S.*)", piece):
+            title = PureWindowsPath(written[1].strip()).stem  # it takes either kind of slash
         if "\n#O0" in piece:
             names = {kind + row: rest.strip() for kind, row, rest in _NAMES.findall(piece)}
             if index and not re.search(r"\n#[FE]\s", piece) and piece.find("\n#O0") < piece.find("\n#L"):

@@ -15,6 +15,10 @@ from ..errors import DatasetError, MrbcdiError
 MAX_FRAMES = 10_000
 MAX_PIXELS = 4400 * 4400  # an Eiger 16M
 MAX_WHOLE_BYTES = 2**30  # of an array without contiguous frames, which has to be read whole
+FLAGS = {2**bits - less for bits in (16, 20, 24, 31, 32) for less in (1, 2)} | {
+    2**31,
+    2**32,
+}  # float32 rounds up
 MAGIC = {
     "npy": (b"\x93NUMPY",),
     "npz": (b"PK",),
@@ -35,6 +39,7 @@ class Stack:
     mask: "Stack | None" = None  # the one that the file itself holds
     stamp: Callable[[], Any] = list  # the sizes and dates of the HDF5 files that hold the frames
     burst: int = 1  # the saved frames that each is the sum of
+    doubt: str = ""  # on whether these are the scan's frames
 
     def __post_init__(self) -> None:
         if len(self.shape) != 3 or not min(self.shape):
@@ -66,8 +71,20 @@ class Stack:
 
 
 def flagged(raw: np.ndarray) -> np.ndarray:
-    """Detectors flag a pixel with the largest value of its type."""
-    return ~(raw < (np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.finfo(np.float32).max))
+    """Detectors flag a pixel with the largest value of their type, which the file's type may exceed."""
+    flags = ~(raw < (np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.finfo(np.float32).max))
+    top = raw.max(initial=0, where=~flags)
+    return flags | (raw >= top - 1) if float(top) in FLAGS else flags
+
+
+def unsigned(raw: np.ndarray) -> np.ndarray:
+    """A frame of 16 bits, as it was counted if its brightest pixels turned negative when it was saved."""
+    if raw.dtype.kind != "i" or raw.itemsize != 2:
+        return raw
+    counted = raw[abs(raw.astype(np.int32)) < 2**15 - 1]
+    return (
+        raw.astype(np.uint16) if counted.max(initial=0) > 2**14 > -(2**14) > counted.min(initial=0) else raw
+    )
 
 
 @contextmanager

@@ -25,11 +25,10 @@ def frames_figure(scans: list[Scan], fit: Fit, patterns: Patterns, labels: list[
             axes.axhline(usual, color="0.7", linewidth=0.8)
             if values is None:
                 axes.text(0.5, 0.62, "not fitted", color="0.45", ha="center", transform=axes.transAxes)
-                axes.set(ylim=(usual - 1, usual + 1), xlim=(scan.frames[0], scan.frames[-1]))
+                axes.set(ylim=(usual - 1, usual + 1), xlim=(scan.frames.min(), scan.frames.max()))
             else:
-                axes.plot(
-                    scan.frames, np.where(excess != 0, values, np.nan), ".-", markersize=2, linewidth=0.7
-                )
+                saved, values = np.argsort(scan.frames), np.where(excess != 0, values, np.nan)
+                axes.plot(scan.frames[saved], values[saved], ".-", markersize=2, linewidth=0.7)
         ratio = pattern.shell_measured / np.where(pattern.shell_fitted > 0, pattern.shell_fitted, np.nan)
         row[3].axhline(1, color="0.7", linewidth=0.8)
         row[3].plot((edges[1:] + edges[:-1]) / 2, ratio, linewidth=1)
