@@ -88,8 +88,9 @@ def _token(store: str, stored: dict[str, Any] | None, name: str, part: Fingerpri
 
 def _cause(error: BaseException) -> str:
     root = error.__cause__ or error
-    missing = isinstance(root, FileNotFoundError) and root.filename
-    return f"{missing} does not exist" if missing else str(error)
+    if isinstance(root, FileNotFoundError):  # HDF5's has no filename, but our message starts with it
+        return f"{root.filename or str(error).partition(': ')[0]} does not exist"
+    return str(error)
 
 
 def _stored_token(stored: dict[str, Any] | None, name: str) -> str | None:
