@@ -77,6 +77,13 @@ def test_a_counter_that_wrapped_is_refused(tmp_path, saved):
         cropped_array(tmp_path, saved)
 
 
+def test_a_node_beside_a_mask_is_no_hole(tmp_path):
+    counts = COUNTS.copy()
+    counts[14:17, 32, 26:34] = 0
+    crop = cropped_array(tmp_path, counts, aliens=[{"rows": (33, 36)}])
+    assert not crop.scan.mask[:, :33].any()
+
+
 def test_the_advice_for_a_wrapped_counter_works_and_a_lost_sign_needs_none(tmp_path):
     top = {"frames": (14, 17), "rows": (26, 29), "columns": (29, 32)}
     scan = cropped_array(tmp_path, COUNTS.astype(np.uint16), aliens=[top]).scan

@@ -23,13 +23,14 @@ def _rectangles(image: np.ndarray, used: np.ndarray, around: np.ndarray) -> np.n
     found = np.zeros(image.shape, bool)
     for counts, good, beside, out in ((image, used, around, found), (image.T, used.T, around.T, found.T)):
         zero, padded = counts == 0, np.pad(counts, ((1, 1), (0, 0)))
+        empty = zero & good
         # A line that is far above the next one is a particle's track, not the pattern.
-        above = np.minimum(counts[:-2], 10 * padded[:-4] + 1) * zero[2:]
-        below = np.minimum(counts[2:], 10 * padded[4:] + 1) * zero[:-2]
+        above = np.minimum(counts[:-2], 10 * padded[:-4] + 1) * empty[2:]
+        below = np.minimum(counts[2:], 10 * padded[4:] + 1) * empty[:-2]
         # A single line of zeros may be a node, so it counts for less, and only between lit frames.
         thin = np.minimum(np.minimum(counts[:-2], counts[2:]), beside[1:-1])
         lit = np.maximum(np.sqrt(np.maximum(above, below)), np.log1p(thin)).clip(0, EVIDENCE / 3)
-        lit *= (zero & good)[1:-1]
+        lit *= empty[1:-1]
         for row in np.flatnonzero(lit.sum(1) > EVIDENCE).tolist():
             runs = np.cumsum(~zero[row + 1])
             for run in np.flatnonzero(np.bincount(runs, lit[row]) > EVIDENCE):
