@@ -34,10 +34,12 @@ class Pocket(Section):
 
 
 class Inclusion(Pocket):
-    """A coherent sphere that scatters as the crystal does."""
+    """A coherent sphere, or the core of a core-shell particle."""
 
     strain: Annotated[float, Field(gt=-0.05, lt=0.05)] = 2e-3
     """Its expansion along every direction."""
+    density: Annotated[float, Field(ge=0.1, le=10)] = 1
+    """How strongly it scatters, against the crystal around it."""
 
 
 class Twin(Section):

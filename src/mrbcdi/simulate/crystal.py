@@ -55,6 +55,11 @@ class Crystal:
         hidden = (-twin.depth(x) for twin in self.twins if not twin.diffracts(g, axes))
         return np.min([self.depth(x), *hidden], axis=0)
 
+    def density(self, x: np.ndarray, edge_nm: float = 1e-9) -> np.ndarray:
+        """Within the body. It changes over `edge_nm` at an inclusion."""
+        steps = ((ball.density - 1) * (ball.depth(x) / edge_nm + 0.5).clip(0, 1) for ball in self.inclusions)
+        return sum(steps, np.ones(len(x)))
+
     def inside(self, x: np.ndarray) -> np.ndarray:
         return self.depth(x) > 0
 
@@ -166,7 +171,8 @@ def make_crystal(
 def _ball(pocket: Pocket, x: np.ndarray, room: np.ndarray, rng: np.random.Generator) -> Ball:
     """Unless its place is given, it lies clear of the surface and of the others, as far as `room` allows."""
     centre = rng.choice(x[room >= min(2.5 * pocket.radius_nm, room.max())])
-    return Ball(np.array(pocket.at_nm or centre, float), pocket.radius_nm, getattr(pocket, "strain", 0))
+    properties = pocket.model_dump(include={"radius_nm", "strain", "density"})
+    return Ball(np.array(pocket.at_nm or centre, float), **properties)
 
 
 def _dislocation(

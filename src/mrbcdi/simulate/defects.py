@@ -77,6 +77,7 @@ class Ball:
     centre: np.ndarray
     radius_nm: float
     strain: float = 0  # within it, along every direction
+    density: float = 1  # within it, over the crystal's
 
     def u(self, x: np.ndarray) -> np.ndarray:
         radii = np.linalg.norm(x - self.centre, axis=1, keepdims=True) / self.radius_nm

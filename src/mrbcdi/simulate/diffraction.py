@@ -53,6 +53,7 @@ def intensity(
     for row, index in zip(wave, indices[0], strict=True):
         x = layer + index * cell[:, 0]
         filled = np.minimum(crystal.depth_seen(x, g) / np.cbrt(volume) + 0.5, 1)  # a cut cell counts in part
+        filled *= crystal.density(x, np.cbrt(volume))
         row[filled > 0] = filled[filled > 0] * np.exp(-2j * np.pi * (crystal.u(x[filled > 0]) @ g))
         if beam and (beam.refraction or beam.width_nm):
             row[filled > 0] *= beam.factor(crystal, g, x[filled > 0])

@@ -10,12 +10,19 @@ from ..body import level
 from ..data import BOX, voxel_centres
 
 EMPTY, FULL = 0.33, 0.9  # tuned; the magnitudes, relative to the body's, that give density 0 and 1
+THINNEST = 0.5  # relative to the body's, the least magnitude that an uneven crystal keeps whole
 EDGE_BLUR = 8  # tuned; in voxels squared, of the filter that brings out a surface
 FINER = 3  # steps of a shift in each voxel
 
 
 def solid(magnitude: Tensor) -> Tensor:
     return ((magnitude / level(magnitude) - EMPTY) / (FULL - EMPTY)).clamp(0, 1)
+
+
+def graded(magnitude: Tensor) -> Tensor:
+    """Unlike `solid`, it only cuts off the haze, and leaves the body as uneven as it is."""
+    ratio = magnitude / level(magnitude)
+    return torch.minimum(ratio, 2 * ratio - THINNEST).clamp(min=0)
 
 
 def centred(waves: Tensor, magnitudes: Tensor) -> tuple[Tensor, Tensor]:

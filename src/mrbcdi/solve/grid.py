@@ -19,6 +19,7 @@ LARGEST_BOX = 320  # the geometry allows a crystal of 256^3 voxels, and this add
 SLACK_VOXELS = 2  # tuned; between the crystal and its envelope
 TOUCHING = 0.03  # tuned; the `contact` at which a crystal needs more room
 ALPHA_RESET = 2.0  # tuned; an epoch starts with |alpha| below this, so that the surface can still move
+UNEVEN, HEADROOM = 1.1, 1.2  # tuned; over the level, and over the densest part
 CUBE_ALPHA = 2.0  # the paper's
 CUBE_ROOM = 1.32  # the paper leaves 15% to spare, and the autocorrelation shows 13% less than a crystal spans
 
@@ -72,7 +73,7 @@ def with_waves(fit: Fit, g: np.ndarray, density: np.ndarray, waves: np.ndarray, 
     """`fit` with this density, and the displacement that gives these waves their phases."""
     u, turns = np.zeros((3, *density.shape), np.float32), -np.angle(waves) / (2 * np.pi)
     u[:, envelope] = displacement_for(g, turns[:, envelope])
-    fit = replace(fit, alpha=_alpha(density, envelope), u=u)
+    fit = replace(fit, alpha=_alpha(density / _ceiling(density), envelope), u=u)
     if fit.groups:
         carried = through_domains(u, g, turns, fit.shares > 0.5, density > 0.5, envelope)
         u[:, envelope] = displacement_for(g, g @ carried[:, envelope])
@@ -104,6 +105,15 @@ def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     density = resampled(np.pad(normalised(fit.density), pad))
     moved = fit.on_other_box(lambda share: resampled(share[*(nearest - pad)]).clip(0, 1))
     return with_waves(replace(moved, voxel_nm=voxel_nm), g, density, ironed(waves, density > 0.5), envelope)
+
+
+def _ceiling(density: np.ndarray) -> float:
+    """What a density over its level may reach in the next descent.
+
+    An even crystal lies at the ceiling, which damps its ripples. One with a denser part gets room above that.
+    """
+    densest = float(ndimage.uniform_filter(density, 3).max())
+    return HEADROOM * densest if densest > UNEVEN else 1
 
 
 def _alpha(density: np.ndarray, envelope: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ one density that is pushed towards a solid body:
 Left alone, each reflection would settle on either twin, so between rounds they are made to agree.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -40,8 +40,18 @@ SMOOTHING = 0.15  # weight of each of the six neighbours in a voxel's phase
 LOOSE = (0.9,) * 4 + (0.6,) * 2  # by round, in a search for domains: the weight of a scan's own density
 
 
+Body = Callable[[Tensor], Tensor]
+"""From the waves' mean magnitude to the density that they are given."""
+
+
 def phased_start(
-    problem: Problem, blank: Fit, g: np.ndarray, rounds: int, rng: np.random.Generator, domains: bool = False
+    problem: Problem,
+    blank: Fit,
+    g: np.ndarray,
+    rounds: int,
+    rng: np.random.Generator,
+    domains: bool = False,
+    body: Body = solid,
 ) -> Fit:
     """`blank` with the density and displacement that the projections reach from random smooth phases.
 
@@ -51,15 +61,20 @@ def phased_start(
         densities, phasors = (part.cpu().numpy() for part in project(problem, blank, g, LOOSE, rng))
         if found := find_domains(blank, densities):
             return as_fit(problem, found, g, densities.max(0), phasors)
-    densities, phasors = (part.cpu().numpy() for part in project(problem, blank, g, [0] * rounds, rng))
+    densities, phasors = (part.cpu().numpy() for part in project(problem, blank, g, [0] * rounds, rng, body))
     return as_fit(problem, blank, g, densities[0], phasors)
 
 
 def project(
-    problem: Problem, blank: Fit, g: np.ndarray, rounds: Sequence[float], rng: np.random.Generator
+    problem: Problem,
+    blank: Fit,
+    g: np.ndarray,
+    rounds: Sequence[float],
+    rng: np.random.Generator,
+    body: Body = solid,
 ) -> tuple[Tensor, Tensor]:
     """The densities and the phasors. `rounds` has, for each, the weight of a reflection's own magnitude."""
-    run = Run(problem, blank, g, rng)
+    run = Run(problem, blank, g, rng, body)
     for done, own in enumerate(rounds):
         if done:
             run.align(own)
@@ -70,8 +85,10 @@ def project(
 class Run:
     """The reflections' waves and mean magnitudes, from round to round."""
 
-    def __init__(self, problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator) -> None:
-        self.problem, self.g, self.rng = problem, g, rng
+    def __init__(
+        self, problem: Problem, blank: Fit, g: np.ndarray, rng: np.random.Generator, body: Body = solid
+    ) -> None:
+        self.problem, self.g, self.rng, self.body = problem, g, rng, body
         self.guide(np.ones((1, len(g))))
         self.magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
         self.waves = torch.polar(self.magnitudes, self.random_phases())
@@ -99,7 +116,7 @@ class Run:
         """The density, or with some weight on its `own` magnitude, one for each reflection."""
         mean = torch.tensordot(self.guides, self.magnitudes, 1)
         mean = mean.lerp(self.magnitudes, own) if own else mean
-        return torch.stack([solid(magnitude) for magnitude in mean]).mul_(self.problem.envelope)
+        return torch.stack([self.body(magnitude) for magnitude in mean]).mul_(self.problem.envelope)
 
     def round(self, own: float, iterations: int, blur: float = 0) -> tuple[Tensor, Tensor]:
         """The density and the phasors after it. `blur` is the weight of each neighbour in a magnitude."""

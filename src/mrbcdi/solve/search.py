@@ -11,6 +11,7 @@ from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry
 from ..model.terms import Domain
 from ..model.threads import using_threads
+from .align import graded
 from .choose import LOST, SAME, keep_best, likeness
 from .descent import descend
 from .device import choose_device
@@ -37,6 +38,8 @@ ALIKE = 1.25  # the factor within which the excesses of two good searches lie
 # With one scan, attempts often end with part of the pattern phased as the other twin. Such a mixture fits
 # nearly as well as the crystal, and two attempts can agree on it, so only more attempts show it up.
 SINGLE_SCAN_ATTEMPTS = 8  # with these, 35 of 36 crystals came out right, and the other did not converge
+UNEVEN_ROOM = 1.5  # tuned; a dense core hides a part of its shell from the autocorrelation
+UNEVEN_GAIN = 1.5  # tuned; in even crystals, such attempts lower the excess by a factor of up to 1.25
 
 
 def search(
@@ -84,7 +87,25 @@ def search(
                 room, problem = room * MORE_ROOM, None
             elif may_stop and (_is_agreed(best, splits) or (lost and _near(fits) > 1)):
                 break
+        if not (is_explained(best, EXPLAINED) or is_as_good(best, like, experiment.g)):
+            empty, numbers = blank(geometry, scans, voxel_nm, UNEVEN_ROOM), range(4 if scans == 1 else 1)
+            problem, keys = set_up(empty), [[0, start, attempts + 1 + number] for number in numbers]
+            uneven = [_uneven(problem, empty, experiment.g, epoch, key, fitting) for key in keys]
+            if UNEVEN_GAIN * min(fit.excess for fit in uneven) < best.excess:
+                best = keep_best(experiment, fits + uneven)
     return replace(best, frame_excess=[])  # it is by the frames of thinned scans
+
+
+def _uneven(
+    problem: Problem, empty: Fit, g: np.ndarray, epoch: Epoch, key: list[int], fitting: Fitting
+) -> Fit:
+    """An attempt whose density is not pushed to one level."""
+    first = phased_start(
+        problem, empty, g, MOST_ROUNDS, np.random.default_rng([fitting.seed, *key]), body=graded
+    )
+    fit = problem.result(first, descend(problem, first, epoch, key, fitting))
+    log.info("attempt with an uneven density: misfit %.2g above noise", fit.excess)
+    return fit
 
 
 def sees_half(experiment: Experiment, epoch: Epoch, start: int, geometry: Geometry) -> bool:
