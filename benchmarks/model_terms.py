@@ -1,15 +1,13 @@
 """What the loss and each prior do on simulated crystals, or what each term does for a measured sample.
 
-    python benchmarks/model_terms.py [CONFIG | flank]
+    python benchmarks/model_terms.py [CONFIG]
 
 CONFIG's first sample must be a measured one. A twentieth of its voxels are withheld from the fit.
 One calibration is carried on for 80 iterations with all terms, and again without each.
-`flank` fits single scans of five crystals in an even and in a narrow beam, with that term and without it.
 """
 
 import sys
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -26,13 +24,11 @@ from mrbcdi.model.predict import predict
 from mrbcdi.model.terms import TERMS
 from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.prepare.geometry import measure_geometry
-from mrbcdi.result.finish import finish
-from mrbcdi.simulate.crystal import make_crystal
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.epoch import run_epochs, solve
 from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.problem import with_terms
-from mrbcdi.validate import Comparison, compare, compare_result
+from mrbcdi.validate import Comparison, compare
 
 CRYSTAL = {"seed": 1, "window": (80, 80, 80), "reflections": 4}
 
@@ -52,18 +48,6 @@ def simulated(name: str, settings: Simulated, solvers: list[dict], alien_share: 
     for solver, fit in zip(solvers, fits(experiment, *solvers), strict=True):
         error = compare(crystal, experiment.g, fit.density, fit.u, None, fit.voxel_nm)
         print(f"{name}, {solver}: {figures(error)}")
-
-
-def flank() -> None:
-    for beam_nm, seed in product((450, None), range(1, 6)):
-        keys = {"seed": seed, "window": (56, 64, 64), "oversampling": 3, "raw": {"beam_nm": beam_nm}}
-        crystal, experiment = make_crystal(Simulated(**keys)), mrbcdi.load_scans({"simulated": keys})
-        one = replace(experiment, scans=experiment.scans[:1])
-        geometry = measure_geometry(one, Grid())
-        for name, fit in zip(("left out", "tried"), fits(one, {"without": ["flank"]}, {}), strict=True):
-            error = compare_result(crystal, finish(one, geometry, fit))
-            outcome = "kept" if "flank" in fit.terms[0] else name
-            print(f"beam {beam_nm} nm, seed {seed}, {outcome}: {figures(error)}")
 
 
 def figures(error: Comparison) -> str:
@@ -107,9 +91,7 @@ def measured(config: Path) -> None:
 
 if __name__ == "__main__":
     keep_freed_memory()
-    if sys.argv[1:] == ["flank"]:
-        flank()
-    elif len(sys.argv) > 1:
+    if len(sys.argv) > 1:
         measured(Path(sys.argv[1]))
     else:
         terms = [{}, {"loss": "amplitude"}, {"smoothness": 0}, {"total_variation": 0}]

@@ -28,7 +28,7 @@ def empty_experiment(crystal, reflections=FCC):
                 np.array(hkl, float),
                 g,
                 g,
-                1e-4 * np.eye(3),
+                np.eye(3),
                 [np.zeros(1)] * 3,
                 none,
                 none,

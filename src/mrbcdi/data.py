@@ -46,6 +46,7 @@ class Scan:
     rocking_axis: int = 0  # the one along which the frames follow each other
     first_frame: int = 0  # the number of the saved frame that index 0 holds
     shear: list[float] | None = None  # by axis: the steps that one frame's step includes; see `prepare.shear`
+    from_beam: np.ndarray | None = None  # the part of `peak` that is due to its pixel's place on the chip
     frame_numbers: list[int] | None = None  # the saved number of each frame, if sorting by angle moved any
 
     def lit_along(self, incident: np.ndarray | None) -> Self:

@@ -13,7 +13,7 @@ from .body import normalised
 from .data import voxel_centres
 from .lattice import spanned_directions
 from .result.reconstruction import Reconstruction
-from .result.support import inner_part
+from .result.support import inner_part, occupancy
 from .simulate.crystal import Crystal
 
 
@@ -60,10 +60,11 @@ def compare(
     free_gradient: bool = False,
 ) -> Comparison:
     """`g` has a row for each reflection. Give the part of u that they determine. `strain` may be None."""
-    density = normalised(density)
-    found, x = density > 0.5, voxel_centres(density.shape, voxel_nm)
+    found, x = occupancy(density) > 0.5, voxel_centres(density.shape, voxel_nm)
     points, step = crystal.points()
     basis, known = spanned_directions(g), np.isfinite(u).all(0)
+    if strain is not None and len(basis) == 3:
+        known &= np.isfinite(strain).all((0, 1))
     options = []
     for twin in (1, -1):
         shift = points.mean(0) - twin * x[found].mean(0)
@@ -91,7 +92,7 @@ def compare(
                 overlap=float((body & found).sum() / union),
                 u_pm=float(1e3 * np.sqrt(np.mean(error**2))),
                 strain_rms=float(np.sqrt(np.mean(miss**2))),
-                density_sd=float(density[interior].std()),
+                density_sd=float(normalised(density[interior] / crystal.density(where, voxel_nm)).std()),
                 twin=twin,
                 shift_nm=shift,
                 interior=interior,

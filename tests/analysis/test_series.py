@@ -13,8 +13,9 @@ from mrbcdi.config.load import validate
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.errors import MrbcdiError
+from mrbcdi.result.interior import find_interior
 from mrbcdi.simulate.crystal import make_crystal
-from mrbcdi.uncertainty.error_bars import ErrorBars, find_interior
+from mrbcdi.uncertainty.error_bars import ErrorBars
 
 SIZE = {"size_nm": 280}
 COLD = crystal_with(**SIZE)

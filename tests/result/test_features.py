@@ -9,12 +9,15 @@ from exact import GEOMETRY, crystal_with, empty_experiment, exact_fit, exact_res
 from scipy import ndimage
 
 import mrbcdi
+from mrbcdi.body import overlap
+from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.lattice import cell_axes, plane_indices, reciprocal_axes
 from mrbcdi.result.exports import write_hdf5, write_vtk_image
 from mrbcdi.result.fields import stored_fields
 from mrbcdi.result.finish import finish
-from mrbcdi.uncertainty.error_bars import find_interior
+from mrbcdi.result.interior import find_interior
+from mrbcdi.simulate.crystal import make_crystal
 
 SHOCKLEY = {"burgers": (1 / 6, 1 / 6, -1 / 3), "line": (1, -1, 0), "through_nm": (15, -10, 5)}
 FRANK = {"burgers": (1 / 3, 1 / 3, 1 / 3), "loop_radius_nm": 80, "through_nm": (0, 0, 0)}
@@ -43,28 +46,55 @@ def test_a_faulted_loop_has_its_area():
     assert np.linalg.norm(fault.centre_nm) < 8
 
 
-def test_the_strain_is_free_of_a_faults_step():
+def test_the_voxels_that_a_fault_cuts_have_no_strain_and_the_rest_is_free_of_its_step(tmp_path):
     crystal = crystal_with(SHOCKLEY)
     result = exact_result(crystal)
-    x = voxel_centres(result.support.shape, result.voxel_nm)
+    x, cut = voxel_centres(result.support.shape, result.voxel_nm), result.fault_map > 0
+    assert np.array_equal(np.isnan(result.strain).any((0, 1)), cut) and np.isfinite(result.displacement).all()
     to_core = replace(crystal.lines[0], partial=False).distance(x.reshape(-1, 3)).reshape(x.shape[:3])
-    on = (result.fault_map > 0) & (to_core > 50)
-    miss = np.moveaxis(result.strain[..., on], -1, 0) - crystal.strain(x[on])
-    assert on.sum() > 100 and np.sqrt(np.mean(miss**2)) < 1e-4  # the step over a voxel is 1.4e-2
-    assert not (find_interior(result) & (result.fault_map > 0)).any()
+    beside = ndimage.binary_dilation(cut) & result.sound & (to_core > 50)
+    miss = np.moveaxis(result.strain[..., beside], -1, 0) - crystal.strain(x[beside])
+    assert beside.sum() > 100 and np.sqrt(np.mean(miss**2)) < 1e-4  # the step over a voxel is 1.4e-2
+    assert not (find_interior(result) & cut).any()
+
+    mrbcdi.save_result(tmp_path / "result.zarr", result)
+    opened = mrbcdi.open_result(tmp_path / "result.zarr")
+    np.testing.assert_allclose(opened.strain, result.strain, atol=1e-8)
+    assert len(mrbcdi.find_dislocations(opened)) == 1
+    assert all(np.isfinite(facet.normal_strain or 0) for facet in mrbcdi.measure_surface(opened).facets)
+    assert np.isfinite(mrbcdi.measure_stress(opened, "Au").energy_j)
 
 
-@pytest.mark.parametrize("voxels", [1, 2, 3])
-def test_ringing_beside_a_fault_hardly_reaches_the_strain(voxels):
-    crystal = crystal_with(SHOCKLEY)
-    experiment, fit = empty_experiment(crystal, SEE_THE_TWIN + BLIND), exact_fit(crystal, 6)
-    clean = finish(experiment, GEOMETRY, fit)
-    cut, ripple = clean.fault_map > 0, np.random.default_rng(0).normal(0, 1e-3, fit.u.shape)
-    rung = finish(experiment, GEOMETRY, replace(fit, u=fit.u + ripple))
-    change, away = np.square(rung.strain - clean.strain).mean((0, 1)), ndimage.distance_transform_edt(~cut)
-    inner = ndimage.binary_erosion(clean.support, iterations=2)
-    shell = inner & (np.ceil(away) == voxels)
-    assert np.median(change[shell]) < 0.5 * np.median(change[inner & (away > 4)])
+@pytest.mark.parametrize(
+    "keys", [{"dislocations": [SHOCKLEY]}, {"inclusions": [{"radius_nm": 25, "at_nm": (10, 0, 0)}]}]
+)
+def test_u_is_the_fits_and_the_strain_is_its_derivative_whatever_is_listed(keys):
+    crystal = make_crystal(Simulated(**keys))
+    fit, experiment = exact_fit(crystal, 4), empty_experiment(crystal)
+    fit = replace(fit, u=fit.u + np.random.default_rng(0).normal(0, 5e-4, fit.u.shape))
+    result = finish(experiment, GEOMETRY, fit)
+    assert result.faults or result.inclusions
+    turns = np.tensordot(experiment.g, result.displacement - fit.u, 1)[:, result.support]
+    assert np.abs(np.exp(2j * np.pi * (turns - turns[:, :1])) - 1).max() < 1e-4
+
+    def derivative(field, axis):  # at the centres of voxels that hold means
+        slope = ndimage.correlate1d(field, np.array([-1, 0, 1]) / 2, axis) / result.voxel_nm
+        return slope - ndimage.correlate1d(slope, [1, -2, 1], axis) / 6 - ndimage.laplace(slope) / 24
+
+    gradient = np.array([[derivative(u, axis) for axis in range(3)] for u in result.displacement])
+    clear = ndimage.binary_erosion(find_interior(result)) & (np.abs(gradient).max((0, 1)) < 3e-3)
+    assert clear.sum() > 1000
+    assert np.quantile(np.abs(gradient - result.projected_gradient)[..., clear], 0.999) < 1e-6
+
+
+@pytest.mark.parametrize(("radius", "shell"), [(60, 0.5), (125, 0.5), (100, 2)])
+def test_the_support_holds_a_core_and_a_shell_that_differ_twofold(radius, shell):
+    crystal = crystal_with()
+    fit = exact_fit(crystal, 4)
+    core = np.linalg.norm(voxel_centres(fit.alpha.shape, fit.voxel_nm), axis=-1) < radius
+    uneven = fit.density * np.where(core, 1, shell) / max(shell, 1)
+    result = finish(empty_experiment(crystal), GEOMETRY, replace(fit, alpha=np.arctanh(2 * uneven - 1)))
+    assert overlap(result.support, fit.density > 0.5) > 0.96 and mrbcdi.find_voids(result) == []
 
 
 @pytest.mark.parametrize("radius", [None, 30, 45, 70])

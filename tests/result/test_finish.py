@@ -2,7 +2,6 @@
 
 from dataclasses import fields, replace
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +15,6 @@ from mrbcdi.data import voxel_centres
 from mrbcdi.lattice import cell_axes, reciprocal_axes
 from mrbcdi.result.fields import load_reconstruction, save_reconstruction
 from mrbcdi.result.finish import finish
-from mrbcdi.result.inclusions import is_interface
 from mrbcdi.result.shifts import invisible_shifts, wrapped
 
 HEXAGONAL = (3.073, 3.073, 10.053, 90, 90, 120)
@@ -201,7 +199,7 @@ def test_a_stacking_fault_is_not_strain(smooth):
     partial = smooth.orientation @ cell_axes(smooth.lattice) @ (1 / 6, 1 / 6, -1 / 3)
     beyond = voxel_centres(fit.alpha.shape, fit.voxel_nm) @ (1, 0.3, 0.2) > 5
     result = finish(experiment, GEOMETRY, replace(fit, u=fit.u + np.multiply.outer(partial, beyond)))
-    deep = ndimage.binary_erosion(result.support)
+    deep = ndimage.binary_erosion(result.support) & result.sound
     assert np.abs(np.moveaxis(result.strain[..., deep], -1, 0) - 1e-3 * np.eye(3)).max() < 1e-6
 
 
@@ -218,11 +216,3 @@ def test_a_fit_that_has_collapsed_to_a_sheet_still_gets_its_verdict(smooth):
     alpha[3:-3, 3:-3, alpha.shape[2] // 2] = 5
     result = finish(empty_experiment(smooth), GEOMETRY, replace(fit, alpha=alpha, misfit=[0.1] * len(FCC)))
     assert result.verdict.startswith("Not converged")
-
-
-def test_a_fault_larger_than_the_inclusion_at_its_centre_is_not_that_inclusions_interface():
-    sphere = SimpleNamespace(centre_nm=[0, 0, 0], radius_nm=10)
-    faults = [
-        SimpleNamespace(centre_nm=[x, 0, 0], area_nm2=area) for x, area in ((5, 600), (5, 5000), (15, 600))
-    ]
-    assert [is_interface(fault, sphere) for fault in faults] == [True, False, False]

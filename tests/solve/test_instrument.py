@@ -53,7 +53,8 @@ def with_counts(experiment, change):
 
 def test_every_flaw_at_once_is_found_and_so_is_the_twin():
     run = fitted(scans("Au", pixel_area=True, **FLAWS))
-    assert run.result.converged and not run.result.unexplained
+    assert run.result.converged and "counts are explained" in run.result.verdict
+    assert "rocking step" in run.result.verdict and run.result.size_sd == pytest.approx(0.025, abs=0.007)
     assert run.error.overlap > 0.97 and run.error.u_pm < 0.5
     assert run.error.twin == 1 and run.result.hand_sigma > 3
     terms = run.fit.terms[0]
@@ -117,14 +118,14 @@ def test_terms_that_the_counts_do_not_call_for_are_dropped_after_few_descents(ca
 
 @pytest.mark.parametrize("beam_nm", [None, 400])
 @pytest.mark.long
-def test_with_one_reflection_a_steep_slope_is_the_beams_and_a_warning_says_so(beam_nm):
+def test_with_one_reflection_the_density_keeps_its_slope_whether_or_not_the_fit_allows_for_it(beam_nm):
     one = replace(scans(beam_nm=beam_nm), scans=scans(beam_nm=beam_nm).scans[2:3])
-    run = fitted(one, without=PLAIN, attempts=3)
-    assert run.error.density_sd < 0.03 and run.error.overlap > 0.96
-    said = any("flank of a focus" in warning for warning in run.result.warnings)
-    assert said == ("flank" in run.fit.terms[0]) == bool(beam_nm)
-    if beam_nm:
-        assert fitted(one, without=(*PLAIN, "flank"), attempts=3).error.density_sd > 0.04
+    runs = [fitted(one, without=without, attempts=3) for without in (PLAIN, (*PLAIN, "flank"))]
+    assert ("flank" in runs[0].fit.terms[0]) == bool(beam_nm)
+    assert runs[0].error.density_sd == pytest.approx(runs[1].error.density_sd, abs=0.02)
+    for run in runs:
+        assert run.error.overlap > 0.96 and (run.error.density_sd > 0.04) == bool(beam_nm)
+        assert any("flank of a focused beam" in warning for warning in run.result.warnings) == bool(beam_nm)
 
 
 @pytest.mark.long
@@ -162,7 +163,7 @@ def test_without_a_material_spare_reflections_give_the_index():
 def test_without_either_the_warning_says_how_large_the_error_is():
     run = fitted(unnamed(scans("Au"), 3), without=PLAIN)
     [warning] = [warning for warning in run.result.warnings if "Refraction is not corrected" in warning]
-    assert float(warning.split("about ")[1].split()[0]) == pytest.approx(run.error.u_pm, rel=0.4)
+    assert float(warning.split("include ")[1].split()[0]) == pytest.approx(run.error.u_pm, rel=0.4)
 
 
 def claimed_share(run):
@@ -176,7 +177,8 @@ def claimed_share(run):
 @pytest.mark.parametrize("flaw", [{"material": "Au"}, {"jitter_steps": 0.2}])
 @pytest.mark.long
 def test_a_flaw_left_out_of_the_model_is_in_the_error_bar(flaw):
-    run = fitted(scans(**flaw), without=PLAIN, starts=2)
+    tried = set() if "material" in flaw else {"refraction"}  # or the error bar would allow for gold's
+    run = fitted(scans(**flaw), without=tuple(set(PLAIN) - tried), starts=2)
     assert run.result.converged and run.error.u_pm > 0.3
     assert 0.5 < claimed_share(run) < 2
 

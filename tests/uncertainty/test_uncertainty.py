@@ -10,9 +10,10 @@ from scipy import special
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.result.finish import finish
+from mrbcdi.result.interior import find_interior
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.uncertainty.edge import fit_edge
-from mrbcdi.uncertainty.error_bars import estimate_errors, find_interior
+from mrbcdi.uncertainty.error_bars import estimate_errors
 from mrbcdi.uncertainty.register import as_registered, difference_nm, register
 from mrbcdi.uncertainty.resolution import measure_resolution
 
@@ -67,15 +68,6 @@ def test_a_bias_that_both_halves_share_is_counted():
     result = finish(empty_experiment(SMALL), GEOMETRY, replace(fit, u=fit.u + pull))
     half = register(replace(fit, u=fit.u + 2 * pull), result)
     assert estimate_errors(result, half, half).displacement_sd_pm == pytest.approx(2 / np.sqrt(2), rel=0.05)
-
-
-def test_what_the_result_restores_is_no_error_of_u_and_stays_one_of_the_strain():
-    fit = exact_fit(SMALL, 4, 26)
-    result = finish(empty_experiment(SMALL), GEOMETRY, fit)
-    flat = register(replace(fit, u=fit.u + 0.002 * np.sin(np.indices(fit.alpha.shape) / 2)), result)
-    biased, restored = (estimate_errors(result, flat, flat, unrestored=each) for each in (None, flat))
-    assert restored.displacement_sd_pm < 0.1 * biased.displacement_sd_pm
-    assert restored.strain_sd_rms == biased.strain_sd_rms
 
 
 def test_a_cores_error_does_not_spread_into_the_map_of_the_interior():

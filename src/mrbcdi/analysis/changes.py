@@ -9,10 +9,9 @@ from ..result.dislocations import Dislocation, find_dislocations
 from ..result.fields import plain
 from ..uncertainty.error_bars import ErrorBars, error_of_mean
 from .placement import Placement
-from .surface import Facet, Surface
+from .surface import Facet, Surface, volume_sd
 
 SIGNIFICANT = 3  # standard errors; the error bars themselves are good to a factor of 2
-SURFACE_VOXELS = 0.05  # tuned; by which the whole surface may lie too far out
 SIZE = 0.002  # of a length, in measured scans, where the detector's distance and the steps are fitted
 SAME_FACET_DEG = 8
 STILL_VOXELS = 1.5  # a line is traced no better than this
@@ -118,15 +117,14 @@ def _track(quantity: str, pairs: list, facet: int | None = None, hkl: list[int] 
 
 def _volume(seen: Seen) -> tuple[float, float]:
     result, surface = seen.placed.state, seen.surface
-    scale = 3 * SIZE * surface.volume_nm3 * result.mean_removed
-    return surface.volume_nm3, float(np.hypot(SURFACE_VOXELS * result.voxel_nm * surface.area_nm2, scale))
+    return surface.volume_nm3, volume_sd(surface, result.voxel_nm, SIZE * result.mean_removed)
 
 
 def _mean_sd(seen: Seen, weight: np.ndarray) -> float | None:
     result = seen.placed.state
     if result.mean_removed:
         return seen.errors.mean_strain_sd
-    voxels = np.argwhere(result.support & ~result.undetermined)
+    voxels = np.argwhere(result.sound)
     return error_of_mean(seen.errors, voxels, (seen.cosines.T @ weight @ seen.cosines)[..., None])
 
 

@@ -105,9 +105,9 @@ def _difference(placed: Placement) -> float:
     """Of the shapes and of the strains' patterns, each from 0 if alike to about 1."""
     state, onto = placed.state, placed.onto
     first, second = normalised(onto.density), placed.density
-    both = (ndimage.binary_erosion(second > 0.5) & ndimage.binary_erosion(onto.support)) & ~onto.undetermined
+    both = (ndimage.binary_erosion(second > 0.5) & ndimage.binary_erosion(onto.support)) & onto.sound
     cosines = onto.directions @ placed.matrix @ state.directions.T
-    moved = placed.sampled(extended(state.projected_strain, state.support), 1)
+    moved = placed.sampled(extended(state.projected_strain, state.unfaulted), 1)
     a, b = onto.projected_strain[..., both], np.einsum("ac,bd,cdn->abn", cosines, cosines, moved[..., both])
     a, b = (each - each.mean(-1, keepdims=True) for each in (a, b))
     strains = np.abs(a - b).sum() / (np.abs(a).sum() + np.abs(b).sum() + 1e-30) if both.any() else 1

@@ -9,7 +9,7 @@ from ..body import overlap
 from ..data import voxel_centres
 from ..errors import MrbcdiError
 from ..result.reconstruction import Reconstruction
-from ..result.support import extended
+from ..result.support import extended, occupancy
 from ..uncertainty.error_bars import ErrorBars
 from .changes import SIGNIFICANT, Line, Seen, Track, follow_dislocations, tracks
 from .placement import Placement, placements, reference_strain
@@ -81,13 +81,14 @@ def compare_states(states: dict[str, State]) -> Series:
         u = each.displacement + np.moveaxis(x @ offset, -1, 0)
         displacement.append((u - np.nanmean(u[:, each.support], axis=1).reshape(-1, 1, 1, 1)) * each.support)
         strain.append((each.strain + offset[..., None, None, None]) * each.support)
+    densities = np.array([each.density for each in placed], np.float32)
     sigmas, changes = zip(*(_change(seen[0], each) for each in seen), strict=True)
     cosines = directions.T * np.where(np.linalg.norm(directions, axis=0) < 1 - 1e-9, np.nan, 1)[:, None]
     return Series(
         states=list(states),
         voxel_nm=first.voxel_nm,
         directions=directions,
-        density=np.array([each.density for each in placed], np.float32).clip(0, 1),
+        density=densities / densities.max(),
         support=support,
         displacement=np.einsum("ia,sa...->si...", cosines, displacement).astype(np.float32),
         strain=np.einsum("ia,jb,sab...->sij...", cosines, cosines, strain).astype(np.float32),
@@ -121,7 +122,7 @@ def _placed(results: dict[str, Reconstruction]) -> tuple[list[Placement], list[s
                     f"{name} resembles {first_name} about as well when inverted, so changes at single facets "
                     "and voxels may be on the opposite side."
                 )
-        body = placed[-1].density > 0.5
+        body = occupancy(placed[-1].density) > 0.5
         if (shared := overlap(body, first.support)) < ALIKE:
             warnings.append(f"{name} overlaps {first_name} by only {shared:.0%}. Is it the same crystal?")
         if body.sum() > body[1:-1, 1:-1, 1:-1].sum():
@@ -144,14 +145,18 @@ def _seen(name: str, state: State, placed: Placement, directions: np.ndarray) ->
     def turned(tensor: np.ndarray, power: int = 1) -> np.ndarray:
         return np.einsum("ac,bd,cd...->ab...", cosines**power, cosines**power, tensor)
 
-    def moved(field: np.ndarray, order: int) -> np.ndarray:
-        return placed.sampled(extended(field, result.support), order)
+    def moved(field: np.ndarray, order: int, known: np.ndarray = result.unfaulted) -> np.ndarray:
+        return placed.sampled(extended(field, known), order)
+
+    def marks(where: np.ndarray) -> np.ndarray:
+        return np.where(placed.sampled(where * 1.0, 0) > 0, np.nan, 1)
 
     support = placed.sampled(result.support * 1.0, 1) > 0.5
-    known = np.where(placed.sampled(result.undetermined * 1.0, 0) > 0, np.nan, 1)
     # u may jump between two voxels, so it is carried on from the nearest along its gradient.
     step = (placed.indices - np.floor(placed.indices + 0.5)) * result.voxel_nm
-    u = moved(result.projected_displacement, 0) + (moved(result.projected_gradient, 0) * step).sum(1)
+    u = moved(result.projected_displacement, 0, result.support) + (
+        moved(result.projected_gradient, 0) * step
+    ).sum(1)
     lattice = result.directions @ reference_strain(result, placed.onto) @ result.directions.T
     return Seen(
         placed=placed,
@@ -159,11 +164,11 @@ def _seen(name: str, state: State, placed: Placement, directions: np.ndarray) ->
         cosines=cosines,
         support=support,
         interior=support & (placed.sampled(errors.interior * 1.0, 1) > 0.5),
-        displacement=np.tensordot(cosines, u, 1) * known,
-        strain=turned(moved(result.projected_strain, 3)) * known,
+        displacement=np.tensordot(cosines, u, 1) * marks(result.undetermined),
+        strain=turned(moved(result.projected_strain, 3)) * marks(result.support & ~result.sound),
         variance=turned(moved(errors.strain_sd**2, 1), 2),
         mean_strain=turned(result.projected_mean_strain + lattice),
-        mean_in_fields=turned(result.projected_strain[..., result.support].mean(-1)),
+        mean_in_fields=turned(result.projected_strain[..., result.unfaulted].mean(-1)),
         errors=errors,
     )
 

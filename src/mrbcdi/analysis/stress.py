@@ -13,7 +13,6 @@ from ..uncertainty.error_bars import ErrorBars
 from .stiffness import stiffness_gpa, stiffness_tensor
 
 JOULES_PER_MPA_NM3 = 1e-21
-CALIBRATION = 3e-4  # of strain: what 0.01 degrees in 2 theta makes of gold's 111 at 9 keV
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Stress:
     stiffness_gpa: list[list[float]] | None = None
     """The 6 x 6 matrix in the crystal frame."""
     stress_mpa: np.ndarray | None = None
-    """(3, 3, n1, n2, n3) in the sample frame. NaN in twins and inclusions, whose constants differ."""
+    """(3, 3, n1, n2, n3) in the sample frame. NaN at faults, and in twins and inclusions."""
     energy_density_mpa: np.ndarray | None = None
     """(n1, n2, n3). One MPa is one J/cm³."""
     energy_j: float | None = None
@@ -56,9 +55,11 @@ def measure_stress(
     if result.mean_removed:
         note += (
             " The mean strain is left out, so the stress is known only up to a constant and the energy is a "
-            f"lower bound. An error of {CALIBRATION:.2%} in the spacings, as calibration often leaves, would "
-            f"add {CALIBRATION * np.einsum('iijj', tensor) / 3:.0f} MPa of pressure."
+            "lower bound."
         )
+    if result.projected_mean_strain_sd is not None:
+        pressure = np.diag(result.projected_mean_strain_sd).mean() * np.einsum("iijj", tensor) / 3
+        note += f" The calibration leaves the mean pressure open by about {pressure:.0f} MPa."
     if errors:  # a shear and its mirror image are one unknown
         variances = np.square(errors.strain_sd[..., errors.interior]).mean(-1) * (2 - np.eye(3))
         sd = float(np.sqrt(np.tensordot(tensor**2, variances).mean()))
@@ -85,6 +86,6 @@ def stress_fields(stress: Stress) -> dict[str, Field]:
 
 def _foreign(result: Reconstruction) -> np.ndarray:
     x = voxel_centres(result.support.shape, result.voxel_nm)
-    inside = [np.linalg.norm(x - ball.centre_nm, axis=-1) < ball.radius_nm for ball in result.inclusions]
+    inside = [inclusion.holds(x) for inclusion in result.inclusions]
     twins = np.zeros(x.shape[:3], bool) if result.domain_map is None else result.domain_map > 1
     return result.support & np.any([twins, *inside], axis=0)

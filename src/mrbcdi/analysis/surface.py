@@ -18,6 +18,7 @@ BULK_VOXELS = 3  # below the surface
 # Differences are one-sided at the surface, so the first shell shows the strain about 0.9 voxels deep.
 OUTWARD, OUTWARD_SD = 0.7, 0.5  # of the step from the second shell: what carries it to 0.5, and its error
 RIM_VOXELS = 0.25  # tuned; by which a facet's edges may be misplaced
+SURFACE_VOXELS = 0.05  # tuned; by which the whole surface may lie too far out
 PARTS = {"edges": EDGE, "corners": CORNER, "round parts": ROUND}
 
 
@@ -83,7 +84,7 @@ def measure_surface(result: Reconstruction, errors: ErrorBars | None = None) -> 
     planes = find_planes(mesh, voxel)
     owners, parts = divide(mesh, planes, voxel)
 
-    known = result.support & ~result.undetermined
+    known = result.sound
     x = voxel_centres(known.shape, voxel)[known]
     nearest = KDTree(mesh.points).query(x)[1]
     normals, part = mesh.normals[nearest], parts[nearest]
@@ -102,7 +103,7 @@ def measure_surface(result: Reconstruction, errors: ErrorBars | None = None) -> 
             normal=plane.normal.tolist(),
             hkl=_indices(result, plane.normal),
             area_nm2=area,
-            area_sd_nm2=float(RIM_VOXELS * voxel * 4 * np.sqrt(area)),
+            area_sd_nm2=float(np.hypot(RIM_VOXELS * voxel * 4 * np.sqrt(area), 2 * result.size_sd * area)),
             centre_nm=np.average(mesh.points[own], 0, mesh.areas[own]).tolist(),
             tilt_deg=float(np.degrees(np.arccos(plane.normal @ result.g[0] / np.linalg.norm(result.g[0])))),
             normal_strain_by_depth=[mean(part == number, n).normal_strain for n in depths],
@@ -123,6 +124,11 @@ def measure_surface(result: Reconstruction, errors: ErrorBars | None = None) -> 
         area_nm2=float(mesh.areas.sum()),
         volume_nm3=surface_mesh(result).volume_nm3,
     )
+
+
+def volume_sd(surface: Surface, voxel_nm: float, size_sd: float) -> float:
+    """In nm^3, given the relative error of all lengths."""
+    return float(np.hypot(SURFACE_VOXELS * voxel_nm * surface.area_nm2, 3 * size_sd * surface.volume_nm3))
 
 
 def is_oriented(result: Reconstruction) -> bool:

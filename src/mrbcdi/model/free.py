@@ -4,7 +4,7 @@ The priors give both halves the same sharp surface, whatever the counts say of i
 reflections consistent phases. Only freed waves can show where the counts end, or where the scans disagree.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -13,15 +13,13 @@ from torch import Tensor
 
 from ..data import Fit, Scan
 from . import forward
-from .misfit import ScanMisfit, without_aliens
-from .noise import DARK_COUNT
+from .misfit import ScanMisfit
 from .predict import scaled_counts, set_up, wave_of
 from .terms import Domain
 from .view import damping
 
 ITERATIONS = 6  # with Chebyshev's momentum they go as far as 23 of plain error reduction
 CAUTION = 1.2  # the factor by which a gain may exceed most without harm
-SHRUNK = 0.1  # residuals this much smaller get a linear response, and still stand out from rounding
 
 
 @dataclass(frozen=True)
@@ -40,24 +38,6 @@ def freed(scan: Scan, fit: Fit, index: int) -> Freed:
     first = forward.as_seen(view, wave * float(scale) ** 0.5, terms)
     wave = _descended(first, ScanMisfit(view, "amplitude", terms, bool(fit.effects)), terms, ITERATIONS)
     return Freed(wave.numpy(), _phase_change(first, wave, values))
-
-
-def linear_phase_change(scan: Scan, fit: Fit, index: int) -> np.ndarray:
-    """When the wave is freed, to first order in the residuals of the counts.
-
-    A wave that is freed in full fits the lone photons of the far fringes, and so blurs the finest features.
-    """
-    values = fit.terms[index]
-    view, terms = set_up(scan, fit, values, slabs=True)
-    wave = wave_of(view, fit, terms)
-    signal, dark, scale = scaled_counts(view, wave, terms)
-    first = forward.as_seen(view, wave * scale**0.5, terms)
-    floor = DARK_COUNT["poisson"]
-    counts, expected = (torch.tensor(n + floor).float() for n in (view.window.counts, signal + dark))
-    shrunk = expected.lerp(without_aliens(counts, expected) if fit.effects else counts, SHRUNK)
-    view.window = replace(view.window, counts=shrunk.numpy() - floor)
-    wave = _descended(first, ScanMisfit(view, "poisson", terms), terms, 2 * ITERATIONS)
-    return _phase_change(first, wave, values) / SHRUNK
 
 
 def _descended(first: Tensor, misfit: ScanMisfit, terms: forward.Terms, iterations: int) -> Tensor:

@@ -57,6 +57,7 @@ def orient(
         bend = curvature(instrument, pose) * np.outer(crop.scan.binning, crop.scan.binning)
         shear = (np.r_[0, pose.shear] * crop.scan.binning[0] / crop.scan.binning).tolist()
         scan = replace(crop.scan, hkl=index, g=g, peak=peak, steps=steps, curvature=bend, shear=shear)
+        scan = replace(scan, from_beam=peak - scattering_vector(instrument, replace(pose, from_beam=[0, 0])))
         scans.append(scan.lit_along(incident_beam(instrument, pose)))
         rows.append(_row(scans[-1], crop))
         log.info(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.surface import Strains
+from ..analysis.surface import Strains, volume_sd
 from ..data import voxel_centres
 from ..model.terms import TERMS
 from ..result.dislocations import Dislocation, find_dislocations
@@ -25,6 +25,7 @@ AS_STORED = (
     "voxel_nm",
     "mean_strain",
     "mean_removed",
+    "projected_mean_strain_sd",
     "faults",
     "domains",
     "inclusions",
@@ -37,14 +38,17 @@ def summarise(found: Findings) -> dict[str, Any]:
     result, uncertainty, left_out = found.reconstruction, found.uncertainty, found.leave_one_out
     errors, resolution = uncertainty.errors, uncertainty.resolution
     x = voxel_centres(result.support.shape, result.voxel_nm)[result.support]
+    size_nm = np.ptp(x, axis=0) + result.voxel_nm
     on, effects = set().union(*found.fit.terms), found.fit.effects or {}
     return {
         "format_version": FORMAT_VERSION,
         **{key: attributes(result)[key] for key in AS_STORED},
         "warnings": result.warnings + uncertainty.warnings + (left_out.warnings if left_out else []),
         "source": found.experiment.source,
-        "size_nm": plain(np.ptp(x, axis=0) + result.voxel_nm),
+        "size_nm": plain(size_nm),
+        "size_sd_nm": plain(np.hypot(result.size_sd * size_nm, result.voxel_nm / 2)),
         "volume_nm3": len(x) * result.voxel_nm**3,
+        "volume_sd_nm3": volume_sd(found.surface, result.voxel_nm, result.size_sd),
         "resolution_nm": resolution.nm,
         "resolution_is_bound": resolution.is_bound,
         "fsc_nm": resolution.fsc_nm,

@@ -1,11 +1,14 @@
-"""Warnings that follow from what the fit found."""
+"""Warnings and doubts that follow from what the fit found."""
 
 import numpy as np
 
 from ..data import Experiment, Fit, voxel_centres
 from ..errors import listed
-from ..model.terms import Detector, Flank
-from ..model.terms.refraction import is_between_twins, open_variances
+from ..model.terms import Detector
+from ..model.terms.base import FEWEST_SCANS
+from ..model.terms.focus import STEEP, UNIT_NM, as_lit
+from ..model.terms.refraction import is_between_twins, is_uncorrected, open_variances
+from ..model.terms.vectors import MISCALIBRATED
 from ..solve.calibrate import SURE_SIGMA
 from ..solve.verdict import NOTABLE_STRAYS, Verdict
 from .dislocations import traced
@@ -25,37 +28,43 @@ def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) 
             warnings.append(
                 f"Scan {scan.name}: its frames oversample the fitted crystal only {oversampling:.1f} times."
             )
-    for scan, slope in zip(experiment.scans, fit.term(Flank.name, (2,)), strict=True):
-        if Flank.matters(scan, slope):
-            warnings.append(
-                f"Scan {scan.name}: the amplitude changes by {np.linalg.norm(slope):.0%} in 100 nm across "
-                "the beam. That is taken for the flank of a focus, and left out of the density. With under "
-                "three reflections it could be the crystal's own: `solver.without: [flank]` shows it so."
-            )
-    distance, roll = fit.term("detector", (2,))[0]
-    if Detector.matters(experiment.scans[0], np.array([distance, roll])):
-        warnings.append(
-            f"The detector's distance is {np.expm1(distance):+.1%} and its roll {np.degrees(roll):+.2f} "
-            "degrees from the given ones. The shape and the fields allow for that, but not the mean strain."
-        )
+    warnings += _slope(experiment, fit, support)
+    if abs(roll := fit.term(Detector.name, (2,))[0, 1]) > MISCALIBRATED:
+        degrees = f"{np.degrees(roll):+.2f} degrees"
+        warnings.append(f"The detector's roll is {degrees} from the given one. The result allows for that.")
     return warnings
 
 
-def with_twin_doubt(judged: Verdict, experiment: Experiment, fit: Fit, support: np.ndarray) -> Verdict:
-    """Counts that are explained may still leave u open, if they cannot tell the twin."""
-    if not is_between_twins(experiment.scans[0], fit):
-        return judged
-    size_pm = _refraction_pm(experiment, fit, support)
-    advice = "" if experiment.spare else " A spare reflection would tell."
-    note = (
-        f" The counts do not tell which twin this is, so refraction leaves u open by {size_pm:.2g} pm, "
-        f"which the error bars include.{advice}"
-    )
-    if judged.converged and not judged.unexplained and size_pm > NOTABLE_PM:
-        return Verdict(
-            True, judged.sentence.replace("Converged, and the", "Converged, with a doubt. The") + note, True
+def with_doubts(
+    judged: Verdict, experiment: Experiment, fit: Fit, support: np.ndarray, missing: float
+) -> Verdict:
+    """Counts that are explained may still leave something open. `missing` is the `unmeasured_share`."""
+    notes, doubtful = [], False
+    if is_between_twins(experiment.scans[0], fit):
+        size_pm = _refraction_pm(experiment, fit, support)
+        doubtful = size_pm > NOTABLE_PM
+        notes.append(
+            f"The counts do not tell which twin this is, so refraction leaves u open by {size_pm:.2g} pm, "
+            f"which the error bars include.{'' if experiment.spare else ' A spare reflection would tell.'}"
         )
-    return judged._replace(sentence=judged.sentence + note)
+    if abs(distance := fit.term(Detector.name, (2,))[0, 0]) > MISCALIBRATED:
+        doubtful = True
+        notes.append(
+            f"The size is open by {abs(np.expm1(distance)):.1%}, which its error bar includes. Either the "
+            f"detector's distance is {np.expm1(distance):+.1%} from the given one, as is assumed here, or "
+            "the rocking step is off by as much, as when the particle turns in the beam."
+        )
+    if missing:
+        doubtful = True
+        notes.append(
+            f"At least {missing:.0%} of each scan's pattern lies beyond its frames or pixels, so the priors "
+            "decide a part of the shape and of u. The error bars include an estimate of that."
+        )
+    if judged.converged and not judged.unexplained and doubtful:
+        judged = Verdict(
+            True, judged.sentence.replace("Converged, and the", "Converged, with a doubt. The"), True
+        )
+    return judged._replace(sentence=" ".join([judged.sentence, *notes]))
 
 
 def domain_cautions(domains: list[Domain], directions: int) -> list[str]:
@@ -71,6 +80,22 @@ def line_cautions(result: Reconstruction) -> list[str]:
     places = ["({:.0f}, {:.0f}, {:.0f})".format(*centre) for centre in traced(result)[1]]
     note = "but no line could be traced there. The list of dislocations may lack one."
     return [f"The phases wind near {' and '.join(places)} nm, {note}"] if places else []
+
+
+def _slope(experiment: Experiment, fit: Fit, support: np.ndarray) -> list[str]:
+    if experiment.source != "measured" or experiment.reflections >= FEWEST_SCANS:
+        return []
+    inner = inner_part(depth(support))
+    x, density = (
+        voxel_centres(inner.shape, fit.voxel_nm)[inner] / UNIT_NM,
+        as_lit(fit, experiment.scans)[inner],
+    )
+    slope = np.linalg.norm(np.linalg.lstsq(x - x.mean(0), density / density.mean() - 1)[0])
+    warning = (
+        f"The density changes by {slope:.0%} in 100 nm. With under three reflections, the counts cannot tell "
+        "whether that is the crystal's own or the flank of a focused beam."
+    )
+    return [warning] if slope > STEEP else []
 
 
 def _strays(experiment: Experiment, fit: Fit) -> list[str]:
@@ -90,10 +115,7 @@ def _strays(experiment: Experiment, fit: Fit) -> list[str]:
 
 def _refraction_pm(experiment: Experiment, fit: Fit, support: np.ndarray) -> float:
     """The rms in the interior of what `open_variances` describes."""
-    if any(scan.incident is None or not scan.wavelength_nm for scan in experiment.scans):
-        return np.nan
-    interior = inner_part(depth(support))
-    return 1e3 * float(np.sqrt(open_variances(experiment, fit, interior).mean()))
+    return 1e3 * float(np.sqrt(open_variances(experiment, fit, inner_part(depth(support))).mean()))
 
 
 def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
@@ -101,14 +123,12 @@ def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray, twin: boo
         return ["`twin: true` gives the twin that refraction speaks against."] * twin
     if is_between_twins(experiment.scans[0], fit):
         return []  # the verdict says so
-    if "refraction" in fit.terms[0]:
-        return [
-            "The counts hardly tell which twin this is, and refraction was corrected for this one. If it is "
-            f"the other, u is off by about {2 * _refraction_pm(experiment, fit, support):.2g} pm."
-        ]
-    known = experiment.scans[0].refraction
-    if "refraction" in (fit.effects or {}) or not (known or experiment.source == "measured"):
+    if not (size_pm := _refraction_pm(experiment, fit, support)):
         return []
-    size = f"about {_refraction_pm(experiment, fit, support):.2g} pm"
-    advice = "" if known else " if the crystal is as dense as gold. Give `material`"
-    return [f"Refraction is not corrected, so u is off by {size}{advice}. The error bars may not cover it."]
+    size = f"The error bars include {size_pm:.2g} pm for that"
+    if not is_uncorrected(experiment, fit):
+        return [
+            f"Refraction was corrected for this twin, and the counts hardly tell it from the other. {size}."
+        ]
+    advice = "" if experiment.scans[0].refraction else ", as for a crystal as dense as gold. Give `material`"
+    return [f"Refraction is not corrected. {size}{advice}."]

@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from ..body import closed
-from .faults import sides
+from .faults import carried_to_faults, sides
 from .reconstruction import Reconstruction
 from .shifts import invisible_shifts
 from .support import depth, extended
@@ -71,7 +71,7 @@ def find_dislocations(result: Reconstruction) -> list[Dislocation]:
 def traced(result: Reconstruction) -> tuple[list[Dislocation], list[np.ndarray]]:
     """The lines; and the centre, in nm, of each tangle that is deep and long enough but gives none."""
     shifts, region = invisible_shifts(result.hkl, result.g), closed(result.support, HOLLOW_CORE)
-    u = np.tensordot(result.directions.T, extended(result.projected_displacement, result.support), 1)
+    u = np.tensordot(result.directions.T, extended(carried_to_faults(result), result.support), 1)
     steps, side = (
         np.reshape([f.step_nm for f in result.faults], (-1, 3)),
         sides(result.faults, region.shape, result.voxel_nm),

@@ -33,7 +33,7 @@ def write_hdf5(
     with h5py.File(path, "w") as file:
         header = attributes(result) | {"format_version": FORMAT_VERSION}
         header["mean_strain"] = result.mean_strain  # HDF5 has NaN, but no null
-        header["hand_sigma"] = np.nan if result.hand_sigma is None else result.hand_sigma
+        header |= {key: np.nan for key, value in header.items() if value is None}
         header["warnings"] = np.array(result.warnings, h5py.string_dtype())
         header |= {key: json.dumps(header[key]) for key in ("faults", "domains", "inclusions")}
         header["voids"] = json.dumps([asdict(void) for void in find_voids(result)])

@@ -1,7 +1,6 @@
 """Stacking faults: flat sheets of kinks, across which the phases step by the same amounts everywhere.
 
-The voxels that a fault cuts hold a mixture of both sides. So u and its gradient are taken from the others,
-and carried on to the fault from each side.
+The voxels that a fault cuts hold a mixture of both sides. So they are marked, and have no strain.
 """
 
 from collections.abc import Sequence
@@ -16,8 +15,8 @@ from ..data import Experiment, voxel_centres
 from ..lattice import cell_axes, plane_indices, spanned_directions
 from ..solve.lift import displacement_for
 from .features import Fault
+from .reconstruction import Reconstruction
 from .shifts import invisible_shifts, wrapped
-from .support import blurred
 
 # Lengths are in voxels. All were chosen on fits of simulated crystals with known faults.
 HALF_THICKNESS = 0.9  # half a cube's diagonal, so that the sheet holds every voxel that the plane cuts
@@ -25,7 +24,7 @@ CLEAR = (1.7, 2.7)  # from the plane, of the two points on each side from which 
 SMALLEST_STEP, SAME_STEP = 0.8, 0.6  # radians, in the reflection where it is largest
 SMALLEST_AREA = 15
 DISC = 21  # voxels of the sheet; a disc about four across
-CALMING = {2.1: 0.7, 3.1: 1.0}  # the blur that close to a fault, where its partial is further away
+KINKED = 0.88  # of a sheet; faults give over 0.94, and planes through a strong inclusion up to 0.81
 MOST_PLANES, GUESSES = 8, 400
 
 
@@ -52,15 +51,6 @@ def find_faults(
             faults.append(_described(experiment, normal, feet[on].mean(0) * voxel_nm, area_nm2, step))
             numbers[cut] = np.where(on, len(faults), numbers[cut])
     return faults, numbers
-
-
-def without_faults(
-    faults: list[Fault], numbers: np.ndarray, dropped: list[Fault]
-) -> tuple[list[Fault], np.ndarray]:
-    """The others, and their map."""
-    kept = [fault for fault in faults if fault not in dropped]
-    renumbered = [0, *(kept.index(fault) + 1 if fault in kept else 0 for fault in faults)]
-    return kept, np.array(renumbered, numbers.dtype)[numbers]
 
 
 def _likeliest_plane(points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -102,6 +92,8 @@ def _common_step(
     if not (apart(steps, step) < SAME_STEP)[nearest[valid & kinked]].all(1).any():
         return None
     on = (apart(steps, step) < apart(steps, 1))[nearest[:, : DISC // 3]].mean(1) > 0.5
+    if kinked[on].mean() < KINKED:
+        return None
     # Towards the partial at its edge, the step seems smaller.
     within = np.minimum(KDTree(feet[~on]).query(feet[valid])[0], len(feet))
     middle = steps[within >= np.quantile(within[on[valid]], 0.75)]
@@ -135,37 +127,21 @@ def sides(faults: Sequence[Fault], shape: tuple[int, ...], voxel_nm: float) -> n
     )
 
 
-def healed(
-    u: np.ndarray, gradient: np.ndarray, sound: np.ndarray, cut: np.ndarray, side: np.ndarray, voxel_nm: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Both fields, carried from the `sound` voxels into the `cut` ones that lie on the same `sides`."""
-    u, gradient = u.copy(), gradient.copy()
+def carried_to_faults(result: Reconstruction) -> np.ndarray:
+    """The projected u with each fault's whole step at its plane, for tracing lines."""
+    u, cut = result.projected_displacement.copy(), result.support & ~result.unfaulted
+    side = sides(result.faults, cut.shape, result.voxel_nm)
     cell = np.tensordot(2 ** np.arange(len(side)), side, 1)
     for number in np.unique(cell[cut]):
-        own = sound & (cell == number)
-        targets, sources = np.argwhere(cut & (cell == number)), np.argwhere(own if own.any() else sound)
+        own = result.unfaulted & (cell == number)
+        targets, sources = (
+            np.argwhere(cut & (cell == number)),
+            np.argwhere(own if own.any() else result.unfaulted),
+        )
         sources = sources[KDTree(sources).query(targets)[1]]
-        gradient[:, :, *targets.T] = slopes = gradient[:, :, *sources.T]
-        u[:, *targets.T] = u[:, *sources.T] + np.einsum("ijn,nj->in", slopes, voxel_nm * (targets - sources))
-    return u, gradient
-
-
-def calmed(
-    gradient: np.ndarray, faults: Sequence[Fault], cut: np.ndarray, support: np.ndarray, voxel_nm: float
-) -> np.ndarray:
-    """The gradient without the ringing beside faults. It is smooth across them, except at their partials."""
-    if not faults:
-        return gradient
-    x = voxel_centres(support.shape, voxel_nm)
-    height = np.min([np.abs((x - f.centre_nm) @ f.normal) for f in faults], 0) / voxel_nm
-    sound, calm = support & ~cut, gradient
-    beyond = sound & (height < HALF_THICKNESS)
-    to_fault, to_beyond = map(ndimage.distance_transform_edt, (~cut, ~beyond))
-    for reach, sigma in CALMING.items():
-        near = support & (to_fault < reach) & (to_beyond > reach)
-        weight = sound * np.where(near, height / reach, 1).clip(max=1) ** 2  # ringing falls as 1 / height
-        calm = np.where(near, blurred(gradient, sigma, weight), calm)
-    return calm
+        slopes, moves = result.projected_gradient[:, :, *sources.T], result.voxel_nm * (targets - sources)
+        u[:, *targets.T] = u[:, *sources.T] + np.einsum("ijn,nj->in", slopes, moves)
+    return u
 
 
 def crossings(steps: np.ndarray, crossed: np.ndarray, vectors: np.ndarray, shifts: np.ndarray) -> np.ndarray:

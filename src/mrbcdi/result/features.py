@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -41,11 +43,20 @@ class Domain:
 
 @dataclass(frozen=True)
 class Inclusion:
-    """A coherent sphere whose lattice is evenly expanded or contracted."""
+    """A compact region whose lattice is expanded or contracted."""
 
     centre_nm: list[float]
     """Its centre."""
     radius_nm: float
-    """Its radius."""
+    """Of a sphere with its volume."""
     strain: float
-    """Along every direction within it, beyond the crystal's there."""
+    """A third of its dilatation, beyond the crystal's around it."""
+    semi_axes_nm: list[float] | None = None
+    """Of an ellipsoid with its second moments, longest first."""
+    axes: list[list[float]] | None = None
+    """Their unit vectors, as rows."""
+
+    def holds(self, x_nm: np.ndarray) -> np.ndarray:
+        """Whether these points, on a last axis, lie within that ellipsoid."""
+        along = (x_nm - self.centre_nm) @ np.transpose(self.axes or np.eye(3))
+        return np.linalg.norm(along / (self.semi_axes_nm or self.radius_nm), axis=-1) < 1

@@ -64,6 +64,7 @@ def derived_fields(result: Reconstruction) -> dict[str, Field]:
 
 def attributes(result: Reconstruction) -> dict[str, Any]:
     """All that is not on the grid, as plain JSON."""
+    mean_sd = result.projected_mean_strain_sd
     return {
         "voxel_nm": result.voxel_nm,
         "converged": result.converged,
@@ -77,6 +78,8 @@ def attributes(result: Reconstruction) -> dict[str, Any]:
         "mean_removed": result.mean_removed,
         "mean_strain": plain(result.mean_strain),
         "projected_mean_gradient": plain(result.projected_mean_gradient),
+        "projected_mean_strain_sd": None if mean_sd is None else plain(mean_sd),
+        "size_sd": result.size_sd,
         "lattice": result.lattice,
         "orientation": plain(result.orientation),
         "hkl": result.hkl.tolist(),
@@ -124,7 +127,9 @@ def load_reconstruction(path: str | Path) -> Reconstruction:
     arrays = ("directions", "projected_mean_gradient", "hkl", "g", "orientation")
     others = ("voxel_nm", "mean_removed", "lattice", "twin", "converged", "verdict", "warnings")
     members: dict[str, Any] = {name: np.array(attrs[name]) for name in arrays}
-    members |= {name: attrs[name] for name in ("unexplained", "hand_sigma") if name in attrs}
+    members |= {name: attrs[name] for name in ("unexplained", "hand_sigma", "size_sd") if name in attrs}
+    if mean_sd := attrs.get("projected_mean_strain_sd"):
+        members["projected_mean_strain_sd"] = np.array(mean_sd)
     members |= {name: group[name][...] for name in ("fault_map", "domain_map") if name in group}
     return Reconstruction(
         inclusions=[Inclusion(**inclusion) for inclusion in attrs.get("inclusions", [])],

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from skimage.measure import marching_cubes
 
-from ..body import normalised
 from .reconstruction import Reconstruction
+from .support import occupancy
 
 SMOOTHING_VOXELS = 0.6
 MARGIN = 3  # voxels
@@ -56,7 +56,7 @@ def solid(result: Reconstruction, voids: bool = True) -> np.ndarray:
     """1 in the crystal and 0 outside, with a smooth edge, on a grid that is larger by `MARGIN` all round."""
     support = result.support if voids else ndimage.binary_fill_holes(result.support)
     near = ndimage.binary_dilation(support, iterations=2)
-    sharp = np.where(ndimage.binary_erosion(support), 1, normalised(result.density) * near)
+    sharp = np.where(ndimage.binary_erosion(support), 1, occupancy(result.density) * near)
     return ndimage.gaussian_filter(np.pad(sharp, MARGIN), SMOOTHING_VOXELS)
 
 

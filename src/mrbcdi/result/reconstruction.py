@@ -18,7 +18,7 @@ class Reconstruction:
     Fields end in the three axes of the grid. They are zero outside `support`, and a component that the
     reflections do not determine is NaN: throughout, or in a domain that too few of them see. The
     `projected_` fields hold all that is determined. In such a domain that is only their part along its own
-    `directions`.
+    `directions`. The derivatives of u are NaN in the voxels that a fault cuts.
     """
 
     density: np.ndarray
@@ -58,7 +58,7 @@ class Reconstruction:
     hand_sigma: float | None = None
     """By how many standard errors refraction favours the solver's twin; None where it cannot tell."""
     inclusions: list[Inclusion] = field(default_factory=list)
-    """The coherent spheres. The gradient has their sharp interfaces, which the voxels alone would blur."""
+    """The compact regions whose lattice is expanded or contracted."""
     faults: list[Fault] = field(default_factory=list)
     """The stacking faults."""
     fault_map: np.ndarray | None = None
@@ -67,6 +67,10 @@ class Reconstruction:
     """The parts that different reflections see, as in a twinned crystal. A single crystal has none."""
     domain_map: np.ndarray | None = None
     """The number of each voxel's domain, from 1. None if there are no domains."""
+    size_sd: float = 0
+    """The relative error that all lengths share, from the calibration."""
+    projected_mean_strain_sd: np.ndarray | None = None
+    """The error of `projected_mean_strain`, from the calibration. None unless the scans are measured."""
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.density.shape))
@@ -87,6 +91,16 @@ class Reconstruction:
         """True in the domains whose reflections span fewer directions than all do."""
         short = [n for n, part in enumerate(self.domains, 1) if len(part.directions) < len(self.directions)]
         return self.support & np.isin(0 if self.domain_map is None else self.domain_map, short)
+
+    @cached_property
+    def unfaulted(self) -> np.ndarray:
+        """The support without the voxels that a fault cuts."""
+        return self.support & (self.fault_map is None or self.fault_map == 0)
+
+    @cached_property
+    def sound(self) -> np.ndarray:
+        """The voxels in which the strain is known."""
+        return self.unfaulted & ~self.undetermined
 
     @cached_property
     def displacement(self) -> np.ndarray:

@@ -3,16 +3,28 @@
 import numpy as np
 from scipy import ndimage
 
-from ..body import closed, without_specks
+from ..body import closed, normalised, without_specks
 from ..memo import remembered
 
 CLOSED_GAP_VOXELS = 2  # dislocation cores and faults reconstruct as hollows up to about twice this wide
+THINNEST = 0.35  # of the level; parts of a crystal may differ by a factor of 2, and the haze outside is less
+NEARBY_VOXELS = 1.5
 MARGIN_VOXELS = 2  # of the interior: a voxel that the surface cuts, and its neighbour in a central difference
 
 
+def occupancy(density: np.ndarray) -> np.ndarray:
+    """The share of each voxel that the crystal fills: the density over that of the body nearby.
+
+    So a shell that scatters half as much as its core has its surface in the right place.
+    """
+    density = normalised(density)
+    inner = ndimage.binary_erosion(density > THINNEST, np.ones((3, 3, 3)))
+    return density / extended(blurred(density, NEARBY_VOXELS, inner), inner) if inner.any() else density
+
+
 def find_support(density: np.ndarray) -> np.ndarray:
-    """Where a `normalised` density is over a half, without stray specks and with narrow hollows closed."""
-    return closed(without_specks(density > 0.5), CLOSED_GAP_VOXELS).copy()  # it is the user's to change
+    """Where the `occupancy` is over a half, without stray specks and with narrow hollows closed."""
+    return closed(without_specks(occupancy(density) > 0.5), CLOSED_GAP_VOXELS).copy()  # the user's to change
 
 
 @remembered

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..body import kinks, normalised
+from ..body import kinks
 from ..data import voxel_centres
 from .reconstruction import Reconstruction
+from .support import occupancy
 
 AROUND = np.ones((3, 3, 3), bool)
 EMPTY = 0.35  # of the body's level, in a void's emptiest voxel; ripples of noise stay above it
@@ -25,7 +26,7 @@ class Void:
 
 def find_voids(result: Reconstruction) -> list[Void]:
     """The voids in a reconstruction, largest first."""
-    missing, x = 1 - normalised(result.density), voxel_centres(result.support.shape, result.voxel_nm)
+    missing, x = 1 - occupancy(result.density), voxel_centres(result.support.shape, result.voxel_nm)
     inner, voids = ndimage.binary_erosion(ndimage.binary_fill_holes(result.support)), []
     for hollow in _hollows(result.support):
         around = hollow | (ndimage.binary_dilation(hollow, AROUND) & inner)
@@ -36,8 +37,9 @@ def find_voids(result: Reconstruction) -> list[Void]:
 
 def without_voids(support: np.ndarray, density: np.ndarray, turns: np.ndarray) -> np.ndarray:
     """A core or a fault looks hollow too, so a hollow is opened only if the phases around it are smooth."""
-    solid = support & (density > 0.5)
-    hollows = [hollow for hollow in _hollows(solid) if density[hollow].min() < EMPTY]
+    filled = occupancy(density)
+    solid = support & (filled > 0.5)
+    hollows = [hollow for hollow in _hollows(solid) if filled[hollow].min() < EMPTY]
     for hollow in hollows:
         around = ndimage.binary_dilation(hollow, AROUND)
         [box] = ndimage.find_objects(ndimage.binary_dilation(around).astype(int))

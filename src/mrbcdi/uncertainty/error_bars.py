@@ -5,25 +5,22 @@ Bias: the priors pull both halves alike, so that difference misses it. But with 
 twice as hard on whatever is past their knee, so the halves' mean lies one bias away from the full fit.
 Grid: u is a voxel's mean and not the value at its centre, which matters in a bent crystal. For the strain
 it is the leading error of its differences, which matters near dislocations.
-Model: what both halves get wrong alike; see `model_error`.
+Model: what both halves get wrong alike; see `model_error`. The strain also shares the size's relative error.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 
-from ..data import voxel_centres
-from ..result.dislocations import find_dislocations
 from ..result.fields import Field
 from ..result.gradient import displacement_gradient, sharpened
+from ..result.interior import find_interior
 from ..result.reconstruction import Reconstruction, projected_strain
 from ..result.shifts import invisible_shifts
-from ..result.support import depth, extended, inner_part
+from ..result.support import extended
 from .register import Registered, as_registered, difference_nm
 
-SURFACE_BEYOND_CENTRE = 0.25  # voxels by which the nearest outside centre lies beyond an oblique surface
 BLOCK_VOXELS = 3  # beyond which the noise of the strain is about independent
 WINDOW_VOXELS = 1.5  # the Gaussian over which squares are averaged: some 150 voxels, for a steady map
 
@@ -42,7 +39,9 @@ class ErrorBars:
     strain_noise: np.ndarray | None = None  # (k, k, n1, n2, n3): one draw of it, for the errors of means
     strain_bias: np.ndarray | None = None
     model_strain_sd: np.ndarray | None = None  # (k, k)
-    mean_strain_sd: float | None = None  # from the scatter of the peaks' positions, where that gives one
+    mean_strain_sd: float | None = (
+        None  # from the scatter of the peaks' positions, for changes between states
+    )
 
 
 def estimate_errors(
@@ -50,25 +49,20 @@ def estimate_errors(
     first: Registered,
     second: Registered,
     model: tuple[np.ndarray, float] | None = None,
-    unrestored: Registered | None = None,
 ) -> ErrorBars:
-    """`unrestored` is the full fit without what the result gives back to its inclusions, as the halves are.
-
-    That change corrects u. It stays in the strain's bias, since the strain rests on the assumed interface.
-    """
     full = as_registered(result)
     noise = difference_nm(first, second, result) / 2
     bias = (difference_nm(first, full, result) + difference_nm(second, full, result)) / 2
-    restored = difference_nm(full, unrestored, result) if unrestored else 0
-    u = noise**2 + (bias + restored) ** 2 + _mean_less_centre(result) ** 2
-    gradients = gradient_of(noise, result), gradient_of(bias, result), _truncation(result)
+    u = noise**2 + bias**2 + _mean_less_centre(result) ** 2
+    scaled = result.size_sd * np.nan_to_num(result.projected_gradient)
+    gradients = gradient_of(noise, result), gradient_of(bias, result), _truncation(result), scaled
     strains = [projected_strain(gradient, result.directions).astype(np.float32) for gradient in gradients]
     variances, wavenumber = model or (np.zeros(len(u)), 0)
     u += variances[:, None, None, None]
     of_model = np.add.outer(variances, variances) * (1 + np.eye(len(u))) / 4 * wavenumber / 3
     strain = np.square(strains).sum(0) + of_model[..., None, None, None]
     interior = find_interior(result)
-    outer = result.support & ~interior  # averaged apart, or a core's error would spread into the interior
+    outer = result.unfaulted & ~interior  # averaged apart, or a core's error would spread into the interior
     return ErrorBars(
         displacement_sd=_local_root(u, interior) + _local_root(u, outer),
         strain_sd=_local_root(strain, interior) + _local_root(strain, outer),
@@ -98,34 +92,22 @@ def error_of_mean(errors: ErrorBars, voxels: np.ndarray, weights: np.ndarray) ->
     return float(np.sqrt(np.square(blocks / len(noise)).sum() + bias.mean() ** 2 + model))
 
 
-def find_interior(result: Reconstruction) -> np.ndarray:
-    """Voxels clear of the surface, of cores, faults and boundaries."""
-    sound = result.support & ~result.undetermined & (result.fault_map is None or result.fault_map == 0)
-    parts = [sound & (result.domain_map == n) for n, _ in enumerate(result.domains, 1)] or [sound]
-    clearance = np.max([depth(part) for part in parts], axis=0) - SURFACE_BEYOND_CENTRE
-    x = voxel_centres(clearance.shape, result.voxel_nm)[result.support]
-    if lines := find_dislocations(result):
-        to_line = KDTree(np.vstack([line.points_nm for line in lines])).query(x)[0] / result.voxel_nm
-        clearance[result.support] = np.minimum(clearance[result.support], to_line)
-    return inner_part(clearance)
-
-
 def gradient_of(projected: np.ndarray, result: Reconstruction) -> np.ndarray:
     """Of any displacement along the result's directions."""
     u, shifts = np.tensordot(result.directions.T, projected, 1), invisible_shifts(result.hkl, result.g)
-    gradient = displacement_gradient(u, result.support, shifts, result.voxel_nm)
-    return np.tensordot(result.directions, sharpened(gradient, result.support), 1)
+    gradient = displacement_gradient(u, result.unfaulted, shifts, result.voxel_nm)
+    return np.tensordot(result.directions, sharpened(gradient, result.unfaulted), 1)
 
 
 def _mean_less_centre(result: Reconstruction) -> np.ndarray:
     """h^2 / 24 times the Laplacian of u."""
-    gradient = extended(result.projected_gradient, result.support)
+    gradient = extended(result.projected_gradient, result.unfaulted)
     return np.sum([np.gradient(gradient[:, j], axis=1 + j) for j in range(3)], axis=0) * result.voxel_nm / 24
 
 
 def _truncation(result: Reconstruction) -> np.ndarray:
     """h^4 / 30 times the fifth derivative of u along each axis."""
-    gradient = extended(result.projected_gradient, result.support)
+    gradient = extended(result.projected_gradient, result.unfaulted)
     return np.stack([ndimage.correlate1d(gradient[:, j], [1, -4, 6, -4, 1], 1 + j) for j in range(3)], 1) / 30
 
 
@@ -138,12 +120,13 @@ def _local_root(squares: np.ndarray, region: np.ndarray) -> np.ndarray:
 
 def error_fields(result: Reconstruction, errors: ErrorBars) -> dict[str, Field]:
     """The maps of the standard errors, named after the fields that they belong to."""
+    faulted = np.where(result.support & ~result.unfaulted, np.float32(np.nan), 1)
     prefix, indices = ("", ("i", "j")) if result.complete else ("projected_", ("a", "b"))
     return {
         f"{prefix}displacement_sd": Field(
-            result.marked(errors.displacement_sd), indices[:1], "nm", "standard error of u"
+            result.marked(errors.displacement_sd * faulted), indices[:1], "nm", "standard error of u"
         ),
         f"{prefix}strain_sd": Field(
-            result.marked(errors.strain_sd), indices, "1", "standard error of the strain"
+            result.marked(errors.strain_sd * faulted), indices, "1", "standard error of the strain"
         ),
     }

@@ -13,11 +13,12 @@ from scipy import ndimage
 
 from ..data import Experiment, Fit, voxel_centres
 from ..model.predict import intensity, scaled_counts, set_up, wave_of
+from ..result.interior import find_interior
 from ..result.reconstruction import Reconstruction
 from ..result.support import depth
 from ..simulate.defects import Ball
 from ..solve.photons import thinned
-from .error_bars import find_interior, gradient_of
+from .error_bars import gradient_of
 from .register import as_registered, difference_nm, register
 
 STRAINS = (2e-4, 1e-3)  # the priors yield to a strong feature, so one strain would not tell the whole

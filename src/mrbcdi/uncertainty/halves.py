@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..body import normalised, overlap
+from ..body import overlap
 from ..data import Experiment, Fit
 from ..model.free import freed
 from ..model.predict import CPU
 from ..model.threads import side_by_side
+from ..result.calibration import peak_shifts
 from ..result.reconstruction import Reconstruction
+from ..result.support import occupancy
 from ..solve.photons import photon_half
 from ..solve.second_search import has_stalled
 from .error_bars import ErrorBars, estimate_errors
@@ -44,15 +46,14 @@ def measure_uncertainty(
         moved = mover(turned(half.density), half.voxel_nm, result)
         changes.append(np.array([moved(turned(scan.phase_change)) for scan in free]))
     model = model_error(result, experiment, fit, *changes)
-    unrestored = register(fit, result) if result.inclusions else None
-    errors = estimate_errors(result, first, second, model, unrestored)
+    errors = estimate_errors(result, first, second, model)
     errors = replace(errors, mean_strain_sd=_mean_strain_sd(result, experiment, fit))
     return Uncertainty(errors, measure_resolution(result, experiment, halves, waves), warnings)
 
 
 def doubts(result: Reconstruction, fit: Fit, halves: list[Fit], densities: list[np.ndarray]) -> list[str]:
     """`densities` are the halves', on the result's grid."""
-    warnings, full, bodies = [], normalised(result.density) > 0.5, [density > 0.5 for density in densities]
+    warnings, (full, *bodies) = [], (occupancy(density) > 0.5 for density in (result.density, *densities))
     if (shared := overlap(*bodies)) < LEAST_OVERLAP:
         warnings.append(
             f"The shapes fitted to the two halves of the photons overlap by only {shared:.0%}, so "
@@ -68,10 +69,12 @@ def doubts(result: Reconstruction, fit: Fit, halves: list[Fit], densities: list[
 
 
 def _mean_strain_sd(result: Reconstruction, experiment: Experiment, fit: Fit) -> float | None:
-    """The rms error of a component, from how far the peaks lie from where any uniform strain puts them."""
+    """The rms error of a component, from how far the peaks lie from where any uniform strain puts them.
+
+    It leaves out the calibration, which the states of a series share.
+    """
     if not (result.mean_removed and experiment.spare):
         return None
     g = experiment.g @ result.directions.T
-    moved = np.array([scan.peak for scan in experiment.scans]) + fit.offsets - experiment.g
-    variance = np.linalg.lstsq(g, moved)[1].mean() / (len(g) - g.shape[1])
+    variance = np.linalg.lstsq(g, peak_shifts(experiment, fit))[1].mean() / (len(g) - g.shape[1])
     return float(np.sqrt(variance * np.diag(np.linalg.inv(g.T @ g)).mean()))

@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..body import normalised
 from ..data import Experiment, Fit
 from ..lattice import spanned_directions
 from ..model.noise import amplitude_misfit
 from ..model.predict import predict
 from ..model.terms import Domain, Offset, Subvoxel
+from ..model.terms.subvoxel import whole_u
+from ..result.interior import find_interior
 from ..result.reconstruction import Reconstruction
 from ..result.shifts import invisible_shifts
 from ..result.support import extended, find_support
 from ..result.unwrap import unwrap
-from .error_bars import find_interior
 from .refit import with_instrument, with_scans
 from .register import as_registered, register
 
@@ -66,9 +66,11 @@ def leave_one_out(
 
 def _unwrapped(fit: Fit, result: Reconstruction, others: list[int]) -> Fit:
     """A shift that the other reflections cannot see may well show in the one left out."""
-    support = find_support(normalised(fit.density))
-    u = unwrap(fit.u, support, invisible_shifts(result.hkl[others], result.g[others]))
-    return replace(fit, u=extended(u, support).astype(np.float32))
+    support = find_support(fit.density)
+    u = unwrap(
+        whole_u(fit, result.g[others]), support, invisible_shifts(result.hkl[others], result.g[others])
+    )
+    return replace(fit, u=extended(u, support).astype(np.float32)).without([Subvoxel.name])
 
 
 def _predicted_misfit(experiment: Experiment, fit: Fit, without: Fit, index: int) -> float:

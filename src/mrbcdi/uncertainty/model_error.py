@@ -4,17 +4,19 @@ Disagreement: a flaw moves the phases of N reflections, u takes up three of thos
 freed waves show the rest. The halves' noise is independent, so the product of their changes is free of it.
 Residual: a flaw also changes the pattern in ways that no wave within the crystal can. What the fit absorbs
 of it goes with the share of the scan's field of view that the crystal fills.
-Twin: where the counts cannot tell it, refraction leaves a known part of u open.
+Refraction: where the counts cannot tell it or the twin, it leaves a known part of u open.
+Unmeasured: the priors decide what lies beyond all scans.
 """
 
 import numpy as np
 from scipy import ndimage
 
 from ..data import Experiment, Fit
-from ..model.terms.refraction import is_between_twins, open_variances
+from ..model.terms.refraction import open_variances
+from ..result import unmeasured
+from ..result.interior import find_interior
 from ..result.reconstruction import Reconstruction
 from ..solve.verdict import NOISE_SHARE
-from .error_bars import find_interior
 
 SMOOTHING = 1.0  # voxels; what is finer is the grid's error, and the priors keep it out of u
 # Tuned, by leaving each term out of a fit to counts that have its flaw; see benchmarks/instrument.py.
@@ -42,9 +44,9 @@ def model_error(
         )
         disagreement = (first * second)[:, interior].sum(0).mean() / np.trace(unseen)
         variance = max(variance, SHOWN**-2 * disagreement)
+    variance += (unmeasured.PHASE_SD * unmeasured.unmeasured_share(experiment, fit)) ** 2
     variances = variance * np.diag(np.linalg.inv(g.T @ g)) / (2 * np.pi) ** 2
-    if is_between_twins(experiment.scans[0], fit):
-        variances += open_variances(experiment, fit, np.flip(interior) if result.twin else interior)
+    variances += open_variances(experiment, fit, np.flip(interior) if result.twin else interior)
     return variances, wavenumber
 
 

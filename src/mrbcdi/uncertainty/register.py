@@ -13,7 +13,7 @@ from ..result.finish import fields_of
 from ..result.gradient import displacement_gradient
 from ..result.reconstruction import Reconstruction
 from ..result.shifts import invisible_shifts, wrapped
-from ..result.support import extended, find_support
+from ..result.support import extended, find_support, occupancy
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ def as_registered(result: Reconstruction) -> Registered:
 
 
 def register(fit: Fit, result: Reconstruction) -> Registered:
-    """Match the centres of mass, then the phases: each reflection's constant, and its ramp if that is free.
+    """Match the shapes' centres, then the phases: each reflection's constant, and its ramp if that is free.
 
     The fit must be the same twin as the one that the result was finished from.
     """
-    density, u = fields_of(fit, result.twin)
+    density, u = fields_of(fit, result.g, result.twin)
     shifts, matrices = invisible_shifts(result.hkl, result.g), _splines(density, fit.voxel_nm, result)
     u = np.moveaxis(_carried_on(u, find_support(density), shifts), 0, -1)
     for matrix in matrices:  # along a line u has no cuts, and unlike its phasors it stays smooth under strain
@@ -85,9 +85,9 @@ def difference_nm(first: Registered, second: Registered, result: Reconstruction)
 
 
 def centre(density: np.ndarray) -> np.ndarray:
-    """Of mass, as an index."""
-    support = find_support(normalised(density))
-    return np.array(ndimage.center_of_mass(density * ndimage.binary_dilation(support, iterations=2)))
+    """Of the shape, as an index."""
+    near = ndimage.binary_dilation(find_support(density), iterations=2)
+    return np.array(ndimage.center_of_mass(occupancy(density) * near))
 
 
 def _levelled(phasors: np.ndarray, reference: np.ndarray, result: Reconstruction) -> np.ndarray:

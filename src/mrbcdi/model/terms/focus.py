@@ -6,7 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from ...config.solver import Solver
-from ...data import Experiment, Fit, Scan
+from ...data import Experiment, Fit, Scan, voxel_centres
 from ..view import View
 from .base import FEWEST_SCANS, Term, switched
 
@@ -21,10 +21,7 @@ class Focus(Term):
     headings: ClassVar = {"unevenness": "Change of the beam's amplitude 100 nm from the centre (rms)"}
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
-        assert view.scan.incident is not None
-        first = np.cross(view.scan.incident, view.scan.g)
-        across = np.array([first, np.cross(view.scan.incident, first)]) / np.linalg.norm(first)
-        modes = _modes(*across @ view.box.x.T / UNIT_NM)[: len(start)]
+        modes = _modes(*across_beam(view.scan) @ view.box.x.T / UNIT_NM)[: len(start)]
         weight = fit.density[view.envelope] ** 2
         modes -= np.average(modes, 1, weight, keepdims=True)  # a constant would only fight the scale
         self.modes, self.spread = view.constant(modes), np.sqrt(np.average(modes**2, 1, weight).max())
@@ -47,7 +44,10 @@ class Focus(Term):
 
 
 class Flank(Focus):
-    """Only the slope, for fewer reflections than can tell it from the density's. A gentle one stays there."""
+    """Only the slope, for fewer reflections than can tell it from the density's.
+
+    It frees the slope from the density's prior. The result's density gets it back.
+    """
 
     name, shape, title = "flank", (2,), "The flank of a focused beam"
 
@@ -61,6 +61,21 @@ class Flank(Focus):
 
     def idle(self, value: Tensor) -> Tensor:
         return value * (value.norm() <= STEEP)
+
+
+def as_lit(fit: Fit, scans: list[Scan]) -> np.ndarray:
+    """The density as the counts give it: with the slope that `Flank` holds, in the mean over the scans."""
+    if Flank.name not in fit.terms[0]:
+        return fit.density
+    slopes = [value @ across_beam(scan) for scan, value in zip(scans, fit.term(Flank.name), strict=True)]
+    return fit.density * np.exp(voxel_centres(fit.alpha.shape, fit.voxel_nm) @ np.mean(slopes, 0) / UNIT_NM)
+
+
+def across_beam(scan: Scan) -> np.ndarray:
+    """Two orthonormal rows."""
+    assert scan.incident is not None
+    first = np.cross(scan.incident, scan.g)
+    return np.array([first, np.cross(scan.incident, first)]) / np.linalg.norm(first)
 
 
 def _has_beam(scan: Scan, experiment: Experiment, solver: Solver) -> bool:

@@ -8,6 +8,7 @@ both, so that u is off by the same known amount either way.
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
 from torch import Tensor
 
 from ...body import path_nm
@@ -67,14 +68,34 @@ def is_between_twins(scan: Scan, fit: Fit) -> bool:
     return known and fit.effects is not None and not fit.hand_sigma
 
 
-def open_variances(experiment: Experiment, fit: Fit, interior: np.ndarray) -> np.ndarray:
-    """In nm^2 along each determined direction: of the u by which the twins differ from their mean.
+def is_uncorrected(experiment: Experiment, fit: Fit) -> bool:
+    """Whether the crystal may refract, and the fit has neither allowed for that nor ruled it out."""
+    may = bool(experiment.scans[0].refraction) or experiment.source == "measured"
+    return may and Refraction.name not in {*fit.terms[0], *(fit.effects or {})}
 
-    That is also about what refraction mimics if it is not corrected. A uniform gradient is left out.
+
+def open_variances(experiment: Experiment, fit: Fit, interior: np.ndarray) -> np.ndarray:
+    """In nm^2 along each determined direction: of what refraction may leave in u, but for a uniform gradient.
+
+    Uncorrected, that is its whole phase. Otherwise it is the part by which the twins differ from their mean:
+    once if the fit lies between them, and twice if it has taken the wrong one.
     """
+    directions = spanned_directions(experiment.g)
+    if is_uncorrected(experiment, fit):
+        senses, factor = [1], 1.0
+    elif is_between_twins(experiment.scans[0], fit):
+        senses, factor = [1, -1], 1.0
+    else:
+        wrong = special.ndtr(-(fit.hand_sigma or 0))
+        senses, factor = [1, -1], 2 * np.sqrt(wrong) * fit.term(Refraction.name, ())[0]
+    if not (factor and all(scan.wavelength_nm for scan in experiment.scans)):
+        return np.zeros(len(directions))
+    phases = [
+        factor * unit(scan)[0] * np.mean([_radians(scan, fit, sense)[interior] for sense in senses], 0)
+        for scan in experiment.scans
+    ]
+    u = np.linalg.lstsq(2 * np.pi * experiment.g @ directions.T, np.array(phases))[0].T
     plane = np.c_[voxel_centres(interior.shape, 1)[interior], np.ones(interior.sum())]
-    phases = [unit(s)[0] * (_radians(s, fit) + _radians(s, fit, -1))[interior] / 2 for s in experiment.scans]
-    u = np.linalg.lstsq(2 * np.pi * experiment.g @ spanned_directions(experiment.g).T, np.array(phases))[0].T
     return np.mean((u - plane @ np.linalg.lstsq(plane, u)[0]) ** 2, axis=0)
 
 

@@ -12,6 +12,7 @@ from torch.nn.functional import mse_loss
 from ...body import closed, kinks, normalised, on_grid, phase_steps
 from ...config.solver import Solver
 from ...data import Experiment, Fit, Scan
+from ...lattice import spanned_directions
 from ..view import View
 from .base import Term
 
@@ -69,6 +70,14 @@ def has_shifted(scans: list[Scan], fit: Fit) -> bool:
             cut = kinks(*_turns_and_solid(scan, fit))
             counts += cut.sum(), (cut & (values[Subvoxel.name][1] == 0)).sum()
     return bool(counts[1] > max(MISSED_SHARE * counts[0], FEWEST_MISSED * len(scans)))
+
+
+def whole_u(fit: Fit, g: np.ndarray) -> np.ndarray:
+    """The u that best gives the fitted waves' phases. In a kinked voxel this term holds a part of it."""
+    if Subvoxel.name not in fit.terms[0]:
+        return fit.u
+    delays, directions = fit.term(Subvoxel.name)[:, 1], spanned_directions(g)
+    return fit.u - np.tensordot(directions.T @ np.linalg.pinv(g @ directions.T), delays, 1) / (2 * np.pi)
 
 
 def _dimming(turns: np.ndarray, solid: np.ndarray) -> np.ndarray:
