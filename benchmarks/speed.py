@@ -1,11 +1,12 @@
-"""Time and memory: of one scan's gradient, of whole runs, of a large run, and of planning 200 samples.
+"""Time and memory: of one scan's gradient, of whole fits and runs, and of planning 200 samples.
 
-    python benchmarks/speed.py [gradient] [terms] [runs] [large] [planning]
+    python benchmarks/speed.py [--device cuda] [gradient] [terms] [fits] [runs] [large] [planning]
 
-The unit of time is one 128^3 complex64 FFT and its inverse in torch on two threads, timed beside each
-measurement. Nothing else should be running.
+The first three parts are the default, and need no Snakemake. The unit of time is one 128^3 complex64 FFT and
+its inverse in torch on two threads of the CPU, timed beside each measurement. Nothing else should be running.
 """
 
+import argparse
 import re
 import subprocess
 import sys
@@ -21,7 +22,7 @@ import psutil
 import torch
 import yaml
 
-from mrbcdi import load_scans, open_result
+from mrbcdi import load_scans, open_result, reconstruct
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.config.solver import Solver
 from mrbcdi.data import OUTSIDE, Fit, voxel_centres
@@ -33,7 +34,8 @@ from mrbcdi.model.view import View
 from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.simulate.raw import write_raw
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.gradients import Stretch
+from mrbcdi.solve.device import choose_device, device_name
+from mrbcdi.solve.gradients import Gradients
 from mrbcdi.solve.problem import Problem, with_terms
 
 COMMAND = [Path(sys.executable).with_name("mrbcdi"), "run", "config.yaml", "--cores", "2"]
@@ -59,46 +61,51 @@ def unit() -> float:
     return median_seconds(lambda: torch.fft.ifftn(torch.fft.fftn(cube)), 30)
 
 
-def gradient() -> None:
+def seconds(work: Callable[[], object], device: torch.device) -> float:
+    """Until the device has finished it."""
+    return median_seconds(lambda: (work(), torch.get_device_module(device).synchronize(device)), 3)
+
+
+def gradient(device: torch.device) -> None:
     """With the wave filling the ball in the box, as a crystal does, or the whole box."""
-    scans, cpu = simulate(Simulated(**SMOOTH | {"reflections": 6}))[1].scans, torch.device("cpu")
+    scans = simulate(Simulated(**SMOOTH | {"reflections": 6}))[1].scans
     radius = np.linalg.norm(voxel_centres((46, 46, 46), 1), axis=-1)
     for name, envelope in (("ball", radius <= 23), ("whole box", radius >= 0)):
         wave = torch.randn(46, 46, 46, dtype=torch.complex64) * torch.from_numpy(envelope)
-        misfits = [ScanMisfit(View(scan, 12.0, envelope, cpu, whole=False), "poisson") for scan in scans]
-        evaluate = methodcaller("evaluate", wave, {})
+        misfits = [ScanMisfit(View(scan, 12.0, envelope, device, whole=False), "poisson") for scan in scans]
+        evaluate = methodcaller("evaluate", wave.to(device), {})
         rounds = []
         for _ in range(7):
-            with side_by_side(cpu, len(scans)) as each:
-                together = median_seconds(partial(run_all, each, evaluate, misfits), 3)
-            alone = median_seconds(partial(run_all, map, evaluate, misfits), 3)
+            with side_by_side(device, len(scans)) as each:
+                together = seconds(partial(run_all, each, evaluate, misfits), device)
+            alone = seconds(partial(run_all, map, evaluate, misfits), device)
             rounds.append(np.array([together, alone]) / len(scans) / unit())
         together, alone = np.median(rounds, axis=0)
         print(
             f"loss and gradient, 46^3 {name}: "
-            f"{together:.2f} units a scan side by side, {alone:.2f} one at a time"
+            f"{together:.3g} units a scan side by side, {alone:.3g} one at a time"
         )
     print(f"the unit: {1e3 * unit():.0f} ms")
 
 
-def terms() -> None:
+def terms(device: torch.device) -> None:
     """With every term of the model on, and the gradients of them all; then the stand-in's."""
     scans = load_scans({"simulated": SMOOTH | {"reflections": 4, "raw": {}}, "material": "Au"})
-    radius, cpu = np.linalg.norm(voxel_centres((46, 46, 46), 1), axis=-1), torch.device("cpu")
+    radius = np.linalg.norm(voxel_centres((46, 46, 46), 1), axis=-1)
     alpha = np.where(radius <= 23, (21 - radius).clip(-2, 2), OUTSIDE).astype(np.float32)
     fit = Fit(alpha, np.zeros((3, *alpha.shape), np.float32), 12.0, [{} for _ in scans.scans])
     fit = with_terms(fit, TERMS, scans, Solver())
-    problem, batch, rounds = Problem(scans, fit, Solver(), cpu), list(range(len(scans.scans))), []
+    problem, batch, rounds = Problem(scans, fit, Solver(), device), list(range(len(scans.scans))), []
     state = problem.unknowns(fit)
     for _ in range(9):
-        with side_by_side(cpu, len(batch)) as each:
-            single, long = (Stretch(problem, batch, set(problem.all_terms), n > 1, each) for n in (1, 9))
-            exact = median_seconds(partial(single, state, no_priors), 3)
+        with side_by_side(device, len(batch)) as each:
+            single, long = (Gradients(problem, batch, set(problem.all_terms), n > 1, each) for n in (1, 9))
+            exact = seconds(partial(single, state, no_priors), device)
             long(state, no_priors)
-            cheap = median_seconds(partial(long, state, no_priors), 3)
+            cheap = seconds(partial(long, state, no_priors), device)
         rounds.append(np.array([exact, cheap]) / len(batch) / unit())
     exact, cheap = np.median(rounds, axis=0)
-    print(f"with {', '.join(fit.terms[0])}: {exact:.2f} units a scan side by side; the stand-in {cheap:.2f}")
+    print(f"with {', '.join(fit.terms[0])}: {exact:.3g} units a scan side by side; the stand-in {cheap:.3g}")
 
 
 def no_priors(unknowns: dict) -> torch.Tensor:
@@ -109,10 +116,21 @@ def run_all(each: Callable, function: Callable, items: list) -> list:
     return list(each(function, items))
 
 
-def run(name: str, sample: dict, folder: Path) -> None:
+def fits(device: torch.device) -> None:
+    """In this process, from the cropped scans to the result."""
+    for name, simulated in (("smooth, 5 x 128^3", SMOOTH), ("two screws, 4 x 128^3", SCREWS)):
+        scans, before, started = load_scans({"simulated": simulated}), unit(), time.perf_counter()
+        result = reconstruct(scans, device=str(device))
+        taken, pair = time.perf_counter() - started, (before + unit()) / 2
+        print(f"fit of {name}: {taken / pair:.0f} units ({taken:.1f} s), converged {result.converged}")
+
+
+def run(name: str, sample: dict, folder: Path, device: torch.device) -> None:
     """The whole command, and the memory of its largest process."""
     folder.mkdir(exist_ok=True)
-    (folder / "config.yaml").write_text(yaml.safe_dump({"samples": {"crystal": sample}}))
+    (folder / "config.yaml").write_text(
+        yaml.safe_dump({"device": str(device), "samples": {"crystal": sample}})
+    )
     quiet = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     if "simulated" in sample:  # making the data is not part of reconstructing it
         subprocess.run([*COMMAND, "results/crystal/stages/loaded.zarr"], check=True, **quiet)
@@ -133,20 +151,20 @@ def run(name: str, sample: dict, folder: Path) -> None:
     )
 
 
-def runs() -> None:
+def runs(device: torch.device) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        run("smooth, 5 x 128^3", {"simulated": SMOOTH}, Path(scratch, "smooth"))
-        run("two screws, 4 x 128^3", {"simulated": SCREWS}, Path(scratch, "screws"))
+        run("smooth, 5 x 128^3", {"simulated": SMOOTH}, Path(scratch, "smooth"), device)
+        run("two screws, 4 x 128^3", {"simulated": SCREWS}, Path(scratch, "screws"), device)
         raw = write_raw(Path(scratch, "sic"), SIC, [3.073, 3.073, 10.053, 90, 90, 120])
-        run("raw SiC, 6 x 80 x 256 x 256", raw, Path(scratch, "sic"))
+        run("raw SiC, 6 x 80 x 256 x 256", raw, Path(scratch, "sic"), device)
 
 
-def large() -> None:
+def large(device: torch.device) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        run("large, 8 x 256^3", {"simulated": LARGE, "grid": {"voxel_nm": 5.2}}, Path(scratch))
+        run("large, 8 x 256^3", {"simulated": LARGE, "grid": {"voxel_nm": 5.2}}, Path(scratch), device)
 
 
-def planning() -> None:
+def planning(_: torch.device) -> None:
     """Beside plain Snakemake with as many jobs, each of which has one input and one output."""
     with tempfile.TemporaryDirectory() as scratch:
         samples = {f"s{seed}": {"simulated": {"seed": seed}} for seed in range(200)}
@@ -172,8 +190,16 @@ def bare_workflow(samples: int, stages: int) -> str:
 
 
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (gradient, terms, fits, runs, large, planning)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(parts)[:3])
+    parser.add_argument("--device", default="cpu", help="cpu (the default), auto, cuda or cuda:N")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {', '.join(unknown)}")
     torch.set_num_threads(2)
     keep_freed_memory()  # as the jobs do
-    parts = {"gradient": gradient, "terms": terms, "runs": runs, "large": large, "planning": planning}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    chosen = choose_device(options.device)
+    print(f"on {device_name(chosen)}")
+    for name in options.parts:
+        parts[name](chosen)

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .errors import MrbcdiError
-from .memo import remembered
 
 SOLID = 2 / 3  # of a rough level; a lower cut takes in the surface, and a higher one the top of any noise
 SMALLEST_PIECE = 0.02  # of the largest piece's volume; a judgement of what is a speck
@@ -59,7 +58,6 @@ def path_nm(density: np.ndarray, voxel_nm: float, incident: np.ndarray, diffract
     return fft.irfftn(fft.rfftn(solid, shape) * fft.rfftn(ray), shape)[*map(slice, solid.shape)]
 
 
-@remembered
 def closed(body: np.ndarray, radius: int) -> np.ndarray:
     """The body with hollows of up to about this radius filled."""
     padded = ndimage.binary_closing(np.pad(body, radius), iterations=radius)

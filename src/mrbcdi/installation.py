@@ -79,9 +79,7 @@ def _against_the_sum(view: View, wave: torch.Tensor) -> float:
 
 def _gradient(misfit: ScanMisfit, wave: torch.Tensor) -> torch.Tensor:
     """On the host, so that a GPU's work is over."""
-    gradient = misfit.evaluate(wave, {})[1][0]
-    assert gradient is not None
-    return gradient.cpu()
+    return misfit.evaluate(wave, {})[1].cpu()
 
 
 def median_seconds(work: Callable[[], object], repeats: int = 9) -> float:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -13,7 +14,12 @@ PACKAGES = ("mrbcdi", "numpy", "scipy", "torch", "xrayutilities", "zarr", "snake
 
 @cache
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES}
+    """Of those that are installed. Only the workflow needs Snakemake."""
+    found = {"python": platform.python_version()}
+    for name in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
 
 
 def stored_provenance(path: str | Path) -> dict[str, Any] | None:

@@ -1,45 +1,11 @@
-"""The slab-wise adjoints of what a window records and of the warp, against autograd and differences."""
-
-from itertools import permutations
+"""What a window records, and the warp's adjoint against differences."""
 
 import numpy as np
 import pytest
 import torch
 
-from mrbcdi.model.parts import pulling
-from mrbcdi.model.recording import Recorder, Recording
+from mrbcdi.model.recording import Recording
 from mrbcdi.model.warp import Shift, Warp
-
-WINDOW = (6, 7, 8)
-SLABS = [(slice(0, 2), slice(1, 6), slice(2, 6)), (slice(2, 6), slice(0, 6), slice(0, 6))]
-
-
-@pytest.mark.parametrize("order", list(permutations(range(3))))
-@pytest.mark.parametrize(
-    ("factor", "offset", "tented"),
-    [
-        ((6, 1, 1), (6, 2, 3), (1, 2)),
-        ((1, 1, 8), (3, 2, 8), (0, 1)),
-        (WINDOW, (1, 1, 1), ()),
-        ((1, 7, 1), WINDOW, ()),
-    ],
-)
-def test_a_recorders_slabs_have_the_gradients_of_the_whole(order, factor, offset, tented):
-    torch.manual_seed(0)
-    unknowns = intensity, factor, offset = [
-        torch.rand(s, requires_grad=True) for s in (WINDOW, factor, offset)
-    ]
-    tents = {axis: torch.rand(WINDOW[axis], offset.shape[axis]) for axis in tented}
-    full = [tents.get(axis, torch.eye(offset.shape[axis])) for axis in range(3)]
-    pattern = (factor * intensity + torch.einsum("abc,ia,jb,kc->ijk", offset, *full)).permute(order)
-    expected = torch.autograd.grad(sum(pattern[slab].square().sum() / 2 for slab in SLABS), unknowns)
-
-    recorder, pulls = Recorder(Recording(factor, offset, tents), order), []
-    for slab in SLABS:
-        slope, more = recorder.slope(intensity.detach().permute(order)[slab], slab, lambda pattern: pattern)
-        torch.testing.assert_close(slope, expected[0].permute(order)[slab])
-        pulls += more
-    torch.testing.assert_close(torch.autograd.grad(pulling(pulls), [factor, offset]), expected[1:])
 
 
 def test_a_factor_scales_what_was_added_before_it():

@@ -12,15 +12,14 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from mrbcdi.data import Experiment, Fit, Scan, voxel_centres
-from mrbcdi.model import forward, kernels
+from mrbcdi.model import forward
 from mrbcdi.model.free import freed
 from mrbcdi.model.misfit import ScanMisfit, without_aliens
 from mrbcdi.model.noise import amplitude_misfit
 from mrbcdi.model.parts import reordered
-from mrbcdi.model.predict import predict, scaled_counts, set_up, wave_of
+from mrbcdi.model.predict import CPU, predict, scaled_counts, set_up, wave_of
 from mrbcdi.model.priors import roughness, total_variation
-from mrbcdi.model.separable import Along, separable
-from mrbcdi.model.threads import side_by_side, using_threads
+from mrbcdi.model.separable import separable
 
 BOX, WINDOW = (6, 7, 5), (15, 16, 17)
 X = voxel_centres(BOX, 10.0).reshape(-1, 3)
@@ -77,10 +76,8 @@ def evaluated(scan, wave, beam):
 
 
 @pytest.mark.parametrize("values", [OFFSET, LATE, BEAM, EVERY_TERM])
-@pytest.mark.parametrize(("loss", "threads"), [("poisson", 1), ("poisson", 2), ("amplitude", 1)])
-def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(
-    case, loss, threads, values, monkeypatch
-):
+@pytest.mark.parametrize("loss", ["poisson", "amplitude"])
+def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(case, loss, values, monkeypatch):
     monkeypatch.setattr("mrbcdi.model.view.SLAB_VOXELS", 1000)
     wave, scan = case
     view, terms = set_up(scan.lit_along(np.array([0, 0, -1.0])), FIT, values, slabs=True)
@@ -93,23 +90,11 @@ def test_the_fast_misfit_is_the_models_in_value_and_in_every_gradient(
     mu, n = forward.expected_counts(view, wave, terms)[view.used], torch.tensor(view.window.counts)[view.used]
     poisson = mu - n + (n + 0.3) * ((n + 0.3) / (mu + 0.3)).log()
     plain = (poisson if loss == "poisson" else 2 * (mu.sqrt() - n.sqrt()) ** 2).sum()
-    with using_threads(threads):
-        fast = ScanMisfit(view, loss, terms)(wave, terms)
+    fast = ScanMisfit(view, loss, terms)(wave, terms)
     assert fast.item() == pytest.approx(plain.item(), rel=1e-3)
     gradients = (torch.autograd.grad(value, unknowns, retain_graph=True) for value in (fast, plain))
     for found, expected in zip(*gradients, strict=True):
         assert (found - expected).norm() < 2e-3 * expected.norm()
-
-
-def test_slabs_that_another_thread_helps_with_give_the_same_bits(case, monkeypatch):
-    monkeypatch.setattr("mrbcdi.model.view.SLAB_VOXELS", 200)
-    view, terms = set_up(case[1].lit_along(np.array([0, 0, -1.0])), FIT, EVERY_TERM, slabs=True)
-    terms = {term: value.requires_grad_() for term, value in terms.items()}
-    misfit, results = ScanMisfit(view, "poisson", terms), []
-    for threads in (1, 2, 2, 2):
-        with using_threads(threads), side_by_side(view.device, 2) as each:
-            results += each(misfit.evaluate, [case[0].to(torch.complex64)], [terms])
-    torch.testing.assert_close(results[1:], results[:1] * 3, rtol=0, atol=0)
 
 
 def test_a_window_too_large_to_keep_its_slabs_gives_the_same_bits(case, monkeypatch):
@@ -151,7 +136,7 @@ def test_a_freed_wave_comes_closer_to_the_counts_however_uneven_the_gain(case, v
     first = wave_of(view, fit, terms)
     waves = (
         view.box.filled(first * scaled_counts(view, first, terms)[2] ** 0.5),
-        torch.tensor(freed(scan, replace(fit, terms=[values]), 0).wave),
+        torch.tensor(freed(scan, replace(fit, terms=[values]), 0, CPU).wave),
     )
     before, after = (ScanMisfit(view, "amplitude", terms).evaluate(each, terms)[0] for each in waves)
     assert after < 0.9 * before
@@ -171,7 +156,7 @@ def test_the_real_beam_model_discounts_an_alien(case):
     counts[9:11, 12:14, 9:11] += 1e5
 
     def pull(beam):
-        clean, dirty = (evaluated(s, wave, beam)[1][0] for s in (scan, replace(scan, counts=counts)))
+        clean, dirty = (evaluated(s, wave, beam)[1] for s in (scan, replace(scan, counts=counts)))
         return (dirty - clean).norm()
 
     assert pull(True) < 0.01 * pull(False)
@@ -198,31 +183,8 @@ def test_the_noise_floor_is_what_poisson_counts_give(mean):
     assert misfit == pytest.approx(noise, rel=0.04)
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("turned", [False, True])
-def test_a_large_product_is_that_of_double_precision(turned, threads):
-    generator = torch.Generator().manual_seed(0)
-    a, b = (torch.randn(shape, generator=generator) for shape in ((3, 700, 50), (120, 120)))
-    b, out = (b.T if turned else b)[:50, ::2], torch.empty(700, 3, 60).transpose(0, 1)
-    with using_threads(threads):
-        kernels.product(a, b, out=out)
-        for found in (kernels.product(a, b), out):
-            torch.testing.assert_close(found, (a.double() @ b.double()).float(), rtol=1e-4, atol=1e-3)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["log", "sqrt", "cos", "sin"])
-def test_one_cores_functions_are_torchs_and_as_silent(name):
-    x = torch.cat([torch.linspace(-120, 120, 1001), torch.tensor([0, torch.inf, torch.nan])])
-    with using_threads(1):
-        for kernel in (getattr(kernels, name), kernels._kernel(name)):  # this processor's, and NumPy's
-            torch.testing.assert_close(kernel(x), getattr(torch, name)(x), equal_nan=True)
-
-
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("wide", [False, True])
-def test_banded_matrices_have_the_gradients_of_their_einsum_within_the_band(seed, wide, monkeypatch):
-    monkeypatch.setattr("mrbcdi.model.separable.WIDE", wide)
+def test_banded_matrices_have_the_gradients_of_their_einsum_within_the_band(seed):
     torch.manual_seed(seed)
     old, new = torch.randint(2, 90, (2, 3)).tolist()
     bands = [
@@ -233,17 +195,6 @@ def test_banded_matrices_have_the_gradients_of_their_einsum_within_the_band(seed
     values = separable(x, dict(enumerate(matrices))), torch.einsum("abc,ia,jb,kc->ijk", x, *matrices)
     results = [(y, *torch.autograd.grad((y * weights).sum(), [x, *full], retain_graph=True)) for y in values]
     torch.testing.assert_close(*results)
-
-
-@pytest.mark.parametrize("axis", range(3))
-@pytest.mark.parametrize("rows", [slice(0, 7), slice(24, 61), slice(56, 99)])
-def test_some_rows_of_a_banded_matrix_act_as_they_do_alone(axis, rows):
-    torch.manual_seed(axis)
-    matrix = torch.randn(80, 60) * ((torch.linspace(-25, 65, 80)[:, None] - torch.arange(60)).abs() < 6)
-    x, step = torch.randn(60, 3, 4).movedim(0, axis), Along(matrix, axis)
-    found = step(x, rows)
-    torch.testing.assert_close(found.movedim(axis, -1), x.movedim(axis, -1) @ matrix[rows].T)
-    torch.testing.assert_close(step.back(found).movedim(axis, -1), found.movedim(axis, -1) @ matrix[rows])
 
 
 def test_total_variation_of_a_slab_is_its_surface():
@@ -263,7 +214,7 @@ def test_roughness_ignores_uniform_strain_and_whole_turns():
 @pytest.mark.parametrize(
     "values", [{"flank": np.array([0.8, -0.5])}, OFFSET | {"focus": np.array([0.8, 1, -0.5, 0.6, 0.3])}]
 )
-def test_a_fits_twin_gives_the_same_counts_in_an_uneven_beam(case, values):
+def test_a_fits_inverted_image_gives_the_same_counts_in_an_uneven_beam(case, values):
     rng, scan = np.random.default_rng(0), case[1].lit_along(np.array([0, 0, -1.0]))
     fit = replace(FIT, alpha=rng.normal(size=BOX), u=rng.normal(0, 0.05, (3, *BOX)), terms=[values])
     [(_, first)], [(_, second)] = (

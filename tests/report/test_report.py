@@ -130,7 +130,7 @@ def test_a_refit_interrupted_in_its_second_epoch_resumes_to_the_same_bits(run, t
     with pytest.raises(KeyboardInterrupt):
         refitted(Interrupted(tmp_path / "c.npz", "key"))
     resumed = Interrupted(tmp_path / "c.npz", "key")
-    resumed.left = 4  # starting afresh would take all four stretches, and be interrupted again
+    resumed.left = 4  # starting afresh would take all four exact gradients, and be interrupted again
     np.testing.assert_array_equal(refitted(resumed).u, refitted(None).u)
 
 

@@ -63,7 +63,7 @@ def test_a_strained_and_dislocated_crystal_is_recovered(dislocated, loss):
 
 
 @pytest.mark.long
-def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated, monkeypatch):
+def test_long_intervals_on_the_stand_in_end_where_exact_gradients_do(dislocated, monkeypatch):
     experiment, solver = dislocated[1], Solver()
     fit, geometry = solved(experiment, plan=DEFAULT_PLAN[:2])[0], measure_geometry(experiment, Grid())
     start = regrid(fit, experiment.g, geometry.fine_voxel_nm, 2 * fit.voxel_nm)
@@ -74,7 +74,7 @@ def test_long_stretches_on_the_stand_in_end_where_exact_gradients_do(dislocated,
         return problem.result(start, state)
 
     cheap = descended()
-    monkeypatch.setattr(descent, "_longest_stretch", lambda *_: 1)
+    monkeypatch.setattr(descent, "_longest_interval", lambda *_: 1)
     exact = descended()
     assert len(np.unique(cheap.losses[-1])) == 9
     assert np.mean(cheap.misfit) == pytest.approx(np.mean(exact.misfit), rel=0.03)
@@ -98,7 +98,7 @@ def test_a_spurious_fringe_fades_on_the_stand_in_as_on_exact_gradients(monkeypat
         return problem.result(start, descend(problem, start, DEFAULT_PLAN[1], [0], fitting)).excess
 
     cheap = excess()
-    monkeypatch.setattr(descent, "_longest_stretch", lambda *_: 1)
+    monkeypatch.setattr(descent, "_longest_interval", lambda *_: 1)
     assert cheap < excess() + 1e-4
 
 
@@ -363,7 +363,7 @@ def test_a_trial_scores_each_frames_withheld_counts_less_the_strays(dislocated, 
 
     expected = []
     for i, view in enumerate(trial.problem.views):
-        n, mu = view.window.counts.astype(float), trial.problem.counts(trial.state, i).astype(float)
+        n, mu = view.window.counts.astype(float), trial.problem.counts(trial.state, i).double().numpy()
         n, mu = n + 0.3, mu * n[view.used].sum() / mu[view.used].sum() + 0.3
         scored = (rest.scans[i].mask & ~masks[i] & ~strays[i])[view.region] & view.in_band()
         expected += list(np.moveaxis(kl_div(n, mu) * scored, axis, 0).sum((1, 2)))

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from mrbcdi.data import voxel_centres
-from mrbcdi.solve.steep import REACH, _averaged, ironed
+from mrbcdi.solve.steep import ironed
 
 X = voxel_centres((30, 30, 30), 1)
 BALL = np.linalg.norm(X, axis=-1) < 13
@@ -22,11 +21,3 @@ def test_cores_and_faults_on_a_gentle_phase_are_left_alone():
     around = np.arctan2(X[..., 0], X[..., 1])
     waves = np.exp(1j * (0.3 * X[..., 2] + np.array([around, 2 * around, 2.1 * (X[..., 0] > 0)])))
     np.testing.assert_array_equal(ironed(waves, BALL), waves)
-
-
-@pytest.mark.parametrize("kind", [np.float32, np.complex64, float, complex])
-def test_the_mean_around_each_voxel_is_scipys(kind):
-    field = np.random.default_rng(0).normal(size=(2, 9, 14, 12))
-    field = (field.view(complex) if np.dtype(kind).kind == "c" else field).astype(kind)
-    expected = ndimage.gaussian_filter(field, REACH, axes=(1, 2, 3))
-    np.testing.assert_allclose(_averaged(field), expected, atol=1e-6)

@@ -8,7 +8,6 @@ dependencies:
   - pip
   - pip:
       - fabio==2026.6.0
-      - fonttools==4.69.1
       - h5py==3.16.0
       - hdf5plugin==7.1.0
       - imagecodecs==2026.3.6

@@ -164,8 +164,9 @@ rule uncertainty:
     resources:
         mem_mb=memory(1500, per_megavoxel=80),
         runtime=minutes(10, per_megavoxel=0.2),
+        gpu=gpus,
     params:
-        job=job("uncertainty", "seed"),
+        job=job("uncertainty", "seed", "device"),
     script:
         "../scripts/uncertainty.py"
 

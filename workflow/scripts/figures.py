@@ -5,7 +5,6 @@ from mrbcdi.pipeline.forks import share_out
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.report.figures import write_figures
 from mrbcdi.report.findings import load_findings
-from mrbcdi.report.font import light_font
 
 LARGE_DPI = 150  # beyond which the pixels of finished figures are worth freeing
 
@@ -20,8 +19,7 @@ def main(job: Job) -> None:
         if settings.dpi > LARGE_DPI:
             gc.collect(0)
 
-    with light_font("".join(scan.name for scan in found.experiment.scans) + found.stress.note):
-        share_out(draw, list(pngs), job.threads)
+    share_out(draw, list(pngs), job.threads)
 
 
 run(main, globals()["snakemake"])

@@ -28,16 +28,16 @@ class Freed:
     phase_change: np.ndarray  # from the joint fit's, in radians
 
 
-def freed(scan: Scan, fit: Fit, index: int) -> Freed:
+def freed(scan: Scan, fit: Fit, index: int, device: torch.device) -> Freed:
     """Of the fit's scan with this index. The conventional loss dims what has less than a count in a voxel."""
     values = fit.terms[index]
-    view, terms = set_up(scan, fit, values, slabs=True)
+    view, terms = set_up(scan, fit, values, device, slabs=True)
     wave = wave_of(view, fit, terms)
     squares = np.square(fit.density * fit.envelope).sum() / fit.voxel_nm**3
     scale = fit.scales[index] / squares if fit.scales else scaled_counts(view, wave, terms)[2]
     first = forward.as_seen(view, wave * float(scale) ** 0.5, terms)
     wave = _descended(first, ScanMisfit(view, "amplitude", terms, bool(fit.effects)), terms, ITERATIONS)
-    return Freed(wave.numpy(), _phase_change(first, wave, values))
+    return Freed(wave.cpu().numpy(), _phase_change(first, wave, values))
 
 
 def _descended(first: Tensor, misfit: ScanMisfit, terms: forward.Terms, iterations: int) -> Tensor:
@@ -50,17 +50,16 @@ def _descended(first: Tensor, misfit: ScanMisfit, terms: forward.Terms, iteratio
     for shorter in (1, 2, 4):
         wave, move, misfits = first, torch.zeros_like(first), []
         for n in range(1, shorter * iterations + 1):  # by the polynomials of the fourth kind
-            value, (gradient, *_) = misfit.evaluate(wave, terms)
-            assert gradient is not None
+            value, gradient = misfit.evaluate(wave, terms)
             misfits.append(value)
             pull = torch.fft.ifftn(torch.fft.fftn(gradient * envelope, shape) * step)
             pull = pull[*map(slice, wave.shape)] * envelope
             move = (2 * n - 3) / (2 * n + 1) * move - (8 * n - 4) / (2 * n + 1) / shorter**2 * pull
             wave = wave + move
-        if misfits[-1] < 1.001 * min(misfits):
+        if misfits[-1] < 1.001 * torch.stack(misfits).min():
             break
     return wave
 
 
 def _phase_change(first: Tensor, wave: Tensor, values: dict[str, np.ndarray]) -> np.ndarray:
-    return (wave * first.conj()).angle().numpy() * values.get(Domain.name, 1)
+    return (wave * first.conj()).angle().cpu().numpy() * values.get(Domain.name, 1)

@@ -1,6 +1,8 @@
 """How far a model is from the counts, and how much of that counting noise explains."""
 
 import numpy as np
+import torch
+from torch import Tensor
 
 # The small count of each loss (see `misfit`): tuned; and just enough to divide by.
 DARK_COUNT = {"poisson": 0.3, "amplitude": 1e-6}
@@ -16,9 +18,8 @@ _BY_ROOT = np.interp(np.arange(2000) ** 2 / 1e4, _MEANS, _SQUARED_ERROR).astype(
 
 def amplitude_misfit(counts: np.ndarray, expected: np.ndarray) -> tuple[float, float]:
     """The sum of `squared_errors` over that of the counts, and the same for `noise_squares`."""
-    photons = counts.sum(dtype=float)
-    misfit, noise = squared_errors(counts, expected), noise_squares(expected)
-    return float(misfit.sum(dtype=float) / photons), float(noise.sum(dtype=float) / photons)
+    n, mu = (torch.tensor(part, dtype=torch.float32) for part in (counts, expected))
+    return float(squared_errors(n, mu).sum() / n.sum()), float(noise_squares(mu).sum() / n.sum())
 
 
 def count_stiffness(counts: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -26,11 +27,12 @@ def count_stiffness(counts: np.ndarray, gain: np.ndarray) -> np.ndarray:
     return gain**2 / (counts + DARK_COUNT["poisson"])
 
 
-def squared_errors(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def squared_errors(counts: Tensor, expected: Tensor) -> Tensor:
     """(sqrt(mu + 1) - sqrt(n + 1))^2. Without the ones, lone photons would outweigh the fringes."""
-    return np.square(np.sqrt(expected + 1) - np.sqrt(counts + 1))
+    return ((expected + 1).sqrt_() - (counts + 1).sqrt_()).square_()
 
 
-def noise_squares(expected: np.ndarray) -> np.ndarray:
+def noise_squares(expected: Tensor) -> Tensor:
     """Their mean over Poisson draws from mu."""
-    return _BY_ROOT[np.minimum(100 * np.sqrt(expected) + 0.5, len(_BY_ROOT) - 1).astype(np.int16)]
+    places = expected.sqrt().mul_(100).add_(0.5).clamp_(max=len(_BY_ROOT) - 1).nan_to_num_().int()
+    return expected.new_tensor(_BY_ROOT).index_select(0, places.ravel()).view(places.shape)

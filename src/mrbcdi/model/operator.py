@@ -24,7 +24,6 @@ from torch import Tensor
 
 from ..data import voxel_axes
 from .bandlimited import interpolation, node_count
-from .kernels import product
 
 SLAB_VOXELS = 2**18  # the fastest size measured; a slab's arrays then fit in a core's share of the cache
 MOST_KEPT = 2**23  # voxels of a window, to spare memory
@@ -127,7 +126,7 @@ class FastOperator:
 
         def slab(region: Region) -> _Slab:
             phasors, shift = (by_3[region[0]] * by_2[region[1]] for by_3, by_2 in (at_k2, shifts))
-            to_k2 = product(torch.view_as_real(phasors).flatten(2), coefficients)
+            to_k2 = torch.view_as_real(phasors).flatten(2) @ coefficients
             return _Slab(region, to_k2, shift, to_k1[region[2]].T.contiguous(), from_k1[region[2]])
 
         self._slab, self._kept = slab, kept(slab, self.regions, valid.size)
@@ -170,21 +169,18 @@ class FastOperator:
 
     def _to_lines(self, wave: Tensor) -> Tensor:
         """To (part, n3, node of k2, term of the series in k1)."""
-        x = product(wave.permute(self.box_order).contiguous().view(torch.float32), self.sum_1)
+        x = wave.permute(self.box_order).contiguous().view(torch.float32) @ self.sum_1
         x = x.view(torch.complex64).mul_(self.shear)
-        x = torch.view_as_real(product(self.sum_2, x)).permute(3, 0, 1, 2).contiguous()
-        x = product(x, self.to_series)
+        x = torch.view_as_real(self.sum_2 @ x).permute(3, 0, 1, 2).contiguous()
+        x = x @ self.to_series
         x.addcmul_(x.flip(0, 1), self.fold)  # x[m3] + i x[-m3], whose sum over m3 is real (Hartley)
-        lines = x.new_empty(2, len(self.sum_3), *x.shape[2:])
-        product(self.sum_3, x.flatten(2), out=lines.flatten(2))
-        return lines
+        return (self.sum_3 @ x.flatten(2)).unflatten(2, x.shape[2:])
 
     def _from_lines(self, lines: Tensor) -> Tensor:
-        x = lines.new_empty(2, len(self.sum_2), *lines.shape[2:])
-        product(self.sum_3.T, lines.flatten(2), out=x.flatten(2))
-        x = product(x.addcmul_(x.flip(0, 1), self.fold, value=-1), self.from_series)
-        x = product(self.sum_2.mT, torch.complex(x[0], -x[1])).mul_(self.shear)
-        x = product(x.view(torch.float32), self.from_1)
+        x = (self.sum_3.T @ lines.flatten(2)).unflatten(2, lines.shape[2:])
+        x = x.addcmul_(x.flip(0, 1), self.fold, value=-1) @ self.from_series
+        x = (self.sum_2.mT @ torch.complex(x[0], -x[1])).mul_(self.shear)
+        x = x.view(torch.float32) @ self.from_1
         return x.view(torch.complex64).permute(self.box_back)
 
 
@@ -210,14 +206,14 @@ class _Slab:
     from_k1: Tensor  # laid out on its own; a product with a transposed view takes twice as long
 
     def forward(self, lines: Tensor) -> Tensor:
-        x = product(self.to_k2, lines[:, self.region[0]])
+        x = self.to_k2 @ lines[:, self.region[0]]
         torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.shift)
-        return product(x, self.to_k1)
+        return x @ self.to_k1
 
     def adjoint(self, field: Tensor, lines: Tensor) -> None:
-        x = product(field, self.from_k1)
+        x = field @ self.from_k1
         torch.view_as_complex(x.view(2, *self.shift.shape, 2)).mul_(self.shift)
-        product(self.to_k2.mT, x, out=lines[:, self.region[0]])
+        lines[:, self.region[0]] = self.to_k2.mT @ x
 
 
 def _negated(matrix: np.ndarray) -> np.ndarray:

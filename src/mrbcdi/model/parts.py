@@ -1,12 +1,10 @@
 """Pieces for autograd. Complex arithmetic is on real and imaginary parts, which is faster on a CPU."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
-
-from . import kernels
 
 Key = TypeVar("Key")
 
@@ -36,22 +34,6 @@ def with_gradient(x: Tensor, gradient: Tensor) -> Tensor:
     return _WithGradient.apply(x, gradient)
 
 
-class Pull(NamedTuple):
-    """The gradient by a part of an array."""
-
-    on: Tensor
-    part: tuple[slice, ...]
-    gradient: Tensor
-
-
-def pulling(pulls: Sequence[Pull]) -> Tensor | int:
-    """A zero that has all these gradients."""
-    totals = {on: torch.zeros_like(on) for on in dict.fromkeys(pull.on for pull in pulls)}
-    for on, part, gradient in pulls:
-        totals[on][part].add_(gradient)
-    return sum(map(with_gradient, totals, totals.values()))
-
-
 def leaf(value: Tensor) -> Tensor:
     return value.detach().requires_grad_()
 
@@ -75,7 +57,7 @@ class _WithGradient(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor, None]:
-        return ctx.gradient if outer[0].is_cpu and outer[0] == 1 else outer[0] * ctx.gradient, None
+        return outer[0] * ctx.gradient, None
 
 
 class _Intensity(torch.autograd.Function):
@@ -92,7 +74,7 @@ class _Intensity(torch.autograd.Function):
 class _Polar(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, amplitude: Tensor, phase: Tensor) -> Tensor:
-        cos, sin = kernels.cos(phase), kernels.sin(phase)
+        cos, sin = phase.cos(), phase.sin()
         ctx.save_for_backward(amplitude, cos, sin)
         return torch.complex(amplitude * cos, amplitude * sin)
 

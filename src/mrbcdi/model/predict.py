@@ -48,20 +48,25 @@ def is_ideal(view: View, terms: Iterable[Term]) -> bool:
 
 
 def intensity(view: View, wave: Tensor, terms: forward.Terms) -> np.ndarray:
+    """`pattern_of`, on the host."""
+    return pattern_of(view, wave, terms).cpu().numpy()
+
+
+def pattern_of(view: View, wave: Tensor, terms: forward.Terms) -> Tensor:
     """`forward.pattern` of a wave. An ideal view in slabs never holds its whole field."""
     seen = forward.as_seen(view, wave, terms)
     if len(view.regions) == 1 or not is_ideal(view, terms):
-        return _as_array(view, forward.pattern(view, forward.far_field(view, seen), terms))
+        return _as_counts_lie(view, forward.pattern(view, forward.far_field(view, seen), terms))
     assert isinstance(view.operator, FastOperator)
-    whole = torch.zeros(view.used.shape)
+    whole = view.g.new_zeros(view.used.shape)
     for region, field in zip(view.regions, view.operator.by_slab(seen), strict=True):
         whole[region] = reordered(intensity_of(field).mul_(view.sharpening_on(region)), view.back)
-    return whole.numpy()
+    return whole
 
 
-def _as_array(view: View, pattern: Tensor) -> np.ndarray:
+def _as_counts_lie(view: View, pattern: Tensor) -> Tensor:
     """Laid out in memory as the scan's counts are."""
-    return reordered(pattern.permute(view.operator.order), view.back).contiguous().cpu().numpy()
+    return reordered(pattern.permute(view.operator.order), view.back).contiguous()
 
 
 def darkness(view: View, terms: forward.Terms) -> np.ndarray:
@@ -69,7 +74,7 @@ def darkness(view: View, terms: forward.Terms) -> np.ndarray:
     if not any(term.acts("on_pattern") for term in terms):
         return np.zeros((), np.float32)
     nothing = view.tensor(np.zeros(view.used.shape, np.float32))
-    return _as_array(view, forward.recording(terms).of(nothing, view.operator.order))
+    return _as_counts_lie(view, forward.recording(terms).of(nothing, view.operator.order)).cpu().numpy()
 
 
 def scaled_counts(view: View, wave: Tensor, terms: forward.Terms) -> tuple[np.ndarray, np.ndarray, float]:

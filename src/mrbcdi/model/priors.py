@@ -11,7 +11,6 @@ import torch
 from torch import Tensor
 
 from ..data import Strengths
-from .kernels import product, sqrt
 
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))  # of axes, for the second derivatives
 MIXED = math.sqrt(2) / 4  # two central differences, and each of the last three pairs counts twice
@@ -56,10 +55,10 @@ class Bending:
         self.weight = solid.clamp(max=1) + 0.02 * (solid > 0)
         smooth = _smoothed(self.weight).clamp_(min=1e-3)
         normal = torch.stack([smooth.roll(1, axis) - smooth.roll(-1, axis) for axis in range(3)])
-        slope = sqrt(normal.square().sum(0).add_(1e-12))
+        slope = normal.square().sum(0).add_(1e-12).sqrt_()
         self.surface, self.share = (slope / SURFACE).clamp_(max=1), STEADY / smooth
         # Its product with the second derivatives takes out the one across the surface.
-        normal *= sqrt(sqrt(self.surface)) / slope
+        normal *= self.surface.sqrt().sqrt_() / slope
         self.across = [normal[i] * normal[j] * math.sqrt(1 + (i != j)) for i, j in PAIRS]
 
     def __call__(self, unknowns: Tensor, strengths: Strengths) -> Tensor:
@@ -71,7 +70,7 @@ class Bending:
         second = self._second_derivatives(unknowns)
         if strengths.equilibrium:
             navier = _navier(self.to_u)
-            force = product(navier, second.view(18, -1)).view_as(unknowns)
+            force = (navier @ second.view(18, -1)).view_as(unknowns)
             force *= self._slope(force[None], strengths.equilibrium * self.weight * (1 - self.surface))
         for part in second.flatten(0, 1).split(math.ceil(SMOOTHED_AT_ONCE / self.weight.numel())):
             part.addcmul_(_smoothed(part, self.weight), self.share, value=-1)
@@ -88,7 +87,7 @@ class Bending:
         second[..., :rim] = second[..., -rim:] = 0
         for i, a in enumerate(strides):
             ahead = flat[:, a:] - flat[:, :-a]
-            ahead.addmm_(self.from_turns, product(self.to_turns, ahead).round_(), alpha=-1)
+            ahead.addmm_(self.from_turns, (self.to_turns @ ahead).round_(), alpha=-1)
             torch.sub(ahead[:, a:], ahead[:, :-a], out=second[i, :, a:-a])
             if i < 2:
                 slope = (ahead[:, a:] + ahead[:, :-a]).mul_(MIXED)
@@ -106,7 +105,7 @@ class Bending:
     def _slope(self, values: Tensor, weight: Tensor) -> Tensor:
         """The cost's derivative by these values, over the values."""
         squares = _sum_of_products(values, values)
-        size = sqrt(squares.mean(0).add_((KNEE * self.error) ** 2))
+        size = squares.mean(0).add_((KNEE * self.error) ** 2).sqrt_()
         return weight / (len(squares) * size * (1 + size / (KNEE * self.error)))
 
 

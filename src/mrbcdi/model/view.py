@@ -75,8 +75,6 @@ class View:
             else FourierOperator(p, envelope.shape, self.grid, device)
         )
         self.back = np.argsort(self.operator.order).tolist()  # from the operator's axes to the scan's
-        if resampled and slab_voxels:
-            slab_voxels *= 2  # each takes many short steps, between which threads wait for Python
         regions = slab_regions(in_band.transpose(self.operator.order), slab_voxels)
         self.regions = [tuple(region[axis] for axis in self.back) for region in regions]
 
@@ -124,6 +122,10 @@ class View:
         """The same, with its axes in the operator's order too."""
         plain = torch.from_numpy(array.astype(np.float32, copy=False))
         return reordered(plain, self.operator.order).contiguous().to(self.device)
+
+    def by_frame(self, values: Tensor) -> Tensor:
+        """The sum over each frame of an array on the window."""
+        return values.sum([axis for axis in range(3) if axis != self.scan.rocking_axis])
 
     def listed(self, field: np.ndarray) -> Tensor:
         """A field on the box, as `Box.listed` gives it."""

@@ -19,7 +19,6 @@ import torch
 from torch import Tensor
 
 from ..data import voxel_centres
-from .kernels import product
 
 # Of the series, for the envelope's furthest voxel at the band's edge. Over all counts of a usual scan, what
 # it leaves is about one nat of misfit, where their noise gives 80,000.
@@ -71,8 +70,8 @@ class Warp:
     def slope(self, parts: Tensor, axis: int) -> Tensor:
         """d/dx of a wave's real and imaginary parts. Its transpose is its negative."""
         if axis == 2:
-            return product(parts, self.matrices[2])
-        return product(self.matrices[axis], parts.flatten(axis + 2)).view_as(parts)
+            return parts @ self.matrices[2]
+        return (self.matrices[axis] @ parts.flatten(axis + 2)).view_as(parts)
 
 
 class _Series(torch.autograd.Function):

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import ndimage
 
 from ..body import closed, normalised, without_specks
-from ..memo import remembered
 
 CLOSED_GAP_VOXELS = 2  # dislocation cores and faults reconstruct as hollows up to about twice this wide
 THINNEST = 0.35  # of the level; parts of a crystal may differ by a factor of 2, and the haze outside is less
@@ -24,10 +23,9 @@ def occupancy(density: np.ndarray) -> np.ndarray:
 
 def find_support(density: np.ndarray) -> np.ndarray:
     """Where the `occupancy` is over a half, without stray specks and with narrow hollows closed."""
-    return closed(without_specks(occupancy(density) > 0.5), CLOSED_GAP_VOXELS).copy()  # the user's to change
+    return closed(without_specks(occupancy(density) > 0.5), CLOSED_GAP_VOXELS)
 
 
-@remembered
 def depth(support: np.ndarray) -> np.ndarray:
     """Each voxel's distance, in voxels, from the nearest one outside the support."""
     return ndimage.distance_transform_edt(np.pad(support, 1))[1:-1, 1:-1, 1:-1]
@@ -43,7 +41,6 @@ def extended(field: np.ndarray, known: np.ndarray) -> np.ndarray:
     return field.reshape(*field.shape[:-3], -1).take(_nearest(known), -1)
 
 
-@remembered
 def _nearest(known: np.ndarray) -> np.ndarray:
     indices = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
     return np.ravel_multi_index(indices, known.shape, mode="wrap")  # they are -1 if none is known

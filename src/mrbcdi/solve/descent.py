@@ -11,10 +11,10 @@ from ..config.solver import Epoch, Solver
 from ..data import OUTSIDE, Fit
 from ..model.priors import Bending, roughness, total_variation
 from .fitting import Fitting
-from .gradients import Stretch
+from .gradients import Gradients
 from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
-from .stages import SHORT
+from .stages import OFTEN
 
 ADAM = Adam(momentum=0.75, squares_momentum=0.8, epsilon=1e-10)  # tuned, for epochs of some 30 steps
 NEWTON = 0.6  # of a full step, since other unknowns answer the same residual at the same time
@@ -28,13 +28,13 @@ VOXEL_ERROR = 0.009  # tuned; what the voxel model itself gets wrong, which more
 def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting: Fitting) -> State:
     """The unknowns after the epoch's iterations, with `losses`.
 
-    One exact gradient serves for a stretch of iterations, which grows as the descent settles.
+    Exact gradients are taken at intervals, which grow as the descent settles. See `Gradients`.
     """
-    total, longest = epoch.minibatches * epoch.iterations, _longest_stretch(problem, fitting.solver)
+    total, longest = epoch.minibatches * epoch.iterations, _longest_interval(problem, fitting.solver)
 
     def step(state: State, batch: list[int], each: Callable) -> None:
         done = int(state["done"])
-        count = min(longest, SHORT + done // 2, epoch.iterations - done % epoch.iterations)
+        count = min(longest, OFTEN + done // 2, epoch.iterations - done % epoch.iterations)
         paces = [pace(done + 1 + number, total) for number in range(count)]
         iterate(problem, state, batch, step_sizes(problem, epoch, done / total), paces, fitting.solver, each)
 
@@ -42,13 +42,17 @@ def descend(problem: Problem, start: Fit, epoch: Epoch, key: list[int], fitting:
     return run_loop(problem, state, step, epoch, key, fitting)
 
 
-def _longest_stretch(problem: Problem, solver: Solver) -> int:
+def _longest_interval(problem: Problem, solver: Solver) -> int:
     if solver.loss != "poisson":  # where it is dark, no stand-in curves as the amplitudes' misfit does
         return 1
     if problem.stage.settles and any(term.creeps for term in problem.all_terms.values()):
-        return SHORT
+        return OFTEN
     late = any(term.step() and not term.acts("on_wave") for term in problem.all_terms.values())
-    return problem.stage.late_stretch if late else problem.stage.stretch
+    return (
+        min(problem.stage.exact_every, OFTEN)
+        if late and problem.stage.finds_late
+        else problem.stage.exact_every
+    )
 
 
 def pace(number: int, total: int) -> float:
@@ -82,22 +86,22 @@ def iterate(
 ) -> None:
     """An iteration for each of the `paces`, the factors on the steps. In place, and never waiting."""
     photons, done = float(problem.photons[batch].sum()), int(state["done"])  # the counter stays on the host
-    stretch = Stretch(problem, batch, set(steps), len(paces) > 1, each)
+    gradients_at = Gradients(problem, batch, set(steps), len(paces) > 1, each)
     for number, factor in enumerate(paces):
         precision, error = standard_error(problem, state, photons)
-        gradients = stretch(state, partial(_priors, problem, solver, precision, error))
+        gradients = gradients_at(state, partial(_priors, problem, solver, precision, error))
         if number == 0:
-            misfit = torch.stack([stretch.misfits[scan] for scan in batch]).sum()
+            misfit = torch.stack([gradients_at.misfits[scan] for scan in batch]).sum()
             state["losses"][done : done + len(paces)] = misfit / (2 * photons)
             state["dispersion"] = (misfit / sum(problem.misfits[scan].lit for scan in batch)).clamp(min=1)
             _newton_steps(problem, state, gradients, steps, paces)
         # One step settles each scale, since the gradient in its log is the surplus of expected photons.
-        state["scale"] /= (1 + gradients["scale"] * state["scale"] / stretch.photons).clamp(0.5, 2)
+        state["scale"] /= (1 + gradients["scale"] * state["scale"] / gradients_at.photons).clamp(0.5, 2)
         _adam_steps(problem, state, gradients, {name: factor * steps[name] for name in steps}, precision)
 
 
 def _newton_steps(problem: Problem, state: State, gradients: State, steps: dict, paces: list[float]) -> None:
-    """Of the terms with a stiffness. They are taken on the exact gradient, for the whole stretch."""
+    """Of the terms with a stiffness. They are taken on the exact gradient, once for all the `paces`."""
     for name, term in problem.all_terms.items():
         if name in steps and (stiffness := term.stiffness()) is not None:
             move = state[f"mean {name}"].mul_(NEWTON_MOMENTUM)
@@ -112,7 +116,8 @@ def _adam_steps(problem: Problem, state: State, gradients: State, steps: dict, p
     for name, step in steps.items():
         term = problem.all_terms.get(name)
         if not term or term.stiffness() is None:
-            ADAM.step(state, name, gradients.get(name, 0 * state["scale"][0]) / precision, step)
+            gradient = gradients[name] / precision if name in gradients else torch.zeros_like(state[name])
+            ADAM.step(state, name, gradient, step)
             if term:
                 term.constrain(state[name])
     state["alpha"].clamp_(OUTSIDE / 2, -OUTSIDE / 2)

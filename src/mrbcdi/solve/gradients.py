@@ -1,4 +1,4 @@
-"""The gradient of a minibatch's misfit and of the priors, for one stretch of iterations."""
+"""The gradient of a minibatch's misfit and of the priors, from one exact gradient to the next."""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -13,7 +13,7 @@ from .problem import Problem, State
 CRYSTAL = ("density", "u", "chi")
 
 
-class Stretch:
+class Gradients:
     """The first call takes each scan's exact gradient. Later ones take a stand-in's, anchored there, and keep
     the first's for the terms past the wave. Of the terms, only those named in `moving` get one.
     """

@@ -1,7 +1,6 @@
 """An epoch's iterations of Adam over random minibatches of scans, resumable at any one."""
 
 import logging
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,18 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
+from torch.optim.adam import adam
 
 from ..config.solver import Epoch
 from ..errors import MrbcdiError
-from ..model.kernels import sqrt
 from ..model.threads import side_by_side
 from .fitting import Fitting
 from .problem import Problem, State
 
 log = logging.getLogger("mrbcdi")
 
-CHECK_EVERY = 10  # iterations between looks at the loss, each of which waits for a GPU
-LOG_SECONDS = 10
+LOG_SECONDS = 10  # between looks at the loss, each of which waits for a GPU
 MOMENTS = ("mean", "square")
 
 Step = Callable[[State, list[int], Callable], None]
@@ -29,7 +27,7 @@ Step = Callable[[State, list[int], Callable], None]
 
 @dataclass(frozen=True)
 class Adam:
-    """torch.optim.Adam, with its defaults. It is written out because that costs seconds of imports."""
+    """torch's Adam in its functional form, so that its moments lie in the state that a checkpoint keeps."""
 
     momentum: float = 0.9
     squares_momentum: float = 0.999
@@ -37,19 +35,27 @@ class Adam:
 
     def step(self, state: State, name: str, gradient: Tensor, rate: float) -> None:
         """Move one unknown in place. `state["done"]` must count this iteration already."""
-        done = int(state["done"])
-        mean = state[f"mean {name}"].lerp_(gradient, 1 - self.momentum)
-        square = state[f"square {name}"].mul_(self.squares_momentum)
-        square.addcmul_(gradient, gradient, value=1 - self.squares_momentum)
-        filled = math.sqrt(1 - self.squares_momentum**done)
-        size = sqrt(square).add_(filled * self.epsilon)
-        state[name].addcdiv_(mean, size, value=-rate * filled / (1 - self.momentum**done))
+        adam(
+            params=[state[name]],
+            grads=[gradient],
+            exp_avgs=[state[f"mean {name}"]],
+            exp_avg_sqs=[state[f"square {name}"]],
+            max_exp_avg_sqs=[],
+            state_steps=[state["done"] - 1.0],
+            lr=rate,
+            beta1=self.momentum,
+            beta2=self.squares_momentum,
+            eps=self.epsilon,
+            weight_decay=0,
+            amsgrad=False,
+            maximize=False,
+        )
 
 
 def with_moments(unknowns: State, names: list[str], iterations: int) -> State:
     """The state before the first iteration. The counter `done` stays on the host."""
     moments = {f"{kind} {name}": torch.zeros_like(unknowns[name]) for name in names for kind in MOMENTS}
-    return unknowns | moments | {"losses": unknowns["alpha"].new_zeros(iterations), "done": torch.tensor(0)}
+    return unknowns | moments | {"losses": unknowns[names[0]].new_zeros(iterations), "done": torch.tensor(0)}
 
 
 def run_loop(
@@ -71,12 +77,12 @@ def run_loop(
             seed = [fitting.seed, *key, before // epoch.iterations]
             step(state, minibatch(len(problem.misfits), epoch, seed), each)
             number = int(state["done"])
-            if number // CHECK_EVERY > before // CHECK_EVERY or number == total:
-                loss = _checked_loss(state, number)
-                if time.monotonic() - logged_at > LOG_SECONDS:
-                    log.info("iteration %d of %d, loss %.4g", number, total, loss)
-                    logged_at = time.monotonic()
+            if time.monotonic() - logged_at > LOG_SECONDS:
+                _check_finite(state)
+                log.info("iteration %d of %d, loss %.4g", number, total, state["losses"][number - 1].item())
+                logged_at = time.monotonic()
             if number == total:
+                _check_finite(state)
                 state = {name: value for name, value in state.items() if name.split()[0] not in MOMENTS}
             journal.record(state, finished=number == total)
     return state
@@ -89,10 +95,9 @@ def minibatch(scans: int, epoch: Epoch, seed: list[int]) -> list[int]:
     return sorted(np.random.default_rng(seed).choice(scans, epoch.scans_per_minibatch, False).tolist())
 
 
-def _checked_loss(state: State, number: int) -> float:
-    loss = float(state["losses"][number - 1])
-    if not (math.isfinite(loss) and all(value.sum().isfinite() for value in state.values())):
+def _check_finite(state: State) -> None:
+    if not torch.stack([value.sum() for name, value in state.items() if name != "done"]).isfinite().all():
         raise MrbcdiError(
-            f"The loss became nan by iteration {number}. Lower the plan's step sizes, and check the counts."
+            f"The loss became nan by iteration {int(state['done'])}. "
+            "Lower the plan's step sizes, and check the counts."
         )
-    return loss

@@ -15,7 +15,7 @@ from ..data import OUTSIDE, Experiment, Fit, Scan, Strengths
 from ..lattice import spanned_directions
 from ..model import forward
 from ..model.misfit import ScanMisfit
-from ..model.predict import intensity, set_up
+from ..model.predict import pattern_of, set_up
 from ..model.stand_in import StandIn
 from ..model.terms import TERMS, Term
 from ..model.terms.base import switched
@@ -105,16 +105,15 @@ class Problem:
         density, u = listed(self.density(state)), self.to_u @ listed(state["phase"])
         return density, u, (state["scale"] / density.square().sum()).sqrt()
 
-    def counts(self, state: State, scan: int) -> np.ndarray:
+    def counts(self, state: State, scan: int) -> Tensor:
         """Those expected in its window, masked or not."""
         (density, u, chi), view, terms = self.crystal(state), self.views[scan], self.values(state, scan)
-        found = intensity(view, forward.wave(view, density, u, chi[scan], terms), terms)
-        return np.multiply(found, view.window.gain, out=found)
+        pattern = pattern_of(view, forward.wave(view, density, u, chi[scan], terms), terms)
+        return pattern.mul_(view.constant(view.window.gain))
 
-    def score(self, scan: int, expected: np.ndarray) -> Residual:
-        """Of its `counts`, which are spent."""
-        view = self.views[scan]
-        return residual(view, np.multiply(expected, view.used, out=expected), self.aliens)
+    def score(self, scan: int, expected: Tensor) -> Residual:
+        """Of its `counts`."""
+        return residual(self.views[scan], expected, self.aliens)
 
     def result(self, fit: Fit, state: State, scores: Sequence[Residual] = ()) -> Fit:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
@@ -126,7 +125,8 @@ class Problem:
             alpha=np.where(fit.envelope, values["alpha"], OUTSIDE).astype(np.float32),
             u=torch.tensordot(self.to_u, state["phase"], 1).cpu().numpy(),
             terms=[{t.name: t.as_stored(values[key]) for key, t in terms.items()} for terms in self.terms],
-            voxel_nm=fit.voxel_nm * math.prod(t.stretch(values[key]) for key, t in self.all_terms.items()),
+            voxel_nm=fit.voxel_nm
+            * math.prod(t.voxel_factor(values[key]) for key, t in self.all_terms.items()),
             misfit=[score.misfit for score in scores],
             scales=(values["scale"].astype(float) / fit.voxel_nm**3).tolist(),
             noise=[score.noise for score in scores],
@@ -147,5 +147,5 @@ def with_terms(fit: Fit, kinds: Sequence[type[Term]], experiment: Experiment, so
 
 
 def _scale_from_photons(view: View) -> float:
-    """Too low where a mask hides the peak or a domain the crystal, which would mislead a whole stretch."""
+    """Too low where a mask hides the peak or a domain the crystal, which would mislead the stand-in."""
     return view.photons * view.mean_cell * np.count_nonzero(view.used) / view.window.by_frame(view.gain).sum()

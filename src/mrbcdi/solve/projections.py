@@ -21,7 +21,6 @@ from scipy import ndimage
 from torch import Tensor
 
 from ..data import BOX, Fit, voxel_centres
-from ..model.kernels import sqrt
 from ..model.misfit import ScanMisfit
 from ..model.parts import intensity_of
 from ..model.terms.offset import Offset
@@ -180,7 +179,7 @@ def _blur(fields: Tensor, weight: float) -> Tensor:
 
 
 def _modulus(parts: Tensor) -> Tensor:
-    return sqrt(intensity_of(parts).add_(1e-12))
+    return intensity_of(parts).add_(1e-12).sqrt_()
 
 
 def as_fit(problem: Problem, blank: Fit, g: np.ndarray, density: np.ndarray, phasors: np.ndarray) -> Fit:

@@ -3,7 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from scipy import fft, ndimage
+from torch import Tensor
+from torch.nn.functional import avg_pool3d
 
 from ..model.noise import noise_squares, squared_errors
 from ..model.view import View
@@ -22,17 +25,20 @@ class Residual(NamedTuple):
     strays: np.ndarray  # on the whole scan; the figures above leave them out
 
 
-def residual(view: View, expected: np.ndarray, find_strays: bool) -> Residual:
-    window, axis = view.window, view.scan.rocking_axis
+def residual(view: View, expected: Tensor, find_strays: bool) -> Residual:
+    """Of the counts expected in its window. Only sums over speckles and frames leave the device."""
+    axis, block = view.scan.rocking_axis, _speckle(view)
     strays, by_frame = np.zeros(view.scan.counts.shape, bool), np.zeros(len(view.scan.frames))
-    used, mu, photons = view.used, expected, view.frame_photons
-    if find_strays and (found := _second_crystals(window.counts * used, mu, _speckle(view))).any():
-        strays[view.region], used, mu = found, used & ~found, mu * ~found
-        photons = window.by_frame(map(np.multiply, window.counts, used))
-    squares = window.by_frame(map(squared_errors, map(np.multiply, window.counts, used), mu))
-    noise, kept = window.by_frame(map(noise_squares, mu)), np.ones(len(photons), bool)
+    n, mu = view.constant(view.window.counts * view.used), expected * view.constant(view.used)
+    if find_strays and (found := _second_crystals(_by_block(n, block), _by_block(mu, block))).any():
+        found = found[np.ix_(*(np.arange(size) // side for size, side in zip(n.shape, block, strict=True)))]
+        strays[view.region], rest = found, view.constant(~found)
+        n, mu = n * rest, mu * rest
+    sums = torch.stack([view.by_frame(part) for part in (n, mu, squared_errors(n, mu), noise_squares(mu))])
+    photons, modelled, squares, noise = sums.cpu().double().numpy()
+    kept = np.ones(len(photons), bool)
     if find_strays:
-        kept = ~_spoilt(squares - noise, (photons + window.by_frame(mu)) / 2)
+        kept = ~_spoilt(squares - noise, (photons + modelled) / 2)
         kept |= view.area <= view.area.max() / 2  # near the band's edge, a frame's angle is not yet fitted
         np.moveaxis(strays, axis, 0)[view.region[axis]][~kept] = True
     if not (total := photons @ kept):  # then it is the fit that is astray
@@ -43,21 +49,21 @@ def residual(view: View, expected: np.ndarray, find_strays: bool) -> Residual:
 
 def _speckle(view: View) -> np.ndarray:
     """Its size along each axis, in voxels of the scan."""
-    return np.ceil(1 / view.box.spans(view.steps)).clip(2, 16).astype(int)
+    return np.minimum(np.ceil(1 / view.box.spans(view.steps)).clip(2, 16), view.used.shape).astype(int)
 
 
-def _second_crystals(counts: np.ndarray, expected: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """Whole speckles far above the model, with the lesser surplus around them and their skirt."""
-    n, mu = counts, expected
-    for side in block:  # each product sums one axis, and sends it to the back
-        members = np.equal.outer(np.arange(len(n)) // side, np.arange(-(-len(n) // side)))
-        n, mu = (np.tensordot(part, members.astype(np.float32), (0, 0)) for part in (n, mu))
+def _by_block(values: Tensor, block: np.ndarray) -> np.ndarray:
+    """The sums over blocks of this size, on the host."""
+    return avg_pool3d(values[None], block.tolist(), ceil_mode=True, divisor_override=1)[0].cpu().numpy()
+
+
+def _second_crystals(n: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    """The speckles far above the model, with the lesser surplus around them and their skirt."""
     cores, touching = n > STRAY * mu + STRAY_PHOTONS, np.ones((3, 3, 3))
     if not cores.any():
-        return np.zeros(counts.shape, bool)
+        return cores
     strays = ndimage.binary_propagation(cores, touching, n > FRINGE * mu + 4 * np.sqrt(mu + 1))
-    strays = ndimage.binary_dilation(strays) | (_skirt((n - mu) * cores) > SKIRT * mu + 1)
-    return strays[np.ix_(*(np.arange(n) // side for n, side in zip(counts.shape, block, strict=True)))]
+    return ndimage.binary_dilation(strays) | (_skirt((n - mu) * cores) > SKIRT * mu + 1)
 
 
 def _skirt(photons: np.ndarray) -> np.ndarray:

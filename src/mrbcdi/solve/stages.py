@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 
-SHORT, MIDDLING, LONG = 3, 5, 9  # tuned; iterations that one exact gradient serves
-INNER = 0.8  # of the band. Terms would otherwise fit the voxel model's own error, which lies at its edge.
+OFTEN = 3  # tuned; the shortest interval between exact gradients, in iterations
 
 
 @dataclass(frozen=True)
 class Stage:
     band: float = 1  # the share of it that is fitted
-    stretch: int = LONG  # the longest
-    late_stretch: int = LONG  # the same, if terms past the wave move, which they do only on exact gradients
-    settles: bool = False  # a term that creeps gets the shortest stretches
+    exact_every: int = 9  # tuned; the longest interval between exact gradients
+    finds_late: bool = False  # terms past the wave move only on exact gradients, so they get those `OFTEN`
+    settles: bool = False  # so does a term that creeps
     refines: bool = True  # the terms take their `refined` steps
     holds_late: bool = False  # the terms past the wave stay still
     discounts: bool = True  # aliens, if the beam is fitted
@@ -23,10 +22,11 @@ STAGES = {
     "fit": Stage(),
     "settle": Stage(settles=True),  # after the priors' trial; refits start from the terms that it ends on
     # A prior is judged by how far the counts overrule it, which they do last.
-    "priors": Stage(stretch=MIDDLING, late_stretch=MIDDLING, settles=True),
-    "calibrate": Stage(band=INNER, late_stretch=SHORT, refines=False),
+    "priors": Stage(exact_every=5, settles=True),
+    # On the whole band, terms would fit the voxel model's own error, which lies at its edge.
+    "calibrate": Stage(band=0.8, finds_late=True, refines=False),
     "refit": Stage(refines=False, holds_late=True),  # a finer fit has set those terms
     "hold": Stage(discounts=False, bare=True),  # for the paper's optimiser
     # Its windows are hardly larger than its box.
-    "search": Stage(stretch=1, late_stretch=1, refines=False, discounts=False, searching=True),
+    "search": Stage(exact_every=1, refines=False, discounts=False, searching=True),
 }

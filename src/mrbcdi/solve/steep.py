@@ -59,14 +59,7 @@ def _mean_step(phasors: np.ndarray, solid: np.ndarray, axis: int) -> np.ndarray:
 
 
 def _averaged(field: np.ndarray) -> np.ndarray:
-    """`ndimage.gaussian_filter` on the box, in under half its time."""
-    real, parts = field.real.dtype, 1 + np.iscomplexobj(field)  # a voxel's parts lie along the last axis
-    first, second, third = (
-        ndimage.gaussian_filter1d(np.eye(n, dtype=real), REACH, 0) for n in field.shape[-3:]
-    )
-    x = np.ascontiguousarray(field).view(real)
-    x = (first @ x.reshape(*x.shape[:-2], -1)).reshape(x.shape)
-    return (second @ x @ np.kron(third.T, np.eye(parts, dtype=real))).view(field.dtype)
+    return ndimage.gaussian_filter(field, REACH, axes=(-3, -2, -1))
 
 
 def _unit(waves: np.ndarray) -> np.ndarray:

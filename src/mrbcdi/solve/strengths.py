@@ -8,6 +8,7 @@ import logging
 from dataclasses import replace
 from functools import partial
 
+import torch
 from torch import Tensor
 
 from ..body import level
@@ -79,10 +80,10 @@ def _relaxed(trial: Trial, strengths: Strengths, multiple: float) -> Tensor:
     error = standard_error(problem, trial.state, float(problem.photons.sum()))[1]
     bending = Bending(density / level(density), problem.to_phases, problem.to_u, error)
     balance, stiffness = bending.gradient(first, problem.strengths), density**2 / error
-    state = with_moments(trial.state | {"phase": first.clone()}, ["phase"], 0)
+    state = with_moments({"shift": torch.zeros_like(first)}, ["shift"], 0)  # in standard errors
     for number in range(1, ITERATIONS + 1):
         state["done"] += 1
-        pull = multiple * (bending.gradient(state["phase"], strengths) - balance)
-        step = STEP * float(error) * pace(number, ITERATIONS)
-        ADAM.step(state, "phase", stiffness * (state["phase"] - first) + pull, step)
-    return state["phase"]
+        shift = error * state["shift"]
+        pull = multiple * (bending.gradient(first + shift, strengths) - balance)
+        ADAM.step(state, "shift", stiffness * shift + pull, STEP * pace(number, ITERATIONS))
+    return first + error * state["shift"]

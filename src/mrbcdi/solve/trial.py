@@ -1,11 +1,12 @@
 """Descents without a part of the counts, by which they are then judged."""
 
 import logging
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from ..config.solver import Epoch
 from ..data import Experiment, Fit, Scan
@@ -44,22 +45,20 @@ def lead_sigma(worse: np.ndarray, better: np.ndarray) -> float:
 class _Held(NamedTuple):
     """The voxels that only a view masks."""
 
-    places: np.ndarray  # in its window
-    counts: np.ndarray  # with the dark one
-    frames: np.ndarray
+    places: Tensor  # in its window
+    counts: Tensor  # with the dark one
 
 
 def _held(scan: Scan, view: View) -> _Held:
-    held, axis = view.window.mask & ~scan.mask[view.region] & view.in_band(), scan.rocking_axis
-    places = np.flatnonzero(held).astype(np.int32)
-    frames = places // math.prod(held.shape[axis + 1 :]) % held.shape[axis]
-    return _Held(places, view.window.counts.take(places) + DARK_COUNT["poisson"], frames.astype(np.int16))
+    places = np.flatnonzero(view.window.mask & ~scan.mask[view.region] & view.in_band())
+    counts = view.constant(view.window.counts.take(places)) + DARK_COUNT["poisson"]
+    return _Held(torch.tensor(places, device=view.device), counts)
 
 
-def _misfits(view: View, held: _Held, expected: np.ndarray) -> np.ndarray:
-    scale = view.photons / view.window.by_frame(map(np.multiply, expected, view.used)).sum()
+def _misfits(view: View, held: _Held, expected: Tensor) -> Tensor:
+    scale = view.photons / (expected * view.constant(view.used)).sum()
     mu, n = scale * expected.take(held.places) + DARK_COUNT["poisson"], held.counts
-    return mu - n + n * np.log(n / mu)
+    return mu - n + n * (n / mu).log()
 
 
 class Trial:
@@ -81,7 +80,7 @@ class Trial:
         self.problem = Problem(rest, start, fitting.solver, choose_device(fitting.device), stage)
         self.state: State = descend(self.problem, start, epoch, [0], fitting)
 
-        def judged(scan: int) -> tuple[_Held, np.ndarray, Residual]:
+        def judged(scan: int) -> tuple[_Held, Tensor, Residual]:
             view, expected = self.problem.views[scan], self.problem.counts(self.state, scan)
             held = _held(experiment.scans[scan], view)
             return held, _misfits(view, held, expected), self.problem.score(scan, expected)
@@ -105,13 +104,15 @@ class Trial:
     def misfits(self, rivals: Sequence[Fit] = (), changes: State | None = None) -> np.ndarray:
         """The Poisson misfit of the withheld counts in each frame of each scan, less any fit's strays."""
 
-        def by_frame(scan: int) -> np.ndarray:
+        def by_frame(scan: int) -> Tensor:
             view, held, misfits = self.problem.views[scan], self.held[scan], self._as_fitted[scan]
             if changes:
                 misfits = _misfits(view, held, self.problem.counts(self.state | changes, scan))
+            window = misfits.new_zeros(view.used.shape)
+            window.view(-1)[held.places] = misfits
             for fit in (self.fit, *rivals):
                 if fit.strays:
-                    misfits = misfits * ~fit.strays[scan][view.region].take(held.places)
-            return np.bincount(held.frames, misfits, len(view.area))
+                    window *= view.constant(~fit.strays[scan][view.region])
+            return view.by_frame(window)
 
-        return np.concatenate(self.problem.each_scan(by_frame))
+        return torch.cat(self.problem.each_scan(by_frame)).cpu().double().numpy()

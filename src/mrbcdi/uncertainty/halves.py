@@ -1,17 +1,18 @@
 """What the fits to two halves of the photons say about a reconstruction."""
 
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
 from ..body import overlap
 from ..data import Experiment, Fit
 from ..model.free import freed
-from ..model.predict import CPU
 from ..model.threads import side_by_side
 from ..result.calibration import peak_shifts
 from ..result.reconstruction import Reconstruction
 from ..result.support import occupancy
+from ..solve.device import choose_device
 from ..solve.photons import photon_half
 from ..solve.second_search import has_stalled
 from .error_bars import ErrorBars, estimate_errors
@@ -31,7 +32,12 @@ class Uncertainty:
 
 
 def measure_uncertainty(
-    result: Reconstruction, experiment: Experiment, fit: Fit, halves: list[Fit], seed: int
+    result: Reconstruction,
+    experiment: Experiment,
+    fit: Fit,
+    halves: list[Fit],
+    seed: int,
+    device: str = "cpu",
 ) -> Uncertainty:
     """`seed` is the one that split the photons."""
     first, second = (register(half, result) for half in halves)
@@ -39,8 +45,8 @@ def measure_uncertainty(
     experiment, waves, changes = experiment.masked(fit.strays), [], []
     for number, half in enumerate(halves, 1):
         scans = photon_half(experiment, number, seed).scans
-        with side_by_side(CPU, len(scans)) as each:
-            free = list(each(freed, scans, [half] * len(scans), range(len(scans))))
+        with side_by_side(chosen := choose_device(device), len(scans)) as each:
+            free = list(each(freed, scans, repeat(half), range(len(scans)), repeat(chosen)))
         waves.append(np.array([scan.wave for scan in free]))
         turned = np.flip if result.twin else np.asarray
         moved = mover(turned(half.density), half.voxel_nm, result)

@@ -104,7 +104,7 @@ class Term:
     def on_pattern(self, value: Tensor, recording: Recording) -> Recording:
         return recording
 
-    def stretch(self, value: np.ndarray) -> float:
+    def voxel_factor(self, value: np.ndarray) -> float:
         """The factor on the voxel's size that goes with a descent to this value."""
         return 1
 

@@ -6,8 +6,9 @@ import numpy as np
 from torch import Tensor
 
 from ...config.solver import Solver
-from ...data import Experiment, Scan
+from ...data import Experiment, Fit, Scan
 from ..sampling import Sampling
+from ..view import View
 from .base import Term
 
 
@@ -31,12 +32,14 @@ class Coherence(Term):
 class Binning(Term):
     name, title = "binning", "Binning"
 
+    def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
+        self.view = view
+        self.places = [view.constant((np.arange(n) + 0.5) / n - 0.5) for n in view.scan.binning]  # in a bin
+
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
         return max(scan.binning) > 1
 
     def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
-        pairs = zip(sampling.positions, self.view.scan.binning, strict=True)
-        return sampling._replace(
-            positions=[x + x.new_tensor((np.arange(n) + 0.5) / n - 0.5) for x, n in pairs]
-        )
+        pairs = zip(sampling.positions, self.places, strict=True)
+        return sampling._replace(positions=[centres + places for centres, places in pairs])

@@ -13,7 +13,7 @@ from ..view import View
 from ..warp import Shift
 from .base import FEWEST_SCANS, Term, switched
 
-STRETCH = 2 / 3  # of a change of distance goes into the crystal's size, whose surface would be slow to follow
+TO_SIZE = 2 / 3  # of a change of distance goes into the crystal's size, whose surface would be slow to follow
 MISCALIBRATED = 0.007  # in distance, or radians of roll; a sound detector and shaky motors gave up to 0.003
 
 
@@ -48,7 +48,7 @@ class Detector(Term):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         slopes = [(self.on_steps(h, view.scan, view.steps) - view.steps) / 1e-6 for h in 1e-6 * np.eye(2)]
-        changes = slopes @ np.linalg.inv(view.steps) + np.multiply.outer([STRETCH, 0], np.eye(3))
+        changes = slopes @ np.linalg.inv(view.steps) + np.multiply.outer([TO_SIZE, 0], np.eye(3))
         self.changes, self.start, self.first_distance = view.constant(changes), view.constant(start), start[0]
 
     @staticmethod
@@ -70,8 +70,8 @@ class Detector(Term):
     def on_vectors(self, value: Tensor, shift: Shift) -> Shift:
         return shift._replace(linear=torch.tensordot(value - self.start, self.changes, 1))
 
-    def stretch(self, value: np.ndarray) -> float:
-        return float(np.exp(STRETCH * (value[0] - self.first_distance)))
+    def voxel_factor(self, value: np.ndarray) -> float:
+        return float(np.exp(TO_SIZE * (value[0] - self.first_distance)))
 
     def step(self) -> float:
         return 0.003  # one descent reaches 7%, or 4 degrees
