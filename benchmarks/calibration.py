@@ -21,10 +21,9 @@ from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.dislocations import find_dislocations
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.epoch import run_epochs, solve
 from mrbcdi.solve.fitting import Fitting
+from mrbcdi.solve.policy import fit_half, run_epochs, solve
 from mrbcdi.uncertainty.halves import measure_uncertainty
-from mrbcdi.uncertainty.refit import fit_half
 from mrbcdi.validate import compare
 
 SIC = (3.073, 3.073, 10.053, 90, 90, 120)
@@ -69,7 +68,7 @@ def calibrate(simulated: Simulated, lattice: tuple[float, ...] | None) -> tuple[
     settings = Settings()
     geometry = measure_geometry(experiment, settings.grid)
     start = solve(experiment, geometry, Settings(plan=settings.plan[:1]))
-    fit = run_epochs(experiment, start, settings.plan[1:], Fitting(geometry))
+    fit = run_epochs(experiment, start, settings.plan, Fitting(geometry))
     result = finish(experiment, geometry, fit)
     halves = [fit_half(experiment, half, start, fit, settings, Fitting(geometry)) for half in (1, 2)]
     uncertainty = measure_uncertainty(result, experiment, fit, halves, settings.seed)

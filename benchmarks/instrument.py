@@ -20,10 +20,9 @@ from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal
-from mrbcdi.solve.epoch import run_epochs, solve
 from mrbcdi.solve.fitting import Fitting
+from mrbcdi.solve.policy import fit_half, run_epochs, solve
 from mrbcdi.uncertainty.halves import measure_uncertainty
-from mrbcdi.uncertainty.refit import fit_half
 from mrbcdi.validate import compare_result
 
 CRYSTAL = {"size_nm": 360, "window": (56, 64, 64), "oversampling": 3, "phase_turns": 0.3, "raw": {}}
@@ -64,7 +63,7 @@ def trial(seed: int, flaw: str) -> tuple[bool, str]:
     sample, experiment = Sample(**keys), mrbcdi.load_scans(keys)
     fitting = Fitting(measure_geometry(experiment, sample.grid), sample.solver)
     start = solve(experiment, fitting.geometry, Settings(plan=sample.plan[:1], solver=sample.solver))
-    fit = run_epochs(experiment, start, sample.plan[1:], fitting)
+    fit = run_epochs(experiment, start, sample.plan, fitting)
     result = finish(experiment, fitting.geometry, fit)
     halves = [fit_half(experiment, half, start, fit, sample, fitting) for half in (1, 2)]
     errors = measure_uncertainty(result, experiment, fit, halves, sample.seed).errors

@@ -25,8 +25,8 @@ from mrbcdi.model.terms import TERMS
 from mrbcdi.pipeline.memory import keep_freed_memory
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.epoch import run_epochs, solve
 from mrbcdi.solve.fitting import Fitting
+from mrbcdi.solve.policy import refit, run_epochs, solve
 from mrbcdi.solve.problem import with_terms
 from mrbcdi.validate import Comparison, compare
 
@@ -37,7 +37,7 @@ def fits(experiment: Experiment, *solvers: dict) -> list[Fit]:
     """One search, carried on with each of the solver's settings."""
     geometry, plan = measure_geometry(experiment, Grid()), Settings().plan
     found = solve(experiment, geometry, Settings(plan=plan[:1]))
-    return [run_epochs(experiment, found, plan[1:], Fitting(geometry, Solver(**keys))) for keys in solvers]
+    return [run_epochs(experiment, found, plan, Fitting(geometry, Solver(**keys))) for keys in solvers]
 
 
 def simulated(name: str, settings: Simulated, solvers: list[dict], alien_share: float = 0) -> None:
@@ -72,7 +72,7 @@ def measured(config: Path) -> None:
             full, terms=[{k: v for k, v in own.items() if k not in without} for own in full.terms]
         )
         solver = Solver(without=without, total_variation=prior)
-        fit = replace(run_epochs(training, start, [epoch], Fitting(geometry, solver)), strays=found.strays)
+        fit = replace(refit(training, start, [epoch], Fitting(geometry, solver)), strays=found.strays)
         misfit = 0.0
         for (scan, model), whole, held in zip(
             predict(experiment, fit), experiment.scans, withheld, strict=True

@@ -59,7 +59,10 @@ def new_project(tmp_path_factory):
 @pytest.fixture
 def brief_search(monkeypatch):
     """For tests that need no crystal to be found."""
-    monkeypatch.setattr("mrbcdi.solve.projections.ITERATIONS_PER_ROUND", 2)
+    from mrbcdi.solve.rounds import Run
+
+    whole = Run.round
+    monkeypatch.setattr(Run, "round", lambda run, own, _, blur: whole(run, own, 2, blur))
 
 
 @pytest.fixture

@@ -47,7 +47,7 @@ def exact_fit(crystal, scans, side=36, voxel_nm=12.0):
     u = np.where(density > 0.3, u, np.random.default_rng(0).normal(size=u.shape))
     misfit = [0.003] * scans
     alpha = np.arctanh(2 * density - 1)
-    return Fit(alpha, u, voxel_nm, [{}] * scans, misfit, misfit, attempts=[0.0], confirmed=True)
+    return Fit(alpha, u, voxel_nm, [{}] * scans, misfit=misfit, noise=misfit, attempts=[0.0], confirmed=True)
 
 
 def exact_result(crystal, reflections=FCC, twin=False, **grid):

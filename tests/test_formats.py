@@ -22,6 +22,7 @@ from mrbcdi.uncertainty.patterns import Patterns
 from mrbcdi.validate import Comparison
 
 FIXTURES = Path(__file__).parent / "fixtures"
+TERMS_OF_VERSION_1 = {"blur": ("blur",), "background": ("background", ())}
 STAGES = {
     "truth": Crystal,
     "crops/1": Cropped,
@@ -55,6 +56,8 @@ def assert_holds(value, group):
             continue
         if isinstance(value, list | dict):
             found = value[int(name) if isinstance(value, list) else name]
+        elif isinstance(value, Fit) and name in TERMS_OF_VERSION_1:
+            found = value.term(*TERMS_OF_VERSION_1[name])
         else:
             found = getattr(value, name)
         if isinstance(stored, zarr.Group):

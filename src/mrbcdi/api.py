@@ -85,7 +85,7 @@ def reconstruct(scans: Experiment, **settings: Any) -> Reconstruction:
     `settings` are the config's `seed`, `device`, `grid`, `plan`, `search`, `solver` and `twin`.
     """
     from .result.finish import finish
-    from .solve.epoch import solve
+    from .solve.policy import solve
 
     if unknown := settings.keys() - FIT_KEYS:
         raise MrbcdiError(f"reconstruct takes {', '.join(FIT_KEYS)}; not {', '.join(sorted(unknown))}")

@@ -4,7 +4,7 @@ Vectors are in the sample frame. Lengths are in nm, reciprocal lengths in 1/nm w
 The field names are the names in the stores (see `store`), so they are part of the file format.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -15,7 +15,6 @@ from .lattice import spanned_directions
 BOX = (-3, -2, -1)  # the axes of a box, in any array on it
 MIN_SIDE = 4  # voxels along each axis of a scan
 OUTSIDE = -12.0  # the alpha that marks a voxel as outside a fit's envelope; its density is 4e-11
-PARITIES = {"focus": (-1, -1, 1, 1, 1), "flank": (-1, -1)}  # of the terms that a twin sees inverted
 
 
 @dataclass(frozen=True)
@@ -206,23 +205,29 @@ class Fit:
     Voxel m of a box of shape n lies at `(m - (n - 1) / 2) * voxel_nm`.
     """
 
+    # The crystal.
     alpha: np.ndarray  # (n1, n2, n3)
     u: np.ndarray  # (3, n1, n2, n3); patches may be shifted by vectors that change no phase
     voxel_nm: float
-    terms: list[dict[str, np.ndarray]]  # by scan: the unknowns of each term that is on; see `model.terms`
+    # The instrument, by scan.
+    terms: list[dict[str, np.ndarray]]  # the unknowns of each term that is on; see `model.terms`
+    groups: list[int] = field(default_factory=list)  # those of one number share a "domain" term
+    scales: list[float] = field(default_factory=list)  # chi^2 sum A^2 / voxel^3, for any voxel
+    strays: list[np.ndarray] = field(default_factory=list)  # True where the residual needs a mask
+    # The choices; see `solve.policy`.
+    uneven: bool = False  # whether the search left the density uneven
+    effects: dict[str, float] = field(default_factory=dict)  # of each term tried, on withheld counts
+    inverted: bool = False  # whether this is the inverted image of the search's crystal
+    hand_sigma: float | None = None  # by how much refraction favours this image; None where it cannot tell
+    between_images: bool = False  # whether refraction's phase is the mean of both images', as neither leads
+    strengths: Strengths = Strengths()
+    # The evidence; see `solve.assess`.
     misfit: list[float] = field(default_factory=list)  # by scan: see `model.noise.amplitude_misfit`
     noise: list[float] = field(default_factory=list)  # by scan: the misfit that counting noise explains
+    frame_excess: list[np.ndarray] = field(default_factory=list)  # by scan and frame: misfit less noise
     losses: list[np.ndarray] = field(default_factory=list)  # by epoch: the relative loss at each iteration
     attempts: list[float] = field(default_factory=list)  # the search's excess misfits, best first
     confirmed: bool = False  # whether independent attempts of the search found this same crystal
-    effects: dict[str, float] | None = None  # of each term tried, on withheld counts; see `solve.calibrate`
-    inverted: bool = False  # whether the calibration turned the search's crystal into its twin
-    hand_sigma: float | None = None  # by how much refraction favours this twin; None where it cannot tell
-    strays: list[np.ndarray] = field(default_factory=list)  # by scan: True where the residual needs a mask
-    frame_excess: list[np.ndarray] = field(default_factory=list)  # by scan and frame: misfit less noise
-    groups: list[int] = field(default_factory=list)  # by scan: those of one number share a "domain" term
-    scales: list[float] = field(default_factory=list)  # by scan: chi^2 sum A^2 / voxel^3, for any voxel
-    strengths: Strengths | None = None  # once withheld counts have set them; see `solve.strengths`
 
     @property
     def density(self) -> np.ndarray:
@@ -249,28 +254,10 @@ class Fit:
     def without(self, names: Collection[str]) -> Self:
         return replace(self, terms=[{k: v for k, v in own.items() if k not in names} for own in self.terms])
 
-    def on_other_box(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
-        """With the terms that lie on the box: the domains changed so, and the other left to begin anew."""
-        moved = [{"domain": change(own["domain"])} if "domain" in own else {} for own in self.terms]
-        return replace(self, terms=list(map(dict.__or__, self.without(["subvoxel"]).terms, moved)))
-
-    def twin(self) -> Self:
-        """A(-x) and -u(-x), which diffract alike unless the crystal refracts."""
-        flipped = self.on_other_box(lambda share: np.flip(share).copy())
-        terms = [
-            own | {name: own[name] * PARITIES[name] for name in own.keys() & PARITIES}
-            for own in flipped.terms
-        ]
-        return replace(flipped, alpha=np.flip(self.alpha).copy(), u=-np.flip(self.u, (1, 2, 3)), terms=terms)
-
-    # The fields of format version 1.
-    offsets = property(lambda self: self.term("offset"))
-    blur = property(lambda self: self.term("blur"))
-    background = property(lambda self: self.term("background", ()))
-
-    def excesses(self, share: float = 0) -> np.ndarray:
-        """Each scan's misfit beyond counting noise, and beyond this share of that."""
-        return np.subtract(self.misfit, np.multiply(1 + share, self.noise))
+    @property
+    def offsets(self) -> np.ndarray:
+        """Of the peaks, with a row for each scan."""
+        return self.term("offset")
 
     @property
     def excess(self) -> float:

@@ -20,6 +20,7 @@ from mrbcdi.model.parts import reordered
 from mrbcdi.model.predict import CPU, predict, scaled_counts, set_up, wave_of
 from mrbcdi.model.priors import roughness, total_variation
 from mrbcdi.model.separable import separable
+from mrbcdi.model.terms import inverted
 
 BOX, WINDOW = (6, 7, 5), (15, 16, 17)
 X = voxel_centres(BOX, 10.0).reshape(-1, 3)
@@ -218,7 +219,7 @@ def test_a_fits_inverted_image_gives_the_same_counts_in_an_uneven_beam(case, val
     rng, scan = np.random.default_rng(0), case[1].lit_along(np.array([0, 0, -1.0]))
     fit = replace(FIT, alpha=rng.normal(size=BOX), u=rng.normal(0, 0.05, (3, *BOX)), terms=[values])
     [(_, first)], [(_, second)] = (
-        predict(Experiment([scan], [], np.eye(3), "measured"), each) for each in (fit, fit.twin())
+        predict(Experiment([scan], [], np.eye(3), "measured"), each) for each in (fit, inverted(fit))
     )
     assert np.abs(first - second).sum() < 1e-3 * first.sum()
 

@@ -12,12 +12,13 @@ import pytest
 
 from mrbcdi import store
 from mrbcdi.checkpoint import Checkpoint
+from mrbcdi.config.sample import Settings
 from mrbcdi.config.solver import Epoch
 from mrbcdi.data import Experiment, Geometry
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.provenance import checksum, stored_provenance
 from mrbcdi.solve.fitting import Fitting, Journal
-from mrbcdi.solve.search import search
+from mrbcdi.solve.policy import search
 
 STAGES = "results/tiny/stages"
 LAST = f"{STAGES}/epoch_2.zarr"
@@ -86,7 +87,10 @@ def run_search(unbroken, brief_search):
     experiment = store.load(unbroken.folder / STAGES / "experiment.zarr", Experiment)
     geometry = store.load(unbroken.folder / STAGES / "geometry.zarr", Geometry)
     return lambda epoch, checkpoint: search(
-        experiment, epoch, 2, 1, Fitting(geometry, journal=Journal(checkpoint))
+        experiment,
+        Settings(plan=[epoch], search={"attempts": 2}),
+        1,
+        Fitting(geometry, journal=Journal(checkpoint)),
     )
 
 

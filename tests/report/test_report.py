@@ -36,14 +36,13 @@ from mrbcdi.report.viewer import viewer
 from mrbcdi.result.finish import finish
 from mrbcdi.result.support import extended
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.epoch import solve
 from mrbcdi.solve.fitting import Fitting, Journal
 from mrbcdi.solve.photons import photon_half
+from mrbcdi.solve.policy import fit_half, refit, run_epochs, solve, with_scans
 from mrbcdi.uncertainty.flattening import Flattening, Probe
 from mrbcdi.uncertainty.halves import measure_uncertainty
 from mrbcdi.uncertainty.leave_one_out import leave_one_out
 from mrbcdi.uncertainty.patterns import compare_patterns
-from mrbcdi.uncertainty.refit import fit_half, refit, with_scans
 from mrbcdi.validate import compare
 
 SETTINGS = Settings()
@@ -74,8 +73,8 @@ def run():
     )
     geometry = measure_geometry(experiment, SETTINGS.grid)
     start = solve(experiment, geometry, Settings(plan=SETTINGS.plan[:1], search={"starts": 1}))
-    again = partial(refit, plan=SETTINGS.plan, fitting=Fitting(geometry))
-    fit = again(experiment, start)
+    again = partial(refit, epochs=SETTINGS.plan[1:], fitting=Fitting(geometry))
+    fit = run_epochs(experiment, start, SETTINGS.plan, Fitting(geometry))
     halves = [fit_half(experiment, half, start, fit, SETTINGS, Fitting(geometry)) for half in (1, 2)]
     result = finish(experiment, geometry, fit)
     uncertainty = measure_uncertainty(result, experiment, fit, halves, 0)

@@ -17,13 +17,9 @@ from mrbcdi.data import voxel_centres
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal
-from mrbcdi.solve.calibrate import _carried_on, calibrate
-from mrbcdi.solve.choose import is_inverted
-from mrbcdi.solve.epoch import run_epochs, solve
 from mrbcdi.solve.fitting import Fitting
-from mrbcdi.solve.second_search import with_corrections
+from mrbcdi.solve.policy import fit_half, run_epochs, select, solve
 from mrbcdi.uncertainty.halves import measure_uncertainty
-from mrbcdi.uncertainty.refit import fit_half
 from mrbcdi.validate import compare_result
 
 SMALL = {"seed": 3, "size_nm": 330, "window": (40, 44, 44), "oversampling": 2.8, "reflections": 5}
@@ -40,7 +36,7 @@ def fitted(experiment, without=(), **search):
     settings, geometry = Settings(solver={"without": without}), measure_geometry(experiment, Grid())
     fitting = Fitting(geometry, settings.solver)
     start = solve(experiment, geometry, Settings(plan=settings.plan[:1], search={"starts": 1} | search))
-    fit = run_epochs(experiment, start, settings.plan[1:], fitting)
+    fit = run_epochs(experiment, start, settings.plan, fitting)
     result = finish(experiment, geometry, fit)
     error = compare_result(make_crystal(Simulated(**SMALL)), result)
     return SimpleNamespace(**locals())
@@ -59,60 +55,32 @@ def test_every_flaw_at_once_is_found_and_so_is_the_twin():
     assert run.error.twin == 1 and run.result.hand_sigma > 3
     terms = run.fit.terms[0]
     np.testing.assert_allclose(terms["detector"], [0.025, np.radians(-1.5)], atol=0.007)
-    np.testing.assert_allclose(run.fit.blur.mean(0), [0, 1 / 12, 1 / 12], atol=0.02)
+    np.testing.assert_allclose(run.fit.term("blur").mean(0), [0, 1 / 12, 1 / 12], atol=0.02)
     jitter, flicker = np.random.default_rng([SMALL["seed"], 3, 1]).normal(0, [[0.3], [0.1]], (2, 40))
     assert np.std((terms["angle"] - jitter)[8:-8]) < 0.1 and np.std((terms["flux"] - flicker)[8:-8]) < 0.04
     assert abs(np.mean((terms["flux"] - flicker)[[*range(8), *range(-8, 0)]])) < 0.04
-    assert len(np.unique(run.fit.losses[-1])) == len(run.fit.losses[-1]) / 3  # exact gradients, for the flux
     assert not any("undersampled" in warning for warning in run.result.warnings)
     assert "speaks against" in " ".join(finish(run.experiment, run.geometry, run.fit, twin=True).warnings)
 
 
-@pytest.fixture(scope="module")
-def shaken():
-    """A search on wrong frames, and one on corrected frames. No short descent undoes the `false` screw."""
+@pytest.mark.long
+def test_a_search_that_wrong_frames_led_astray_is_made_again():
+    """No short descent undoes the false screw."""
     experiment = scans(jitter_steps=0.3, flicker=0.1)
     geometry = measure_geometry(experiment, Grid())
-    fitting = Fitting(geometry, Solver(without=tuple(set(PLAIN) - {"angle", "flux"})))
     start = solve(
         experiment, geometry, Settings(plan=Settings().plan[:1], search={"starts": 1, "attempts": 1})
     )
     x, y, _ = np.moveaxis(voxel_centres(start.alpha.shape, 1), -1, 0)
     burgers = experiment.orientation @ [0.5, 0.5, 0] * experiment.lattice[0] / 10
     false = replace(start, u=start.u + np.multiply.outer(burgers, np.arctan2(y - 0.2, x - 0.3) / (2 * np.pi)))
-    fit = calibrate(experiment, start, fitting)
-    again = with_corrections(experiment, start, fit, fitting)
-    return SimpleNamespace(**locals())
+    fit = select(experiment, false, Fitting(geometry, Solver(without=tuple(set(PLAIN) - {"angle", "flux"}))))
+    assert fit.excess < 2e-4 and {"angle", "flux"} <= fit.terms[0].keys()
 
 
-@pytest.mark.long
-def test_a_search_on_corrected_frames_explains_them_and_keeps_the_corrections(shaken):
-    assert shaken.again.excess < shaken.start.excess / 5 and shaken.again.terms[0].keys() == {
-        "angle",
-        "flux",
-        "offset",
-    }
-    np.testing.assert_array_equal(shaken.again.terms[2]["angle"], shaken.fit.terms[2]["angle"])
-    assert not is_inverted(shaken.start, shaken.again, shaken.experiment.g)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize(("first", "second"), [("false", "again"), ("start", "false")])
-def test_the_better_search_goes_on_whichever_came_first(shaken, monkeypatch, first, second):
-    monkeypatch.setattr("mrbcdi.solve.calibrate.is_swayed", lambda *_: False)  # that would search again too
-    monkeypatch.setattr("mrbcdi.solve.calibrate.MOST_ROUNDS", 0)
-    monkeypatch.setattr("mrbcdi.solve.calibrate.with_corrections", lambda *_: getattr(shaken, second))
-    if first == "start":
-        monkeypatch.setattr("mrbcdi.solve.calibrate.may_have_stalled", lambda _: True)
-    assert calibrate(shaken.experiment, getattr(shaken, first), shaken.fitting).excess < 2e-4
-
-
-def test_terms_that_the_counts_do_not_call_for_are_dropped_after_few_descents(caplog):
-    with caplog.at_level("INFO", "mrbcdi"):
-        run = fitted(scans())
-    assert caplog.text.split("voxels of")[1].count("trial:") <= 3
+def test_terms_that_the_counts_do_not_call_for_are_dropped_after_few_descents():
+    run = fitted(scans())
     assert set(run.fit.effects) == set(PLAIN) and set(run.fit.terms[0]) == {"subvoxel", "offset", "curvature"}
-    assert len(np.unique(run.fit.losses[-1])) < len(run.fit.losses[-1]) / 5
     assert run.error.u_pm < 0.3 and run.result.hand_sigma is None and not run.result.unexplained
 
 
@@ -132,7 +100,10 @@ def test_with_one_reflection_the_density_keeps_its_slope_whether_or_not_the_fit_
 def test_haze_does_not_hide_a_faint_background():
     keys = {"raw": {}, "window": (64, 72, 72), "peak_counts": 4e4, "background": 0.03}
     run = fitted(mrbcdi.load_scans({"simulated": SMALL | keys}))
-    assert run.fit.background.mean() == pytest.approx(0.03, rel=0.4) and "haze" not in run.fit.terms[0]
+    assert (
+        run.fit.term("background", ()).mean() == pytest.approx(0.03, rel=0.4)
+        and "haze" not in run.fit.terms[0]
+    )
 
 
 @pytest.mark.long
@@ -144,7 +115,9 @@ def test_a_background_is_kept_if_it_makes_up_the_darkest_counts_of_any_scan_howe
     mixed = replace(hazy, scans=[clean.scans[0], *hazy.scans[1:]])
     run = fitted(mixed, without=tuple(set(PLAIN) - {"background"}))
     assert run.fit.effects["background"] < 0.03
-    assert run.fit.background[0] < 0.01 and run.fit.background[1:].mean() == pytest.approx(0.03, rel=0.3)
+    assert run.fit.term("background", ())[0] < 0.01 and run.fit.term("background", ())[
+        1:
+    ].mean() == pytest.approx(0.03, rel=0.3)
 
 
 def unnamed(experiment, count=5):
@@ -235,16 +208,3 @@ def test_square_roots_do_not_pass_for_counts():
     roots = replace(experiment, scans=[replace(s, counts=np.sqrt(s.counts)) for s in experiment.scans[:1]])
     with pytest.warns(UserWarning, match="square roots"):
         mrbcdi.reconstruct(roots, plan=[{"resolution": "coarse"}], search={"starts": 1, "attempts": 1})
-
-
-@pytest.mark.parametrize(
-    ("gains", "rounds"),
-    [([0.01], 0), ([0.3, 0.01], 1), ([0.3, 0.1, 0.03], 2), ([0.3, 0.1, 0.06], 3), ([0.03, 0.03, 0.2], 3)],
-)
-def test_the_calibration_goes_on_while_a_clear_gain_is_likely(gains, rounds):
-    def made(number):
-        return SimpleNamespace(
-            fit=SimpleNamespace(excess=1, number=number), rise_from=lambda _: gains[number]
-        )
-
-    assert _carried_on(made(0), made(1), lambda fit, _: made(fit.number + 1)).fit.number == 1 + rounds

@@ -17,13 +17,12 @@ from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import cell_axes
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.epoch import run_epoch, solve
 from mrbcdi.solve.fitting import Fitting, Journal
 from mrbcdi.solve.grid import cube
 from mrbcdi.solve.loop import Adam, with_moments
+from mrbcdi.solve.policy import run_epoch, search, solve
 from mrbcdi.solve.problem import Problem
 from mrbcdi.solve.published import UNKNOWNS, PublishedOptimiser
-from mrbcdi.solve.search import search
 from mrbcdi.validate import compare
 
 VOXEL, SIDE, WINDOW = 20.0, 10, 24
@@ -43,7 +42,10 @@ def epoch(iterations, **method):
 
 def from_cube(case, first, checkpoint=None, operator="fast"):
     return search(
-        case[1], first, 1, 1, Fitting(case[2], Solver(operator=operator), journal=Journal(checkpoint))
+        case[1],
+        Settings(plan=[first]),
+        1,
+        Fitting(case[2], Solver(operator=operator), journal=Journal(checkpoint)),
     )
 
 
@@ -144,7 +146,7 @@ def test_the_last_stretch_moves_only_the_interior(case):
     start = from_cube(case, epoch(25, learning_rate=0.15))
     inside = start.density > 0.6
     assert 0 < inside.mean() < 1
-    fit = run_epoch(case[1], start, epoch(3, median_voxels=1, interior=0.6), Fitting(case[2]))
+    fit = run_epoch(case[1], start, [epoch(3, median_voxels=1, interior=0.6)] * 2, Fitting(case[2]))
     np.testing.assert_array_equal(fit.alpha != start.alpha, inside)
     np.testing.assert_allclose(fit.u[:, ~inside], start.u[:, ~inside], atol=1e-6)
 

@@ -14,10 +14,10 @@ from mrbcdi.model.terms.subvoxel import has_shifted
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
-from mrbcdi.solve.epoch import run_epochs, solve
+from mrbcdi.solve.corrections import with_choices
 from mrbcdi.solve.fitting import Fitting
+from mrbcdi.solve.policy import refit, run_epochs, solve
 from mrbcdi.uncertainty.flattening import measure_flattening
-from mrbcdi.uncertainty.refit import refit, with_instrument
 from mrbcdi.validate import compare_result
 
 SMALL = {"seed": 6, "size_nm": 280, "window": (60, 60, 60), "oversampling": 2.5}
@@ -56,7 +56,7 @@ def fitted(name):
     crystal, experiment = simulate(Simulated(**SMALL | CRYSTALS[name]))
     plan, geometry = Settings().plan, measure_geometry(experiment, Grid())
     start = solve(experiment, geometry, Settings(plan=plan[:1], search={"starts": 1}))
-    fit = run_epochs(experiment, start, plan[1:], Fitting(geometry))
+    fit = run_epochs(experiment, start, plan, Fitting(geometry))
     result = finish(experiment, geometry, fit)
     error = compare_result(crystal, result)
     return SimpleNamespace(**locals())
@@ -104,7 +104,7 @@ def test_one_peak_that_a_second_crystal_widens_is_no_strong_strain():
 
 def test_a_refit_of_the_inverted_crystal_inverts_its_domains_too():
     run = fitted("twinned")
-    start = with_instrument(run.start, replace(run.fit, inverted=True))
+    start = with_choices(run.start, replace(run.fit, inverted=True))
     assert np.array_equal(
         start.density * start.shares, np.flip(run.start.density * run.start.shares, (1, 2, 3))
     )
@@ -123,7 +123,7 @@ def test_a_fault_that_only_some_reflections_see_is_no_twin():
 @pytest.mark.long
 def test_a_fault_that_the_coarser_voxels_misplaced_is_followed():
     run = fitted("wide loop")
-    assert run.error.u_pm < 0.55  # 0.62 without the further descent
+    assert run.error.u_pm < 0.55
     scans, moved = run.experiment.scans, replace(run.fit, u=np.roll(run.fit.u, 3, 3))
     assert has_shifted(scans, moved) and not has_shifted(scans, run.fit)
     assert not has_shifted(scans, moved.without(["subvoxel"]))
@@ -180,7 +180,7 @@ def test_a_plain_crystal_gets_no_feature(name):
 @pytest.mark.long
 def test_small_features_are_flattened_the_more_the_fewer_the_counts():
     def returned(run):
-        again = partial(refit, plan=run.plan, fitting=Fitting(run.geometry))
+        again = partial(refit, epochs=run.plan[1:], fitting=Fitting(run.geometry))
         probes = measure_flattening(run.experiment, run.fit, run.result, again, 0).probes
         return [probe.returned for probe in probes if probe.strain == 1e-3]
 

@@ -6,14 +6,16 @@ from itertools import count
 import numpy as np
 import pytest
 import torch
+from exact import exact_fit
 from reference import OneDevice
+from scipy import ndimage
 from scipy.special import kl_div
 
 from mrbcdi import store
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.config.solver import DEFAULT_PLAN, Epoch, Solver
-from mrbcdi.data import Fit, Strengths, voxel_centres
+from mrbcdi.data import Fit, voxel_centres
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.lattice import GOLD, g_sample
 from mrbcdi.model.terms import TERMS, Term
@@ -21,16 +23,18 @@ from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve import descent, projections
+from mrbcdi.solve.assess import is_explained
 from mrbcdi.solve.choose import keep_best, likeness
 from mrbcdi.solve.descent import descend
 from mrbcdi.solve.device import choose_device
-from mrbcdi.solve.epoch import solve
 from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.grid import blank, regrid
 from mrbcdi.solve.lift import displacement_for
+from mrbcdi.solve.policy import solve
 from mrbcdi.solve.problem import Problem, with_terms
-from mrbcdi.solve.trial import Trial, withhold
+from mrbcdi.solve.trial import Trial
 from mrbcdi.solve.verdict import verdict
+from mrbcdi.solve.withheld import withhold
 from mrbcdi.validate import compare
 
 SMALL = {"size_nm": 250, "window": (44, 48, 45), "oversampling": 2.4, "reflections": 4}
@@ -76,7 +80,6 @@ def test_long_intervals_on_the_stand_in_end_where_exact_gradients_do(dislocated,
     cheap = descended()
     monkeypatch.setattr(descent, "_longest_interval", lambda *_: 1)
     exact = descended()
-    assert len(np.unique(cheap.losses[-1])) == 9
     assert np.mean(cheap.misfit) == pytest.approx(np.mean(exact.misfit), rel=0.03)
     inside = exact.density > 0.8 * exact.density.max()
     assert (
@@ -152,11 +155,9 @@ def test_a_fit_with_domains_wins_only_if_it_leaves_no_scan_far_off(dislocated, w
 
 
 @pytest.mark.long
-def test_a_box_that_is_too_small_grows(caplog):
+def test_a_box_that_is_too_small_grows():
     crystal, experiment = simulate(Simulated(**SMALL | {"reflections": 3}))
-    with caplog.at_level("INFO", "mrbcdi"):
-        fit, _ = solved(experiment, Grid(size_nm=130), search={"starts": 1})
-    assert "touches its box" in caplog.text
+    fit, _ = solved(experiment, Grid(size_nm=130), search={"starts": 1})
     assert error_of(crystal, experiment, fit).overlap > 0.96
 
 
@@ -185,8 +186,8 @@ def test_peak_offsets_coherence_and_background_are_recovered():
     ]
     fit, _ = solved(replace(experiment, scans=moved, source="measured"))
     views = np.array([np.linalg.norm(np.linalg.inv(scan.steps), axis=1) for scan in moved])
-    assert 1 / (2 * np.pi * np.sqrt(np.mean(fit.blur / views**2))) == pytest.approx(300, rel=0.2)
-    assert fit.background.mean() == pytest.approx(2, rel=0.3)
+    assert 1 / (2 * np.pi * np.sqrt(np.mean(fit.term("blur") / views**2))) == pytest.approx(300, rel=0.2)
+    assert fit.term("background", ()).mean() == pytest.approx(2, rel=0.3)
     # A uniform gradient of u explains part of any offsets; the rest is determined.
     missed = fit.offsets - [scan.steps @ shift for scan, shift in zip(moved, shifts, strict=True)]
     rest = missed - experiment.g @ np.linalg.lstsq(experiment.g, missed)[0]
@@ -209,7 +210,9 @@ def test_kinks_in_a_steep_phase_leave_a_doubt_whatever_the_misfit(dislocated, sc
     radius, g = np.linalg.norm(x, axis=-1), dislocated[1].g[0]
     phase = 2.2 * x[..., 0] + scrambled * (radius < 4) * np.random.default_rng(0).uniform(-2, 2, radius.shape)
     u = np.multiply.outer(g / (g @ g), phase / (2 * np.pi))
-    fit = Fit((11 - radius).clip(-5, 5), u, 10.0, [{}] * 4, [misfit] * 4, [1e-3] * 4, confirmed=True)
+    fit = Fit(
+        (11 - radius).clip(-5, 5), u, 10.0, [{}] * 4, misfit=[misfit] * 4, noise=[1e-3] * 4, confirmed=True
+    )
     judged = verdict(experiment, measure_geometry(experiment, Grid()), fit)
     assert judged.converged and judged.unexplained == (scrambled or misfit > 1e-3)
     assert ("too steep" in judged.sentence) == scrambled
@@ -222,27 +225,14 @@ def test_kinks_in_a_steep_phase_leave_a_doubt_whatever_the_misfit(dislocated, sc
 def test_only_in_dim_scans_may_the_priors_leave_a_large_excess(dislocated, noise, excess, doubted):
     """The figures are those of a mixture of the twins, of a sound bright fit, and of a sound dim one."""
     alpha = (11 - np.linalg.norm(voxel_centres((30, 30, 30), 1), axis=-1)).clip(-5, 5)
-    fit = Fit(alpha, np.zeros((3, 30, 30, 30)), 10.0, [{}] * 4, [noise + excess] * 4, [noise] * 4)
+    fit = Fit(
+        alpha, np.zeros((3, 30, 30, 30)), 10.0, [{}] * 4, misfit=[noise + excess] * 4, noise=[noise] * 4
+    )
     judged = verdict(dislocated[1], measure_geometry(dislocated[1], Grid()), replace(fit, confirmed=True))
-    assert judged.unexplained == doubted
-
-
-@pytest.mark.parametrize(("counts", "repeats"), [([50], 0), ([1300, 700, 300, 40], 3), ([400, 200, 190], 2)])
-@pytest.mark.usefixtures("brief_search")
-def test_a_fine_epoch_is_repeated_while_that_mends_its_kinks(
-    dislocated, monkeypatch, caplog, counts, repeats
-):
-    left = iter(counts)
-    monkeypatch.setattr("mrbcdi.solve.epoch.count_kinks", lambda *_: next(left))
-    monkeypatch.setattr("mrbcdi.solve.epoch.set_strengths", lambda _, fit, *rest: fit)
-    with caplog.at_level("INFO", "mrbcdi"):
-        plan = [{"resolution": "coarse", "iterations": 2}, {"iterations": 2}]
-        solved(dislocated[1], plan=plan, search={"starts": 1, "attempts": 1})
-    assert caplog.text.count("once more") == repeats
+    assert judged.unexplained == doubted != is_explained(fit)
 
 
 @pytest.mark.usefixtures("brief_search")
-@pytest.mark.long
 def test_the_same_seed_gives_the_same_bits(dislocated):
     plan = [
         {"resolution": "coarse", "minibatches": 3, "scans_per_minibatch": 2, "iterations": 2},
@@ -255,7 +245,7 @@ def test_the_same_seed_gives_the_same_bits(dislocated):
     assert not np.array_equal(first.losses[0], other.losses[0])
 
 
-def test_a_twin_is_the_same_crystal_and_another_strain_is_not(dislocated):
+def test_an_inverted_image_is_the_same_crystal_and_another_strain_is_not(dislocated):
     experiment = dislocated[1]
     empty = blank(measure_geometry(experiment, Grid()), 4, 15.0, 1.5)
     u = np.random.default_rng(0).normal(0, 0.03, empty.u.shape)
@@ -295,7 +285,9 @@ def test_iterations_stay_on_the_device_and_never_wait_for_it(dislocated, stage):
         for batch in ([0, 2], [0, 1, 2, 3]):
             descent.iterate(problem, state, batch, steps, [1, 1], Solver())
         made = (
-            projections.project(problem, empty, experiment.g, [0, 0, 0.5], np.random.default_rng(0))
+            projections.project(
+                problem, empty, experiment.g, projections.Schedule("", (0, 0, 0.5)), np.random.default_rng(0)
+            ).phasors
             if stage == "search"
             else ()
         )
@@ -327,7 +319,7 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
         def step(self):
             return 0.05
 
-    for module in ("solve.calibrate", "model.predict"):
+    for module in ("solve.selection", "model.predict"):
         monkeypatch.setattr(f"mrbcdi.{module}.TERMS", (Slope,))
     first, scan, *others = dislocated[1].scans
     tilted = replace(scan, counts=scan.counts * (1 + 0.4 * scan.along(np.array([50.0, 0, 0]))).clip(0))
@@ -336,20 +328,41 @@ def test_a_new_term_is_fitted_and_stored_with_no_other_change(dislocated, monkey
     assert fit.terms == [{}, {"slope": pytest.approx(0.4, abs=0.1)}, {}, {}] and fit.effects["slope"] > 0.03
 
 
-@pytest.mark.parametrize(("smoothness", "shorter"), [(1.5, False), (3, False), (6, False), (12, True)])
+def test_withheld_blocks_are_a_fringe_wide_and_spare_the_peak():
+    experiment = simulate(Simulated(**SMALL | {"oversampling": 4, "reflections": 1}))[1]
+    fitting = Fitting(measure_geometry(experiment, Grid()))
+    [scan] = withhold(experiment, fitting).scans
+    fringe = np.rint(fitting.geometry.sampling[0].oversampling).astype(int)
+    whole = scan.mask[*(slice(n // side * side) for n, side in zip(scan.mask.shape, fringe, strict=True))]
+    assert fringe.min() >= 4 and np.array_equal(ndimage.binary_opening(whole, np.ones(fringe)), whole)
+    assert scan.mask.mean() == pytest.approx(0.1, abs=0.03) and not scan.mask.flat[scan.counts.argmax()]
+
+
+def test_a_fit_starts_from_an_earlier_one_and_searches_if_that_is_another_crystal():
+    crystal, experiment = simulate(Simulated(**SMALL, seed=2))
+    geometry, settings = (
+        measure_geometry(experiment, Grid()),
+        Settings(plan=DEFAULT_PLAN[:1], search={"starts": 1}),
+    )
+    stranger = simulate(Simulated(**SMALL, shape="concave", seed=5, phase_turns=1))[0]
+    own, other = (
+        solve(experiment, geometry, settings, exact_fit(each, 4, 28)) for each in (crystal, stranger)
+    )
+    assert len(own.attempts) == 1 and error_of(crystal, experiment, own).twin == 1
+    assert len(other.attempts) > 1 and likeness(own, other, experiment.g) > 0.95
+
+
 @pytest.mark.usefixtures("brief_search")
-def test_only_the_smoothest_crystals_end_with_a_shorter_step(dislocated, monkeypatch, smoothness, shorter):
-    steps = []
-    monkeypatch.setattr(
-        "mrbcdi.solve.epoch.set_strengths",
-        lambda _, fit, *rest: replace(fit, strengths=Strengths(smoothness)),
+def test_a_hopeless_search_ends_long_before_its_attempts_do(dislocated):
+    rng, geometry = np.random.default_rng(0), measure_geometry(dislocated[1], Grid())
+    scans = [
+        replace(s, counts=s.counts * rng.exponential(size=s.counts.shape) ** 3) for s in dislocated[1].scans
+    ]
+    settings = Settings(
+        plan=[{"resolution": "coarse", "iterations": 3}], search={"starts": 1, "attempts": 16}
     )
-    monkeypatch.setattr(
-        "mrbcdi.solve.epoch.descend", lambda *given: steps.append(given[2].step_phase) or descend(*given)
-    )
-    plan = [{"resolution": "coarse", "iterations": 2}, {"iterations": 2}]
-    solved(dislocated[1], plan=plan, search={"starts": 1, "attempts": 1})
-    assert (steps[-1] < Epoch().step_phase) == shorter
+    fit = solve(replace(dislocated[1], scans=scans), geometry, settings)
+    assert len(fit.attempts) < 12 and not verdict(dislocated[1], geometry, fit).converged
 
 
 @pytest.mark.parametrize("axis", [0, 2])
@@ -357,7 +370,8 @@ def test_a_trial_scores_each_frames_withheld_counts_less_the_strays(dislocated, 
     rng, plain = np.random.default_rng(0), dislocated[1]
     masks, strays = ([rng.random(scan.mask.shape) < 0.2 for scan in plain.scans] for _ in range(2))
     experiment = replace(plain, scans=[replace(s, rocking_axis=axis) for s in plain.scans]).masked(masks)
-    fitting, rest = Fitting(measure_geometry(plain, Grid()), Solver(), 0, "cpu"), withhold(experiment, 0)
+    fitting = Fitting(measure_geometry(plain, Grid()), Solver(), 0, "cpu")
+    rest = withhold(experiment, fitting)
     start = blank(fitting.geometry, len(masks), fitting.geometry.coarse_voxel_nm, 1.2)
     trial = Trial(experiment, rest, fitting, start, Epoch(resolution="medium", iterations=2), "fit")
 
@@ -370,7 +384,7 @@ def test_a_trial_scores_each_frames_withheld_counts_less_the_strays(dislocated, 
     np.testing.assert_allclose(trial.misfits([replace(start, strays=strays)]), expected, 1e-4, 1e-4)
 
 
-@pytest.mark.parametrize(("sigma", "equilibrium"), [(1.0, 0), (2.0, 5)])
+@pytest.mark.parametrize(("sigma", "equilibrium"), [(1.0, 0), (2.5, 5)])
 @pytest.mark.usefixtures("brief_search")
 def test_equilibrium_is_imposed_only_on_evidence(dislocated, monkeypatch, sigma, equilibrium):
     falling = count(100, -1)

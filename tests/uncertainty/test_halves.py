@@ -10,75 +10,53 @@ from mrbcdi.body import normalised
 from mrbcdi.config.sample import Settings
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.model.predict import predict
+from mrbcdi.model.terms import inverted
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.simulate.scans import simulate
+from mrbcdi.solve import policy
+from mrbcdi.solve.assess import is_clearly_worse
+from mrbcdi.solve.corrections import corrected
 from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.photons import photon_half
-from mrbcdi.solve.search import search
-from mrbcdi.solve.second_search import corrected, has_stalled
-from mrbcdi.uncertainty import refit
 from mrbcdi.uncertainty.halves import doubts
 
 CRYSTAL = crystal_with(size_nm=280, phase_turns=0.5)
 FULL = replace(exact_fit(CRYSTAL, 4, 26), misfit=[1e-4], noise=[0])
 
 
-@pytest.mark.parametrize(
-    ("outcomes", "searches"),
-    [
-        ([(False, 2e-4)], 1),
-        ([(True, 2e-4), (False, 2e-4)], 1),
-        ([(False, 2e-3), (False, 2e-4)], 1),
-        ([(False, 2e-3), (False, 2e-3), (False, 2e-4)], 2),
-        ([(False, 2e-3), (True, 1e-4), (False, 2e-4)], 2),
-        ([(False, 3e-3), (False, 3e-3), (False, 3e-3), (False, 2e-3), (True, 1e-3), (True, 1e-3)], 3),
-    ],
-)
-def test_a_half_that_stalls_or_turns_into_the_twin_is_fitted_again(monkeypatch, outcomes, searches):
-    fits = iter(replace(FULL.twin() if inverted else FULL, misfit=[misfit]) for inverted, misfit in outcomes)
-    numbers = []
-    monkeypatch.setattr(refit, "photon_half", lambda experiment, *_: experiment)
-    monkeypatch.setattr(refit, "sees_half", lambda *_: False)
-    monkeypatch.setattr(refit, "search", lambda *given: numbers.append(given[3]) or FULL)
-    monkeypatch.setattr(refit, "run_epochs", lambda *_: next(fits))
-    half = refit.fit_half(empty_experiment(CRYSTAL), 1, FULL, FULL, Settings(), Fitting(GEOMETRY))
-    assert len(set(numbers)) == searches
-    assert half.excess == min(misfit for inverted, misfit in outcomes if not inverted)
-    np.testing.assert_array_equal(half.u, FULL.u)
+@pytest.mark.parametrize("astray", [replace(inverted(FULL), misfit=[1e-4]), replace(FULL, misfit=[2e-3])])
+def test_a_half_that_ends_inverted_or_far_worse_is_not_taken(monkeypatch, astray):
+    sound = replace(FULL, misfit=[2e-4])
+    fits = iter([astray, sound])
+    monkeypatch.setattr(policy, "sees_half", lambda *_: False)
+    monkeypatch.setattr(policy, "search", lambda *_, **__: FULL)
+    monkeypatch.setattr(policy, "refit", lambda *_: next(fits))
+    assert policy.fit_half(empty_experiment(CRYSTAL), 1, FULL, FULL, Settings(), Fitting(GEOMETRY)) is sound
 
 
 @pytest.mark.parametrize(("peak_counts", "halved"), [(3e5, True), (1e3, False)])
 def test_bright_scans_give_each_start_the_photons_of_its_half_alone(monkeypatch, peak_counts, halved):
     made = Simulated(size_nm=200, window=(40, 40, 40), oversampling=3, reflections=3, peak_counts=peak_counts)
-    experiment, settings = simulate(made)[1], Settings()
-    fitting = Fitting(measure_geometry(experiment, settings.grid))
-    seen, numbers = [], []
+    experiment, seen = simulate(made)[1], []
+    fitting = Fitting(measure_geometry(experiment, Settings().grid))
 
-    def stop(photons, *_, **__):
+    def stop(photons, *_):
         seen.append(photons.scans[0].counts)
         raise StopIteration
 
-    monkeypatch.setattr("mrbcdi.solve.search.Problem", stop)
+    monkeypatch.setattr(policy, "Attempts", stop)
     for start in (1, 2, 3):
         with pytest.raises(StopIteration):
-            search(experiment, settings.plan[0], 1, start, fitting)
+            policy.search(experiment, Settings(), start, fitting)
     whole = experiment.scans[0].counts
     halves = [photon_half(experiment, half, fitting.seed).scans[0].counts for half in (1, 2)]
     np.testing.assert_array_equal(seen, [*halves, whole] if halved else [whole] * 3)
 
-    full = replace(exact_fit(CRYSTAL, 3, 26), misfit=[1e-4], noise=[0])
-    monkeypatch.setattr(refit, "search", lambda *given: numbers.append(given[3]) or full)
-    monkeypatch.setattr(refit, "run_epochs", lambda *_: full)
-    for own, searches in ((full, not halved), (replace(full, misfit=[0.1]), True)):
-        numbers.clear()
-        refit.fit_half(experiment, 1, full, full, settings, fitting, own)
-        assert len(numbers) == searches
 
-
-def test_a_half_has_stalled_if_one_scan_has():
+def test_a_half_is_clearly_worse_if_one_scan_is():
     full = replace(FULL, misfit=[2.01e-3] * 5, noise=[2e-3] * 5)
     sound, mixed = (replace(full, misfit=[2e-3 + first] + [2.03e-3] * 4) for first in (6e-5, 3e-4))
-    assert has_stalled(mixed, full) and not has_stalled(sound, full)
+    assert is_clearly_worse(mixed, full) and not is_clearly_worse(sound, full)
 
 
 @pytest.mark.parametrize("shift", [0, 1])

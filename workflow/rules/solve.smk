@@ -21,7 +21,7 @@ rule start:
             "solver",
             "seed",
             "device",
-            epoch=lambda sample, _: sample.plan[0],
+            plan=lambda sample, _: sample.plan[:1],
             attempts=lambda sample, _: sample.search.attempts,
             start=lambda _, wildcards: int(wildcards.start),
         ),
@@ -76,7 +76,7 @@ rule epoch:
             "solver",
             "seed",
             "device",
-            epoch=lambda sample, wildcards: sample.plan[int(wildcards.epoch) - 1],
+            plan=lambda sample, wildcards: sample.plan[: int(wildcards.epoch)],
         ),
     script:
         "../scripts/epoch.py"

@@ -3,7 +3,7 @@ from mrbcdi.config.solver import Epoch
 from mrbcdi.data import Experiment, Fit
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.pipeline.optimise import optimising
-from mrbcdi.solve.epoch import run_epoch
+from mrbcdi.solve.policy import run_epoch
 
 
 def main(job: Job) -> None:
@@ -12,7 +12,7 @@ def main(job: Job) -> None:
             store.load(job.input.experiment, Experiment, lean=True),
             store.load(job.input.fit, Fit),
         )
-        fit = run_epoch(experiment, fit, Epoch(**job.settings["epoch"]), fitting)
+        fit = run_epoch(experiment, fit, [Epoch(**epoch) for epoch in job.settings["plan"]], fitting)
         store.save(job.output.fit, fit, job.provenance)
 
 

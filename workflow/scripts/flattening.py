@@ -7,17 +7,16 @@ from mrbcdi.pipeline.job import Job, run
 from mrbcdi.pipeline.optimise import optimising
 from mrbcdi.result.fields import load_reconstruction
 from mrbcdi.result.finish import finish
-from mrbcdi.solve.strengths import gentler
+from mrbcdi.solve.policy import refit
 from mrbcdi.uncertainty.flattening import measure_flattening
-from mrbcdi.uncertainty.refit import refit
 
 
 def main(job: Job) -> None:
     with optimising(job) as fitting:
         experiment = store.load(job.input.experiment, Experiment, lean=True)
         fit = store.load(job.input.fit, Fit)
-        *first, last = Settings(plan=job.settings["plan"]).plan
-        again = partial(refit, plan=[*first, gentler(last, fit)], fitting=fitting)  # as the fit ended
+        plan = Settings(plan=job.settings["plan"]).plan
+        again = partial(refit, epochs=plan[1:] or plan, fitting=fitting)
         result = load_reconstruction(job.input.reconstruction)
         result = finish(experiment, fitting.geometry, fit) if result.twin else result
         store.save(

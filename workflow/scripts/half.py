@@ -3,7 +3,7 @@ from mrbcdi.config.sample import Settings
 from mrbcdi.data import Experiment, Fit
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.pipeline.optimise import optimising
-from mrbcdi.uncertainty.refit import fit_half
+from mrbcdi.solve.policy import fit_half
 
 
 def main(job: Job) -> None:

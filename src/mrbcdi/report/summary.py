@@ -39,7 +39,7 @@ def summarise(found: Findings) -> dict[str, Any]:
     errors, resolution = uncertainty.errors, uncertainty.resolution
     x = voxel_centres(result.support.shape, result.voxel_nm)[result.support]
     size_nm = np.ptp(x, axis=0) + result.voxel_nm
-    on, effects = set().union(*found.fit.terms), found.fit.effects or {}
+    on, effects = set().union(*found.fit.terms), found.fit.effects
     return {
         "format_version": FORMAT_VERSION,
         **{key: attributes(result)[key] for key in AS_STORED},
@@ -67,7 +67,7 @@ def summarise(found: Findings) -> dict[str, Any]:
         "area_nm2": found.surface.area_nm2,
         "stress": {key: getattr(found.stress, key) for key in OF_STRESS},
         "flattening": [asdict(probe) for probe in found.flattening.probes],
-        "strengths": found.fit.strengths and asdict(found.fit.strengths),
+        "strengths": asdict(found.fit.strengths) if found.fit.strengths.smoothness else None,
         "span": found.geometry.span,
         "scans": [_scan(found, index) for index in range(len(found.experiment.scans))],
         "terms": [

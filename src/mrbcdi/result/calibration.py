@@ -72,4 +72,4 @@ def _moves(scan: Scan, fit: Fit) -> np.ndarray:
 
 
 def _detector_sd(fit: Fit) -> float:
-    return CHECKED if Detector.name in (fit.effects or {}) else GIVEN
+    return CHECKED if Detector.name in fit.effects else GIVEN

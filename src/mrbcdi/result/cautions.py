@@ -7,9 +7,9 @@ from ..errors import listed
 from ..model.terms import Detector
 from ..model.terms.base import FEWEST_SCANS
 from ..model.terms.focus import STEEP, UNIT_NM, as_lit
-from ..model.terms.refraction import is_between_twins, is_uncorrected, open_variances
+from ..model.terms.refraction import is_uncorrected, open_variances
 from ..model.terms.vectors import MISCALIBRATED
-from ..solve.calibrate import SURE_SIGMA
+from ..solve.tuning import SURE_SIGMA
 from ..solve.verdict import NOTABLE_STRAYS, Verdict
 from .dislocations import traced
 from .features import Domain
@@ -40,7 +40,7 @@ def with_doubts(
 ) -> Verdict:
     """Counts that are explained may still leave something open. `missing` is the `unmeasured_share`."""
     notes, doubtful = [], False
-    if is_between_twins(experiment.scans[0], fit):
+    if fit.between_images:
         size_pm = _refraction_pm(experiment, fit, support)
         doubtful = size_pm > NOTABLE_PM
         notes.append(
@@ -121,7 +121,7 @@ def _refraction_pm(experiment: Experiment, fit: Fit, support: np.ndarray) -> flo
 def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
     if (fit.hand_sigma or 0) >= SURE_SIGMA:
         return ["`twin: true` gives the twin that refraction speaks against."] * twin
-    if is_between_twins(experiment.scans[0], fit):
+    if fit.between_images:
         return []  # the verdict says so
     if not (size_pm := _refraction_pm(experiment, fit, support)):
         return []

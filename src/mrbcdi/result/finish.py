@@ -7,6 +7,7 @@ import numpy as np
 from ..body import normalised, on_grid
 from ..data import Experiment, Fit, Geometry, voxel_centres
 from ..lattice import spanned_directions
+from ..model.terms import inverted
 from ..model.terms.focus import as_lit
 from ..model.terms.subvoxel import whole_u
 from ..solve.verdict import verdict
@@ -31,7 +32,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
     shifts, directions, voxel_nm = invisible_shifts(hkl, g), spanned_directions(g), fit.voxel_nm
     support = without_voids(find_support(density), density, np.tensordot(g, u, 1))
     faults, fault_map = find_faults(experiment, u, support, voxel_nm)
-    domains, domain_map = find_domains(experiment, (fit.twin() if twin else fit).shares, support, voxel_nm)
+    domains, domain_map = find_domains(experiment, (inverted(fit) if twin else fit).shares, support, voxel_nm)
     unfaulted = support & (fault_map == 0)
     displacement = np.tensordot(directions, _unwrapped(u, support, unfaulted, shifts), 1)
     gradient = sharpened(displacement_gradient(u, unfaulted, shifts, voxel_nm), unfaulted)
@@ -49,7 +50,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
     missing, measured = unmeasured.unmeasured_share(experiment, fit), experiment.source == "measured"
     judged = with_doubts(verdict(experiment, geometry, fit), experiment, fit, fitted, missing)
     found = cautions(experiment, fit, fitted, twin) + domain_cautions(domains, len(directions))
-    lit = as_lit(fit.twin() if twin else fit, experiment.scans)
+    lit = as_lit(inverted(fit) if twin else fit, experiment.scans)
     result = Reconstruction(
         density=(lit / lit.max()).astype(np.float32),
         support=support,
@@ -84,7 +85,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
 def fields_of(fit: Fit, g: np.ndarray, twin: bool) -> tuple[np.ndarray, np.ndarray]:
     """The normalised density and u."""
     fit = replace(fit, u=whole_u(fit, g))
-    fit = fit.twin() if twin else fit
+    fit = inverted(fit) if twin else fit
     return normalised(fit.density), fit.u
 
 

@@ -1,4 +1,4 @@
-"""Making the reflections' waves agree in place and in twin, which each one's counts leave free."""
+"""Making the reflections' waves agree in place and in hand, which each one's counts leave free."""
 
 from itertools import combinations
 
@@ -32,10 +32,10 @@ def centred(waves: Tensor, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
     return _moved(waves, magnitudes, -torch.tensordot(mass, x, 3).expand(len(waves), 3) / mass.sum())
 
 
-def same_twin(waves: Tensor, magnitudes: Tensor, g: np.ndarray) -> tuple[Tensor, Tensor]:
-    """Both, with some reflections turned into their twins, conj(wave(-x)).
+def same_image(waves: Tensor, magnitudes: Tensor, g: np.ndarray) -> tuple[Tensor, Tensor]:
+    """Both, with some reflections turned into their inverted images, conj(wave(-x)).
 
-    Twinning reverses the odd part of a magnitude, which all reflections should share. It also reverses
+    Inversion reverses the odd part of a magnitude, which all reflections should share. It also reverses
     the odd part of a phase gradient, and the gradients should all come from one displacement.
     """
     odd = (magnitudes - magnitudes.flip(BOX)).flatten(1)

@@ -12,12 +12,13 @@ from ..body import normalised, without_specks
 from ..config.solver import Epoch
 from ..data import OUTSIDE, Fit, Geometry, voxel_axes, voxel_centres
 from ..errors import MrbcdiError
+from ..model.terms import on_other_box
 from .lift import displacement_for, through_domains
 from .steep import ironed
+from .tuning import TOUCHING
 
 LARGEST_BOX = 320  # the geometry allows a crystal of 256^3 voxels, and this adds its margins
 SLACK_VOXELS = 2  # tuned; between the crystal and its envelope
-TOUCHING = 0.03  # tuned; the `contact` at which a crystal needs more room
 ALPHA_RESET = 2.0  # tuned; an epoch starts with |alpha| below this, so that the surface can still move
 UNEVEN, HEADROOM = 1.1, 1.2  # tuned; over the level, and over the densest part
 CUBE_ALPHA = 2.0  # the paper's
@@ -35,11 +36,11 @@ def margin_for(fit: Fit, voxel_nm: float) -> float:
     return SLACK_VOXELS * voxel_nm + max(fit.voxel_nm - voxel_nm, 0) / 2
 
 
-def contact(fit: Fit) -> float:
-    """The share of the crystal's surface that presses against the envelope."""
+def touches(fit: Fit) -> bool:
+    """Whether the crystal presses against its envelope."""
     body = normalised(fit.density) > 0.5
     surface = body & ~ndimage.binary_erosion(body)
-    return float((surface & ~ndimage.binary_erosion(fit.envelope)).sum() / surface.sum())
+    return bool((surface & ~ndimage.binary_erosion(fit.envelope)).sum() >= TOUCHING * surface.sum())
 
 
 def blank(geometry: Geometry, scans: int, voxel_nm: float, room: float) -> Fit:
@@ -103,7 +104,7 @@ def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     waves = resampled(np.exp(-2j * np.pi * np.tensordot(g, u, 1)).astype(np.complex64))
     envelope = ndimage.binary_erosion(np.ones(shape, bool)) & (resampled(distance) < 1.001 * margin_nm)
     density = resampled(np.pad(normalised(fit.density), pad))
-    moved = fit.on_other_box(lambda share: resampled(share[*(nearest - pad)]).clip(0, 1))
+    moved = on_other_box(fit, lambda share: resampled(share[*(nearest - pad)]).clip(0, 1))
     return with_waves(replace(moved, voxel_nm=voxel_nm), g, density, ironed(waves, density > 0.5), envelope)
 
 

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from ..config.solver import Solver
-from ..data import OUTSIDE, Experiment, Fit, Scan, Strengths
+from ..data import OUTSIDE, Experiment, Fit, Scan
 from ..lattice import spanned_directions
 from ..model import forward
 from ..model.misfit import ScanMisfit
@@ -35,7 +35,7 @@ class Problem:
     def __init__(
         self, experiment: Experiment, fit: Fit, solver: Solver, device: torch.device, stage: str = "fit"
     ) -> None:
-        self.device, envelope, self.strengths = device, fit.envelope, fit.strengths or Strengths()
+        self.device, envelope, self.strengths = device, fit.envelope, fit.strengths
         self.stage = STAGES[stage]
         searching, band = self.stage.searching, BAND * self.stage.band
         self.aliens = self.stage.discounts and switched(solver.fit_beam, experiment)

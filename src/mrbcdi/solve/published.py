@@ -11,6 +11,7 @@ spectrum. The rest therefore counts as measured dark: were it free, noise in u c
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from scipy import fft, ndimage
 from torch import Tensor
 
 from ..config.solver import Epoch, Published
-from ..data import OUTSIDE, Experiment, Fit
+from ..data import OUTSIDE, Experiment, Fit, Strengths
 from ..errors import MrbcdiError
 from ..lattice import cell_axes
 from ..model import forward
@@ -27,6 +28,7 @@ from ..model.parts import gradients, leaf
 from ..model.view import View
 from .device import choose_device
 from .fitting import Fitting
+from .grid import SLACK_VOXELS, cube, regrid, voxel_for
 from .loop import Adam, run_loop, with_moments
 from .problem import Problem, State
 
@@ -35,9 +37,17 @@ log = logging.getLogger("mrbcdi")
 UNKNOWNS = ["alpha", "u", "chi"]
 
 
+def published_start(experiment: Experiment, epoch: Epoch, fitting: Fitting) -> Fit:
+    """One attempt, from the paper's cube."""
+    start = cube(fitting.geometry, len(experiment.scans), voxel_for(epoch, fitting.geometry))
+    return published_epoch(experiment, start, epoch, fitting)
+
+
 def published_epoch(experiment: Experiment, start: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
     """Carry `start` on in its own box, then filter u."""
     assert epoch.published
+    if (voxel_nm := voxel_for(epoch, fitting.geometry)) != start.voxel_nm:
+        start = regrid(start, experiment.g, voxel_nm, SLACK_VOXELS * max(voxel_nm, start.voxel_nm))
     solver = fitting.solver.model_copy(update={"loss": "amplitude"})
     problem = Problem(experiment, start, solver, choose_device(fitting.device), "hold")
     optimiser = PublishedOptimiser(problem, experiment, start, epoch.published)
@@ -48,7 +58,7 @@ def published_epoch(experiment: Experiment, start: Fit, epoch: Epoch, fitting: F
     last = optimiser.unknowns(state | {"u": problem.tensor(u)}) | {"losses": state["losses"]}
     fit = problem.result(start, last)
     log.info("misfit %.2g above noise", fit.excess)
-    return fit
+    return replace(fit, strengths=Strengths(0, 0))
 
 
 class PublishedOptimiser:

@@ -6,7 +6,6 @@ is a parabola in each voxel's phase, with a slope that balances the priors'.
 
 import logging
 from dataclasses import replace
-from functools import partial
 
 import torch
 from torch import Tensor
@@ -16,61 +15,43 @@ from ..config.solver import Epoch
 from ..data import Experiment, Fit, Strengths
 from ..lattice import spanned_directions
 from ..model.priors import Bending
-from ..model.threads import side_by_side
+from .assess import is_explained
 from .descent import ADAM, pace, standard_error
 from .fitting import Fitting
 from .loop import with_moments
-from .trial import Trial, lead_sigma, withhold
-from .verdict import is_explained
+from .trial import Trial
+from .tuning import GAIN, SIGMA
+from .withheld import lead_sigma, withhold
 
 log = logging.getLogger("mrbcdi")
 
-WITHHELD = 0.25  # more than for a term, since a prior's effect is small
-TRIAL_ITERATIONS = 30  # tuned; with fewer, a stronger prior gains just by speeding the descent up
 ITERATIONS, STEP = 20, 0.3  # tuned; for other strengths. The step is in standard errors
-EQUILIBRIUM = 5.0  # tuned
-SMOOTHEST = 4 * Strengths().smoothness  # two doublings are tried
-SHORTER = 0.38  # tuned; of the phase's step, in the smoothest crystals
-SIGMA = 1.5  # standard errors by which the withheld counts must favour a change
-# Of the withheld misfit. A weaker smoothness gains up to 0.003 by putting the voxel model's own error into u.
-WEAKER_GAIN = 0.01
 
 
-def set_strengths(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
+def with_chosen_priors(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting) -> Fit:
     """`fit` on this epoch's voxels, with its `strengths`."""
-    brief = Epoch(resolution=epoch.resolution, iterations=TRIAL_ITERATIONS, step_phase=epoch.step_phase)
-    trial = Trial(experiment, withhold(experiment, fitting.seed, WITHHELD), fitting, fit, brief, "priors")
-    best, least = Strengths(), trial.misfits()
+    # With fewer iterations, a stronger prior gains just by speeding the descent up.
+    brief = Epoch(resolution=epoch.resolution, iterations=30, step_phase=epoch.step_phase)
+    trial = Trial(experiment, withhold(experiment, fitting), fitting, fit, brief, "priors")
+    best, least = fit.strengths, trial.misfits()
 
-    def gains(steps: list[Strengths], share: float = 0) -> bool:
-        """Take these steps for as long as each gains."""
+    def takes(strengths: Strengths) -> bool:
         nonlocal best, least
-        with side_by_side(trial.problem.device, len(steps)) as each:
-            phases = list(each(partial(_relaxed, trial, multiple=fitting.solver.smoothness), steps))
-        for strengths, phase in zip(steps, phases, strict=True):
-            misfits = trial.misfits(changes={"phase": phase})
-            if not (lead_sigma(least, misfits) > SIGMA and misfits.sum() < (1 - share) * least.sum()):
-                break
+        misfits = trial.misfits(changes={"phase": _relaxed(trial, strengths, fitting.solver.smoothness)})
+        is_freer = strengths.smoothness < best.smoothness
+        if least.sum() > (1 + GAIN) * misfits.sum() if is_freer else lead_sigma(least, misfits) > SIGMA:
             best, least = strengths, misfits
-        return best in steps
+        return best == strengths
 
-    quarter, half, *stronger = (Strengths(factor * best.smoothness) for factor in (1 / 4, 1 / 2, 2, 4))
     # What the model misses, the withheld counts share. A weaker prior would gain by putting it into u.
-    if is_explained(trial.fit) and not gains(stronger) and gains([half], WEAKER_GAIN):
-        gains([quarter], WEAKER_GAIN)
+    for factor in (2, 0.5) if is_explained(trial.fit) else ():
+        if takes(Strengths(factor * best.smoothness)):
+            takes(Strengths(factor * best.smoothness))
+            break
     if len(spanned_directions(experiment.g)) == 3:
-        gains([replace(best, equilibrium=EQUILIBRIUM)])
+        takes(replace(best, equilibrium=5))
     log.info("strengths of the priors: smoothness %.2g, equilibrium %.2g", best.smoothness, best.equilibrium)
     return replace(trial.fit, strengths=best, losses=fit.losses)
-
-
-def gentler(epoch: Epoch, settled: Fit) -> Epoch:
-    """For the next descent. A full step leaves ripples, which weaken the prior as features do.
-
-    The counts judged it so weakened. Only if they took the most smoothness on offer do they want it stiffer.
-    """
-    is_smoothest = settled.strengths and settled.strengths.smoothness >= SMOOTHEST
-    return epoch.model_copy(update={"step_phase": SHORTER * epoch.step_phase}) if is_smoothest else epoch
 
 
 def _relaxed(trial: Trial, strengths: Strengths, multiple: float) -> Tensor:

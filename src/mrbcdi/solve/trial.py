@@ -25,21 +25,6 @@ log = logging.getLogger("mrbcdi")
 
 # Tuned; long enough for all terms to settle.
 EPOCH = Epoch(resolution="medium", iterations=36, step_phase=0.06)
-WITHHELD = 0.1
-
-
-def withhold(experiment: Experiment, seed: int, share: float = WITHHELD) -> Experiment:
-    """With this share of the voxels masked as well."""
-    rng = np.random.default_rng([seed, 3])
-    return experiment.masked([rng.random(scan.mask.shape, np.float32) < share for scan in experiment.scans])
-
-
-def lead_sigma(worse: np.ndarray, better: np.ndarray) -> float:
-    """By how many standard errors the second of two `misfits` is the lower.
-
-    Errors of the model are alike within a frame, so it is the frames that count as independent.
-    """
-    return float((worse - better).sum() / max(np.linalg.norm(worse - better), 1e-9))
 
 
 class _Held(NamedTuple):

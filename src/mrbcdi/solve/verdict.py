@@ -7,15 +7,12 @@ import numpy as np
 from ..data import Experiment, Fit, Geometry, Scan
 from ..errors import listed
 from ..prepare.noise import PHOTONS, is_compressed, per_photon
-from .grid import TOUCHING, contact
+from .assess import leftover
+from .grid import touches
 from .steep import MOST_KINKS, count_kinks
+from .tuning import EXPLAINED, TOLERATED
 
-EXPLAINED = 5e-4  # tuned; excess misfit, in the worst scan, that the voxel model itself may leave
-NOISE_SHARE = 0.15  # tuned; of the noise's misfit, which the priors may add to that
-DIM_NOISE = 0.015  # tuned; below this misfit of the noise, the priors' share falls in proportion
-TOLERATED = 0.01  # the excess up to which error bars have been seen to hold, if the scans check each other
 NOTABLE_STRAYS = 1e-3  # of a scan's photons
-STANDS_OUT = 2  # times the median excess, of a scan
 
 
 class Verdict(NamedTuple):
@@ -24,15 +21,9 @@ class Verdict(NamedTuple):
     unexplained: bool = False  # a crystal is found, but a doubt remains
 
 
-def is_explained(fit: Fit, allowed: float = EXPLAINED) -> bool:
-    """In the mean over the scans."""
-    return bool(fit.excess < allowed + NOISE_SHARE * np.mean(fit.noise))
-
-
 def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
     units = [np.clip(per_photon(scan.noise) or 1, *PHOTONS) for scan in geometry.sampling] or [1]
-    noise = np.multiply(fit.noise, units)
-    excess = np.array(fit.misfit) - (1 + NOISE_SHARE * np.minimum(noise / DIM_NOISE, 1)) * noise
+    noise, excess = np.multiply(fit.noise, units), leftover(fit, np.array(units))
     figures = f"the misfit is {np.mean(fit.misfit):.2g}, where the counts' noise gives {np.mean(noise):.2g}"
     if compressed := [scan.name for scan in geometry.sampling if is_compressed(scan.noise)]:
         return Verdict(
@@ -40,7 +31,7 @@ def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
             f"Not converged: the bright counts of scan {', '.join(compressed)} have too little noise to be "
             "photons. Are they square roots (amplitudes), or smoothed? Give the counts as detected.",
         )
-    if contact(fit) >= TOUCHING:
+    if touches(fit):
         advice = "Set grid.size_nm, or for a published plan grid.box_voxels, and check the oversampling."
         return Verdict(False, f"Not converged: the crystal still touches its box. {advice}")
     kinked = _kinked(experiment, fit)
@@ -60,7 +51,10 @@ def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
         return Verdict(
             False, f"Not converged: {figures}, and no second start was made to confirm the crystal."
         )
-    return Verdict(False, f"Not converged: {figures}, and no two starts found the same crystal. {cause}")
+    return Verdict(
+        False,
+        f"Not converged: {figures}, and no two of {len(fit.attempts)} attempts agree. {cause}",
+    )
 
 
 def _kinked(experiment: Experiment, fit: Fit) -> str:
@@ -83,7 +77,7 @@ def likely_cause(experiment: Experiment, fit: Fit, excess: np.ndarray) -> str:
     counts = scan.unmasked()[0]
     if fit.strays and counts[fit.strays[worst]].sum() > NOTABLE_STRAYS * counts.sum():
         return f"Scan {scan.name} has stray counts: a second crystal may add fainter ones too."
-    if len(others) > 1 and excess[worst] > STANDS_OUT * max(np.median(others), 0):
+    if len(others) > 1 and excess[worst] > 2 * max(np.median(others), 0):
         return (
             f"Scan {scan.name} disagrees with the others{_peak_of(scan, fit, worst)}: check whether the beam "
             "or the crystal changed during it, and its hkl and angles."

@@ -12,9 +12,9 @@ from ..model.threads import side_by_side
 from ..result.calibration import peak_shifts
 from ..result.reconstruction import Reconstruction
 from ..result.support import occupancy
+from ..solve.assess import is_clearly_worse
 from ..solve.device import choose_device
 from ..solve.photons import photon_half
-from ..solve.second_search import has_stalled
 from .error_bars import ErrorBars, estimate_errors
 from .model_error import model_error
 from .register import mover, register
@@ -66,7 +66,7 @@ def doubts(result: Reconstruction, fit: Fit, halves: list[Fit], densities: list[
             "the counts fix the shape poorly and the error bars are rough."
         )
     pairs = zip(halves, bodies, strict=True)
-    if any(has_stalled(fit, half) and overlap(full, body) < SAME_SHAPE for half, body in pairs):
+    if any(is_clearly_worse(fit, half) and overlap(full, body) < SAME_SHAPE for half, body in pairs):
         warnings.append(
             "A fit to half of the photons found another shape, which explains the counts far better. This "
             "result may be a mixture of the twins: run again with another seed."

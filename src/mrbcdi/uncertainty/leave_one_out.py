@@ -20,10 +20,12 @@ from ..result.reconstruction import Reconstruction
 from ..result.shifts import invisible_shifts
 from ..result.support import extended, find_support
 from ..result.unwrap import unwrap
-from .refit import with_instrument, with_scans
+from ..solve.corrections import with_choices
 from .register import as_registered, register
 
 log = logging.getLogger("mrbcdi")
+
+BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups", "scales")
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,17 @@ def leave_one_out(
             warnings.append(f"No leave-one-out check for {scan.name}: the other scans do not determine it.")
             continue
         log.info("fitting without %s", scan.name)
-        without = _unwrapped(
-            refit(*with_scans(experiment, with_instrument(start, fit), others)), result, others
-        )
+        without = _unwrapped(refit(*with_scans(experiment, with_choices(start, fit), others)), result, others)
         change = np.angle(register(without, result).phasors[index] * phasors[index].conj())[interior]
         misfit = _predicted_misfit(experiment, fit, without, index)
         checked.append(LeftOut(scan.name, fit.misfit[index], misfit, float(np.sqrt(np.mean(change**2)))))
     return LeaveOneOut(checked, warnings)
+
+
+def with_scans(experiment: Experiment, fit: Fit, kept: list[int]) -> tuple[Experiment, Fit]:
+    """The experiment and the fit with only these scans."""
+    by_scan: dict = {name: [getattr(fit, name)[i] for i in kept] for name in BY_SCAN if getattr(fit, name)}
+    return replace(experiment, scans=[experiment.scans[i] for i in kept]), replace(fit, **by_scan)
 
 
 def _unwrapped(fit: Fit, result: Reconstruction, others: list[int]) -> Fit:

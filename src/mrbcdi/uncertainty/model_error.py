@@ -16,7 +16,7 @@ from ..model.terms.refraction import open_variances
 from ..result import unmeasured
 from ..result.interior import find_interior
 from ..result.reconstruction import Reconstruction
-from ..solve.verdict import NOISE_SHARE
+from ..solve.assess import leftover
 
 SMOOTHING = 1.0  # voxels; what is finer is the grid's error, and the priors keep it out of u
 # Tuned, by leaving each term out of a fit to counts that have its flaw; see benchmarks/instrument.py.
@@ -35,7 +35,7 @@ def model_error(
     g, interior = result.g @ result.directions.T, find_interior(result)
     volume = result.support.sum() * result.voxel_nm**3
     filled = np.array([volume * abs(np.linalg.det(scan.steps)) for scan in experiment.scans])
-    residual = np.mean(filled * fit.excesses(NOISE_SHARE).clip(0))
+    residual = np.mean(filled * leftover(fit).clip(0))
     variance, wavenumber = GATHERED**2 * residual, (2 * np.pi * CYCLES) ** 2 / volume ** (2 / 3)
     if experiment.spare:
         unseen = np.eye(len(g)) - g @ np.linalg.pinv(g)

@@ -39,7 +39,7 @@ def shell_sums(distance: np.ndarray, edges: np.ndarray, weights: list[np.ndarray
 def compare_patterns(fit: Fit, predictions: list[tuple[Scan, np.ndarray]]) -> Patterns:
     """`predictions` holds each scan as it was fitted, with its expected counts."""
     edges, patterns = shell_edges(fit), []
-    for (scan, expected), background in zip(predictions, fit.background, strict=True):
+    for (scan, expected), background in zip(predictions, fit.term("background", ()), strict=True):
         used, peak = ~scan.mask, np.unravel_index(expected.argmax(), expected.shape)
         planes: list[tuple] = [(*[slice(None)] * axis, index) for axis, index in enumerate(peak)]
         both, dark = (scan.counts, expected), np.float32(background) * scan.gain[used]

@@ -1,6 +1,7 @@
 """What a physical term consists of."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -81,6 +82,16 @@ class Term:
     def is_absorbed(cls) -> bool:
         """Whether `absorbed` changes anything, so that a search can have this term as a correction."""
         return cls.acts("absorbed") or cls.acts("on_steps")
+
+    @classmethod
+    def regridded(cls, value: np.ndarray, move: Callable[[np.ndarray], np.ndarray]) -> np.ndarray | None:
+        """Its value once `move` has brought the fields onto another box. None makes it begin anew."""
+        return None if cls.on_box else value
+
+    @classmethod
+    def inverted(cls, value: np.ndarray) -> np.ndarray | None:
+        """Its value for the crystal's inverted image."""
+        return cls.regridded(value, lambda field: np.flip(field).copy())
 
     def as_fitted(self, stored: np.ndarray) -> np.ndarray:
         """From the array in `Fit.terms`, the value of the methods that take a tensor."""

@@ -3,6 +3,8 @@
 The scans of one of the fit's `groups` have one map. `solve.domains` finds them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from torch import Tensor
 
@@ -31,6 +33,10 @@ class Domain(Term):
     @classmethod
     def key(cls, fit: Fit, index: int) -> str:
         return f"{cls.name} {fit.groups[index]}"
+
+    @classmethod
+    def regridded(cls, value: np.ndarray, move: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return move(value)
 
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
         return amplitude * self.view.box.listed(value), phase

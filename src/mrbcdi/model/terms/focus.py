@@ -30,6 +30,10 @@ class Focus(Term):
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
         return experiment.reflections >= FEWEST_SCANS and _has_beam(scan, experiment, solver)
 
+    @classmethod
+    def inverted(cls, value: np.ndarray) -> np.ndarray:
+        return value * _modes(np.array(-1), np.array(-1))[: len(value)]
+
     def on_wave(self, value: Tensor, amplitude: Tensor, phase: Tensor) -> tuple[Tensor, Tensor]:
         return amplitude * (value @ self.modes).exp(), phase
 

@@ -29,7 +29,7 @@ class Refraction(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         self.view, scan = view, view.scan
         (delta, beta), path = unit(scan), _radians(scan, fit)
-        delay = (path - _radians(scan, fit, -1)) / 2 if is_between_twins(scan, fit) else path
+        delay = (path - _radians(scan, fit, -1)) / 2 if fit.between_images else path
         self.phase, self.loss = view.listed(delta * delay), view.listed(beta * path)
 
     @staticmethod
@@ -62,16 +62,10 @@ def unit(scan: Scan) -> list[float]:
     return scan.refraction or [delta, USUAL_BETA * delta]
 
 
-def is_between_twins(scan: Scan, fit: Fit) -> bool:
-    """Whether a known material refracts, and the calibration could not tell the twin."""
-    known = bool(scan.refraction) and Refraction.name in fit.terms[0]
-    return known and fit.effects is not None and not fit.hand_sigma
-
-
 def is_uncorrected(experiment: Experiment, fit: Fit) -> bool:
     """Whether the crystal may refract, and the fit has neither allowed for that nor ruled it out."""
     may = bool(experiment.scans[0].refraction) or experiment.source == "measured"
-    return may and Refraction.name not in {*fit.terms[0], *(fit.effects or {})}
+    return may and Refraction.name not in {*fit.terms[0], *fit.effects}
 
 
 def open_variances(experiment: Experiment, fit: Fit, interior: np.ndarray) -> np.ndarray:
@@ -83,7 +77,7 @@ def open_variances(experiment: Experiment, fit: Fit, interior: np.ndarray) -> np
     directions = spanned_directions(experiment.g)
     if is_uncorrected(experiment, fit):
         senses, factor = [1], 1.0
-    elif is_between_twins(experiment.scans[0], fit):
+    elif fit.between_images:
         senses, factor = [1, -1], 1.0
     else:
         wrong = special.ndtr(-(fit.hand_sigma or 0))

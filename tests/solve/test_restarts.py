@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from mrbcdi.solve.stragglers import are_phased, restarted, sum_for
+from mrbcdi.solve.restarts import are_phased, restarted, sum_for
 
 G = np.array([(1, 1, 1), (1, 1, -1), (2, 0, 0), (2, 2, 0), (0, 2, -2)]) / 0.408
 

@@ -1,0 +1,25 @@
+"""The one judge of a misfit. The search, the selection, the error bars and the verdict all ask here."""
+
+import numpy as np
+
+from ..data import Fit
+from .tuning import DIM_NOISE, EXPLAINED, FLOOR, PRIORS_SHARE
+
+
+def leftover(fit: Fit, per_photon: np.ndarray | float = 1) -> np.ndarray:
+    """Each scan's misfit beyond counting noise, and beyond what the priors add in dim scans.
+
+    `per_photon` is the counts' variance over Poisson's.
+    """
+    noise = np.multiply(fit.noise, per_photon)
+    return np.array(fit.misfit) - (1 + PRIORS_SHARE * np.minimum(noise / DIM_NOISE, 1)) * noise
+
+
+def is_explained(fit: Fit, allowed: float = EXPLAINED) -> bool:
+    """In every scan."""
+    return bool(leftover(fit).max() < allowed)
+
+
+def is_clearly_worse(fit: Fit, other: Fit) -> bool:
+    """One scan is enough, since a mixture of the crystal and its inverted image may show in only one."""
+    return bool(np.any(leftover(fit) > 2 * leftover(other).clip(0) + FLOOR))

@@ -1,0 +1,217 @@
+"""What the solver does, in order, and every decision to try again. The numbers are in `tuning`.
+
+    search     attempts from random phases, down a table of strategies, until one can be trusted
+    select     the instrument's terms, the crystal or its inverted image, and the priors, on withheld counts
+    converge   an epoch's descent, repeated while the crystal has outgrown its grid
+    refit      the same steps on other counts, with the full fit's choices
+
+`assess` judges every misfit, and `verdict` words the last one.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+from math import inf
+
+from ..config.sample import Settings
+from ..config.solver import Epoch
+from ..data import Experiment, Fit, Geometry, Strengths
+from ..model.terms.subvoxel import has_shifted
+from .assess import is_clearly_worse, is_explained
+from .attempts import Attempts, Strategy, sees_half
+from .choose import came_no_closer, in_hand_of, is_as_good, is_inverted, keep_best
+from .corrections import (
+    corrected,
+    frames_and_detector,
+    has_second_crystal,
+    second_crystal,
+    with_choices,
+    with_corrections,
+)
+from .epoch import descended, is_fine
+from .fitting import Fitting
+from .grid import touches
+from .photons import photon_half
+from .projections import DOMAINS, EVEN, LONG, PATIENT, PATIENT_DOMAINS, UNEVEN
+from .published import published_epoch, published_start
+from .selection import better_image, offers_a_choice, with_chosen_terms, with_optional_terms
+from .steep import MOST_KINKS, count_kinks
+from .strengths import with_chosen_priors
+from .trial import Trial
+from .tuning import COARSE, FOUND, MOST_REPEATS, ROOM, TOLERATED
+from .withheld import gains, withhold
+
+log = logging.getLogger("mrbcdi")
+
+# Each row is one attempt. The search ends after it if the best attempt so far leaves less than `alone`,
+# or less than `agreed` while another attempt has found the same crystal. Later attempts repeat the last two.
+SEVERAL_REFLECTIONS = (
+    Strategy(EVEN, alone=COARSE),
+    Strategy(DOMAINS, alone=COARSE),
+    Strategy(UNEVEN, alone=COARSE, agreed=FOUND),
+    Strategy(PATIENT_DOMAINS, alone=COARSE, agreed=inf),
+    Strategy(PATIENT, alone=TOLERATED, agreed=inf),
+    Strategy(PATIENT_DOMAINS, alone=COARSE, agreed=inf),
+    Strategy(PATIENT, alone=TOLERATED, agreed=inf),
+)
+# Attempts can agree on a mixture of the crystal and its inverted image, so only many of them show it up.
+ONE_REFLECTION = (
+    *[Strategy(EVEN)] * 7,
+    Strategy(LONG, alone=COARSE),
+    *[Strategy(UNEVEN, alone=COARSE)] * 2,
+    Strategy(UNEVEN, alone=COARSE, agreed=inf),
+    Strategy(LONG, alone=COARSE, agreed=inf),
+)
+STRONG_STRAIN = Strategy(PATIENT, alone=TOLERATED)  # in place of the rows that are `EVEN`
+LONG_TRIAL = Epoch(resolution="medium", iterations=72, step_phase=0.06)
+COARSE_EPOCH = Epoch(resolution="coarse", iterations=45, step_phase=0.06)
+
+
+def solve(experiment: Experiment, geometry: Geometry, settings: Settings, earlier: Fit | None = None) -> Fit:
+    """A whole plan in one process. The workflow takes the same steps, each as a job."""
+    fitting = Fitting(geometry, settings.solver, settings.seed, settings.device)
+    starts = [search(experiment, settings, number, fitting, earlier=earlier) for number in settings.starts]
+    return run_epochs(experiment, keep_best(experiment, starts), settings.plan, fitting)
+
+
+def search(
+    experiment: Experiment,
+    settings: Settings,
+    start: int,
+    fitting: Fitting,
+    like: Fit | None = None,
+    earlier: Fit | None = None,
+) -> Fit:
+    """The plan's first epoch. An `earlier` fit is tried first. Another search, `like`, is enough to match."""
+    epoch, most = settings.plan[0], settings.search.attempts
+    if epoch.published:
+        return published_start(experiment, epoch, fitting)
+    if sees_half(experiment, epoch, start, fitting.geometry):
+        experiment = photon_half(experiment, start, fitting.seed)
+    attempt, fits, room = Attempts(experiment, epoch, start, fitting), list[Fit](), 1.0
+    if earlier:
+        fits.append(attempt.from_earlier(earlier))
+        if is_explained(fits[0], COARSE):
+            return keep_best(experiment, fits)
+
+    table = SEVERAL_REFLECTIONS if experiment.reflections > 1 else ONE_REFLECTION
+    if fitting.geometry.strongly_strained:
+        table = tuple(STRONG_STRAIN if row.schedule is EVEN else row for row in table)
+    rows = [row for row in table if row.suits(fitting.solver, like)] or table
+    for number, row in enumerate([*rows, *rows[-2:] * most][:most], 1):
+        fits.append(attempt(row.schedule, room))
+        best = keep_best(experiment, fits)
+        if is_explained(best, row.alone) or (like and is_as_good(best, like, experiment.g)):
+            break
+        if best.misfit == fits[-1].misfit and touches(best):
+            log.info("the crystal touches its box, which is enlarged")
+            room *= ROOM
+        elif best.confirmed and is_explained(best, row.agreed):
+            break
+        elif number >= len(rows) and came_no_closer(fits, last=max(most // 4, 1)):
+            log.info("the search gives up: every strategy has been tried, and the last came no closer")
+            break
+    return best
+
+
+def run_epochs(experiment: Experiment, fit: Fit, plan: Sequence[Epoch], fitting: Fitting) -> Fit:
+    """From the plan's first epoch to its last."""
+    for number in range(2, len(plan) + 1):
+        fit = run_epoch(experiment, fit, plan[:number], fitting)
+    return fit
+
+
+def run_epoch(experiment: Experiment, fit: Fit, plan: Sequence[Epoch], fitting: Fitting) -> Fit:
+    """The last epoch of `plan`. The first of our own selects the terms, and the first fine one the priors."""
+    *before, epoch = plan[1:]
+    if epoch.published:
+        return published_epoch(experiment, fit, epoch, fitting)
+    before, stage = list(takewhile(lambda each: not each.published, reversed(before))), "fit"
+    if not before:
+        fit = select(experiment, replace(fit, strengths=Strengths()), fitting)
+    if is_fine(epoch, fitting) and not any(is_fine(each, fitting) for each in before):
+        fit, stage = with_chosen_priors(experiment, fit, epoch, fitting), "settle"
+    return converge(experiment, fit, epoch, fitting, stage)
+
+
+def select(experiment: Experiment, start: Fit, fitting: Fitting) -> Fit:
+    """Fit every term, on both images. Search again if that shows what misled the search."""
+    fit = with_optional_terms(experiment, start, fitting.solver)
+    if not offers_a_choice(experiment, fit):
+        return start
+    trial = partial(Trial, experiment, withhold(experiment, fitting), fitting)
+    before = better_image(experiment, fit, trial)
+    best = trial(before.fit)
+    for number, flaw in enumerate((second_crystal, frames_and_detector), 900):
+        if known := flaw(experiment, start, best):
+            log.info("searching again, corrected for the %s", flaw.__name__.replace("_", " "))
+            again = search(corrected(experiment, known), Settings(), number, fitting)
+            again = with_corrections(in_hand_of(start, again, experiment.g), known, experiment)
+            other = better_image(experiment, with_optional_terms(experiment, again, fitting.solver), trial)
+            if flaw is second_crystal or gains(best, other):
+                start, before, best = again, other, trial(other.fit)
+    for _ in range(MOST_REPEATS):
+        if is_explained(best.fit) or not gains(before, best):
+            break
+        before, best = best, trial(best.fit, LONG_TRIAL)
+    return replace(with_chosen_terms(experiment, best, trial), losses=start.losses)
+
+
+def converge(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting, stage: str = "fit") -> Fit:
+    """One epoch's descent, and its repeats."""
+    losses, margins, kinks, fine = fit.losses, 1, inf, is_fine(epoch, fitting)
+    for repeat in range(1 + MOST_REPEATS):
+        fit = descended(experiment, replace(fit, losses=losses), epoch, fitting, stage, margins)
+        if touches(fit):
+            log.info("once more, since the crystal touches its box")
+            margins += 1
+        elif fine and MOST_KINKS < (left := count_kinks(fit, experiment.g)) < 0.75 * kinks:
+            log.info("once more, to smooth out %d kinked voxels where the phase is steep", left)
+            kinks = left
+        elif fine and not repeat and has_shifted(experiment.scans, fit):
+            log.info("once more, since a fault has moved")
+        else:
+            break
+    return fit
+
+
+def refit(experiment: Experiment, fit: Fit, epochs: Sequence[Epoch], fitting: Fitting) -> Fit:
+    """With no new choices."""
+    for epoch in epochs:
+        if epoch.published:
+            fit = published_epoch(experiment, fit, epoch, fitting)
+        else:
+            fit = converge(experiment, fit, epoch, fitting, "fit" if is_fine(epoch, fitting) else "refit")
+    return fit
+
+
+def fit_half(
+    experiment: Experiment,
+    half: int,
+    start: Fit,
+    full: Fit,
+    settings: Settings,
+    fitting: Fitting,
+    own: Fit | None = None,
+) -> Fit:
+    """To half of the photons, from a search of its own. `own` is that search, if a start saw only this half.
+
+    One that ends inverted, or clearly worse than the `full` fit, is no sample of the noise and begins again.
+    """
+    photons, (first, *later), g = photon_half(experiment, half, fitting.seed), settings.plan, experiment.g
+    # What a search makes of the instrument's flaws is smooth, and fades fastest on coarse voxels.
+    epochs, tries = (
+        [COARSE_EPOCH] * any(name in full.terms[0] for name in (*full.effects, "refraction")) + later,
+        [],
+    )
+    usable = sees_half(experiment, first, half, fitting.geometry) and not has_second_crystal(experiment, full)
+    for number in range(MOST_REPEATS):
+        if number or not (own and usable and is_as_good(own, start, g)):
+            own = search(corrected(photons, full), settings, 1000 + half + 2 * number, fitting, like=start)
+        fit = refit(photons, with_choices(in_hand_of(start, own, g), full), epochs, fitting)
+        tries.append((is_inverted(full, fit, g), fit.excess, number, fit))
+        if first.published or not (tries[-1][0] or is_clearly_worse(fit, full)):
+            break
+    return min(tries)[-1]
