@@ -2,7 +2,7 @@
 
     python benchmarks/convergence.py [FIRST_SEED [COUNT]]
 
-A crystal is right at an overlap of 0.96 or more, a u error within 1.6 pm, and a twin only if it has one.
+A crystal is right at an overlap of 0.96 or more, a u error within 1.6 pm, and domains only if it has some.
 The search was tuned on seeds up to 200.
 """
 

@@ -47,7 +47,7 @@ FLAWS = {  # the sample's keys, and the term to leave out
     ),
     "all, in 4 reflections": (merged(BEAMLINE, {"simulated": {"reflections": 4}}), None),
 }
-HEADER = "| flaw | left out | overlap | u error, pm | claimed / true | for the strain | verdict | twin |"
+HEADER = "| flaw | left out | overlap | u error, pm | claimed / true | for the strain | verdict | hand |"
 
 
 def trial(seed: int, flaw: str) -> tuple[bool, str]:
@@ -70,7 +70,7 @@ def trial(seed: int, flaw: str) -> tuple[bool, str]:
     true = compare_result(make_crystal(sample.simulated), result)
     claims = errors.displacement_sd_pm / true.u_pm, errors.strain_sd_rms / true.strain_rms
     verdict = ("a doubt" if result.unexplained else "explained") if result.converged else "not converged"
-    twin = (
+    hand = (
         f"{'right' if true.twin > 0 else 'WRONG'}, {result.hand_sigma:.0f} sigma" if result.hand_sigma else ""
     )
     cells = [
@@ -79,7 +79,7 @@ def trial(seed: int, flaw: str) -> tuple[bool, str]:
         f"{true.overlap:.3f}",
         *(f"{x:.2f}" for x in (true.u_pm, *claims)),
     ]
-    return not result.converged or 0.5 <= claims[0] <= 2, "| " + " | ".join([*cells, verdict, twin]) + " |"
+    return not result.converged or 0.5 <= claims[0] <= 2, "| " + " | ".join([*cells, verdict, hand]) + " |"
 
 
 def main(seed: int = 1) -> None:

@@ -1,6 +1,6 @@
 """The error of a reconstruction against a simulated crystal.
 
-Diffraction fixes neither the position, nor the twin, nor a constant displacement, so these are
+Diffraction fixes neither the position, nor the hand, nor a constant displacement, so these are
 aligned first. The fields are compared in the interior: two voxels or more from surface and cores.
 """
 

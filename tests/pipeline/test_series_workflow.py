@@ -13,7 +13,7 @@ import mrbcdi
 
 @pytest.fixture(scope="module")
 def done(new_project):
-    """The second state is the first's inverted twin, so it shares the fits."""
+    """The second state is the first's inverted image, so it shares the fits."""
     project = new_project()
     keys = {"size_nm": 130, "reflections": 3, "window": [20, 20, 20], "oversampling": 2.5}
     first = {"simulated": keys}

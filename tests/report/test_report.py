@@ -203,7 +203,7 @@ def test_the_page_is_whole_offline_and_honest(made):
     assert ("Not converged" in made.methods) != made.converged and "arXiv:2208.00970" in made.methods
     assert yaml.safe_load(page.text[page.text.index("samples:") :]) == {"samples": {AWKWARD: config}}
     assert page.text.strip().startswith(AWKWARD if made.converged else "Not converged")
-    assert "twin is undetermined" in page.text
+    assert "hand is undetermined" in page.text
     assert ("displacement is undetermined" in page.text) == (scans == 1)
     assert (summary["mean_strain"][0][0] is None) == (scans == 1)
     assert summary["dislocations"] == [] and summary["resolution_nm"] >= 2 * made.result.voxel_nm

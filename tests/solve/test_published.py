@@ -58,7 +58,7 @@ def optimiser_at(experiment, fit, device="cpu", **method):
     ("name", "scans", "epochs", "gradients"),
     [("table-1", 5, 9, 161_320), ("table-2", 4, 10, 159_280), ("table-3", 6, 9, 435_920)],
 )
-def test_the_presets_are_the_tables_and_the_last_stretch(name, scans, epochs, gradients):
+def test_the_presets_are_the_tables_and_the_last_epoch(name, scans, epochs, gradients):
     settings = Settings(plan=name)
     sizes = [scans if e.scans_per_minibatch == "all" else e.scans_per_minibatch for e in settings.plan]
     assert (
@@ -142,7 +142,7 @@ def test_the_median_filter_follows_the_epoch(case):
     np.testing.assert_allclose(filtered.u, [ndimage.median_filter(u, 3) for u in plain.u], atol=1e-6)
 
 
-def test_the_last_stretch_moves_only_the_interior(case):
+def test_the_last_epoch_moves_only_the_interior(case):
     start = from_cube(case, epoch(25, learning_rate=0.15))
     inside = start.density > 0.6
     assert 0 < inside.mean() < 1

@@ -23,7 +23,7 @@ def test_a_second_crystals_peak_is_found_and_left_out_of_the_misfit(axis):
     )
     assert view.used.shape == counts.shape and view.used[peak].all()
 
-    found = residual(view, torch.tensor(model), find_strays=True)
+    found = residual(view, torch.tensor(model), find_aliens=True)
     assert found.strays[peak].all() and found.strays.mean() < 0.05
     rest = view.used & ~found.strays
     squares = (np.sqrt(model + 1) - np.sqrt(counts + 1))[rest] ** 2

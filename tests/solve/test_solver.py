@@ -223,7 +223,7 @@ def test_kinks_in_a_steep_phase_leave_a_doubt_whatever_the_misfit(dislocated, sc
     ("noise", "excess", "doubted"), [(3e-3, 8e-4, True), (2e-3, 2.4e-4, False), (16e-3, 1.3e-3, False)]
 )
 def test_only_in_dim_scans_may_the_priors_leave_a_large_excess(dislocated, noise, excess, doubted):
-    """The figures are those of a mixture of the twins, of a sound bright fit, and of a sound dim one."""
+    """The figures are those of a mixture of the two images, of a sound bright fit, and of a sound dim one."""
     alpha = (11 - np.linalg.norm(voxel_centres((30, 30, 30), 1), axis=-1)).clip(-5, 5)
     fit = Fit(
         alpha, np.zeros((3, 30, 30, 30)), 10.0, [{}] * 4, misfit=[noise + excess] * 4, noise=[noise] * 4
@@ -366,7 +366,7 @@ def test_a_hopeless_search_ends_long_before_its_attempts_do(dislocated):
 
 
 @pytest.mark.parametrize("axis", [0, 2])
-def test_a_trial_scores_each_frames_withheld_counts_less_the_strays(dislocated, axis):
+def test_a_trial_scores_each_frames_withheld_counts_less_the_aliens(dislocated, axis):
     rng, plain = np.random.default_rng(0), dislocated[1]
     masks, strays = ([rng.random(scan.mask.shape) < 0.2 for scan in plain.scans] for _ in range(2))
     experiment = replace(plain, scans=[replace(s, rocking_axis=axis) for s in plain.scans]).masked(masks)

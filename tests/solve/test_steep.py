@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mrbcdi.data import voxel_centres
-from mrbcdi.solve.steep import ironed
+from mrbcdi.solve.steep import without_kinks
 
 X = voxel_centres((30, 30, 30), 1)
 BALL = np.linalg.norm(X, axis=-1) < 13
@@ -13,11 +13,11 @@ def test_a_scrambled_patch_on_a_steep_phase_is_restored(slopes):
     true = X @ slopes + 0.01 * X[..., 1] ** 2
     patch = np.linalg.norm(X - (4, 0, 0), axis=-1) < 2.5
     spoilt = true + patch * np.random.default_rng(0).uniform(-2, 2, true.shape)
-    _, wave = ironed(np.exp(1j * np.array([0.1 * true, spoilt])), BALL)
+    _, wave = without_kinks(np.exp(1j * np.array([0.1 * true, spoilt])), BALL)
     assert abs(np.angle(wave * np.exp(-1j * true))[BALL]).max() < 0.15
 
 
 def test_cores_and_faults_on_a_gentle_phase_are_left_alone():
     around = np.arctan2(X[..., 0], X[..., 1])
     waves = np.exp(1j * (0.3 * X[..., 2] + np.array([around, 2 * around, 2.1 * (X[..., 0] > 0)])))
-    np.testing.assert_array_equal(ironed(waves, BALL), waves)
+    np.testing.assert_array_equal(without_kinks(waves, BALL), waves)

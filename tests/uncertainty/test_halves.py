@@ -65,7 +65,7 @@ def test_a_half_casts_doubt_on_the_result_if_another_shape_fits_far_better(shift
     result, full = exact_result(CRYSTAL, side=26), replace(FULL, misfit=[2e-4])
     half, density = replace(FULL, misfit=[misfit]), np.roll(normalised(result.density), shift, 0)
     said = " ".join(doubts(result, full, [full, half], [density, density]))
-    assert ("mixture of the twins" in said) == (shift == 1 and misfit == 1e-5)
+    assert ("mixture of the crystal and" in said) == (shift == 1 and misfit == 1e-5)
 
 
 def test_an_ideal_model_of_the_corrected_scans_is_the_fits_model_of_the_true_ones():

@@ -26,7 +26,7 @@ class Placement:
 
     state: Reconstruction
     onto: Reconstruction
-    matrix: np.ndarray  # a rotation, negated for the inverted twin
+    matrix: np.ndarray  # a rotation, negated for the inverted image
     shift_nm: np.ndarray
 
     @property
@@ -57,7 +57,7 @@ class Placement:
 
 
 def placements(state: Reconstruction, onto: Reconstruction) -> list[tuple[float, Placement]]:
-    """The state and its inverted twin, each with how far it then differs from `onto`."""
+    """The state and its inverted image, each with how far it then differs from `onto`."""
     turn = rotation_between(state, onto)
     placed = [_centred(Placement(state, onto, sign * turn, np.zeros(3))) for sign in (1, -1)]
     return [(_difference(each), each) for each in placed]

@@ -16,7 +16,7 @@ from .placement import Placement, placements, reference_strain
 from .surface import Surface
 
 SURE_SIGMA = 3  # from which refraction has decided a state's hand
-CLEARLY = 1.3  # times as different, the other twin must be for the hand to count as matched
+CLEARLY = 1.3  # times as different, the other hand must be for this one to count as matched
 ALIKE = 0.5  # the overlap below which two shapes are hardly one crystal's
 CHANGED = 0.02  # of the common interior; error bars that are too small by half leave less than this
 
@@ -60,7 +60,7 @@ class Series:
     tracks: list[Track]
     dislocations: list[Line]
     inverted: list[bool]
-    """Whether a state is the inverted twin of its own result."""
+    """Whether a state is the inverted image of its own result."""
     converged: list[bool]
     warnings: list[str]
 
@@ -114,7 +114,7 @@ def _placed(results: dict[str, Reconstruction]) -> tuple[list[Placement], list[s
         if decided and first.twin == result.twin:
             placed.append(as_it_is)
             if own > CLEARLY * other:
-                warnings.append(f"{name} looks like the inverted twin of {first_name}, against refraction.")
+                warnings.append(f"{name} looks like the inverted image of {first_name}, against refraction.")
         else:
             placed.append(as_it_is if own <= other else inverted)
             if max(own, other) < CLEARLY * min(own, other):

@@ -24,7 +24,7 @@ class Stress:
     stiffness_gpa: list[list[float]] | None = None
     """The 6 x 6 matrix in the crystal frame."""
     stress_mpa: np.ndarray | None = None
-    """(3, 3, n1, n2, n3) in the sample frame. NaN at faults, and in twins and inclusions."""
+    """(3, 3, n1, n2, n3) in the sample frame. NaN at faults, and in twin domains and inclusions."""
     energy_density_mpa: np.ndarray | None = None
     """(n1, n2, n3). One MPa is one J/cm³."""
     energy_j: float | None = None

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
 from .base import Hkl, Section, Vector
 
 
-class Stretch(Section):
+class RecipeStep(Section):
     """Iterations of one algorithm."""
 
     algorithm: Literal["er", "hio", "sf"]
@@ -20,18 +20,18 @@ class Stretch(Section):
 
 
 PUBLISHED_RECIPE = (
-    Stretch(algorithm="er", iterations=150, shrinkwrap_every=30),
-    Stretch(algorithm="hio", iterations=300),
-    Stretch(algorithm="sf", iterations=100, shrinkwrap_every=25),
-    Stretch(algorithm="hio", iterations=300),
-    Stretch(algorithm="er", iterations=450, shrinkwrap_every=90),
+    RecipeStep(algorithm="er", iterations=150, shrinkwrap_every=30),
+    RecipeStep(algorithm="hio", iterations=300),
+    RecipeStep(algorithm="sf", iterations=100, shrinkwrap_every=25),
+    RecipeStep(algorithm="hio", iterations=300),
+    RecipeStep(algorithm="er", iterations=450, shrinkwrap_every=90),
 )
 
 
 class PhaseRetrieval(Section):
     """Conventional phase retrieval of each scan by itself, for comparison."""
 
-    recipe: Annotated[tuple[Stretch, ...], Field(min_length=1, max_length=100)] = PUBLISHED_RECIPE
+    recipe: Annotated[tuple[RecipeStep, ...], Field(min_length=1, max_length=100)] = PUBLISHED_RECIPE
     """The steps, in order. The default is the paper's."""
     trials: Annotated[int, Field(ge=0, le=100)] = 4
     """Runs of the recipe from random phases, on the middle of the window. The best starts the full run."""

@@ -119,7 +119,7 @@ class ScanSettings(Setup):
     )
     """A frame, row and column within the peak. Left out, the strongest peak is taken."""
     aliens: Annotated[tuple[Box, ...], BeforeValidator(one_or_more)] = ()
-    """Stray reflections to mask."""
+    """Other crystals' reflections to mask."""
     skip_frames: Annotated[tuple[NonNegativeInt, ...], BeforeValidator(frame_numbers)] = ()
     """Frames to mask without reading them, counting from 0: `17`, or `[3, 10-15]` with both ends included."""
     crop: Window | None = None

@@ -81,7 +81,7 @@ class Sample(Settings):
     orientation: Vector | None = None
     """Rotation vector in degrees, crystal frame to sample frame. For a measured sample, a first guess."""
     twin: bool = False
-    """Give the inverted twin of the fitted crystal. Only refraction tells the two apart."""
+    """Give the inverted image of the fitted crystal. Only refraction tells the two apart."""
 
     @property
     def source(self) -> str:

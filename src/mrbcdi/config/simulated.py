@@ -43,7 +43,7 @@ class Inclusion(Pocket):
 
 
 class Twin(Section):
-    """A slab whose lattice is the mirror image of the crystal's."""
+    """A twin domain: a slab whose lattice is the mirror image of the crystal's."""
 
     plane: Hkl = (1, 1, 1)
     """The mirror plane, which is also the boundary's."""
@@ -94,7 +94,7 @@ class Simulated(Section):
     voids: Annotated[tuple[Pocket, ...], Field(max_length=100)] = ()
     """Up to 100 voids."""
     twins: Annotated[tuple[Twin, ...], Field(max_length=10)] = ()
-    """Up to 10 twins. A reflection that the mirrored lattice lacks does not see them."""
+    """Up to 10 twin domains. A reflection that the mirrored lattice lacks does not see them."""
     surface_strain: Annotated[float, Field(ge=0, lt=0.05)] = 0
     """Each facet is strained along its normal, by a random amount of either sign up to this."""
     surface_depth_nm: Annotated[float, Field(ge=1)] = 12

@@ -38,7 +38,7 @@ class Retrieved:
     hkl: np.ndarray
     g: np.ndarray
     amplitude: np.ndarray
-    phase: np.ndarray  # -2 pi g.u plus a constant, or the twin's
+    phase: np.ndarray  # -2 pi g.u plus a constant, or the inverted image's
     basis: np.ndarray  # columns, nm; in general not orthogonal
     misfit: float  # sum (|F| - sqrt I)^2 / sum I
 
@@ -93,11 +93,11 @@ def run_recipe(window: Window, wave: Tensor, support: Tensor, settings: PhaseRet
     """The wave at the end, zero outside its support."""
     updates = sum(s.iterations // s.shrinkwrap_every for s in settings.recipe if s.shrinkwrap_every)
     sigmas, inside = iter(np.linspace(*settings.sigma_voxels, updates)), support.nonzero(as_tuple=True)
-    for stretch in settings.recipe:
-        for done in range(1, stretch.iterations + 1):
+    for step in settings.recipe:
+        for done in range(1, step.iterations + 1):
             projected = window.project(wave)
             kept = projected[inside]
-            match stretch.algorithm:  # they differ only outside the support
+            match step.algorithm:  # they differ only outside the support
                 case "er":
                     wave = projected.zero_()
                 case "hio":
@@ -105,7 +105,7 @@ def run_recipe(window: Window, wave: Tensor, support: Tensor, settings: PhaseRet
                 case "sf":
                     wave = projected.neg_()
             wave[inside] = kept
-            if stretch.shrinkwrap_every and done % stretch.shrinkwrap_every == 0:
+            if step.shrinkwrap_every and done % step.shrinkwrap_every == 0:
                 support = _shrinkwrap(wave * support, next(sigmas), settings.threshold)
                 inside = support.nonzero(as_tuple=True)
     return wave * support

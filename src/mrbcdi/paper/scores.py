@@ -49,18 +49,18 @@ def line_edge(scan: Retrieved) -> LineEdge:
 
 
 def _errors(scan: Retrieved, support: np.ndarray, crystal: Crystal) -> tuple[float, float]:
-    """For the twin that fits better, with the centres of mass aligned."""
+    """For the hand that fits better, with the centres of mass aligned."""
     x, cell = voxel_centres(support.shape, 1) @ scan.basis.T, abs(np.linalg.det(scan.basis))
     (points, step), options = crystal.points(), []
-    for twin in (1, -1):
-        true_x = (twin * (x - x[support].mean(0)) + points.mean(0)).reshape(-1, 3)
+    for hand in (1, -1):
+        true_x = (hand * (x - x[support].mean(0)) + points.mean(0)).reshape(-1, 3)
         inside = crystal.depth(true_x)
         shared = (inside > 0)[support.ravel()].sum()
         union = support.sum() + len(points) * step**3 / cell - shared
         clearance = np.minimum(inside, crystal.core_distance(true_x))
         interior = inner_part(clearance, np.cbrt(cell))
         misses = np.exp(
-            1j * (twin * scan.phase.ravel()[interior] + 2 * np.pi * crystal.u(true_x[interior]) @ scan.g)
+            1j * (hand * scan.phase.ravel()[interior] + 2 * np.pi * crystal.u(true_x[interior]) @ scan.g)
         )
         options.append(
             (float(shared / union), float(np.sqrt(np.mean(np.angle(misses / misses.mean()) ** 2))))

@@ -18,7 +18,7 @@ from ..validate import Comparison, displacement_error
 
 @dataclass(frozen=True)
 class Truth:
-    """A simulated crystal on the study's grid. The reconstruction is turned to the same twin."""
+    """A simulated crystal on the study's grid. The reconstruction is turned to the same hand."""
 
     density: np.ndarray
     displacement: np.ndarray

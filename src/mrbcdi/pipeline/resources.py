@@ -86,7 +86,7 @@ class Estimates:
 
     def retrieval_minutes(self, wildcards: Any, attempt: int) -> int:
         settings = self.samples[wildcards.sample].analysis.retrieval
-        iterations = sum(stretch.iterations for stretch in settings.recipe) * (1 + settings.trials / 16)
+        iterations = sum(step.iterations for step in settings.recipe) * (1 + settings.trials / 16)
         return self.scaled(10, iterations * MINUTES_PER_MEGAVOXEL / 2)(wildcards, attempt)
 
 

@@ -35,12 +35,12 @@ def _rectangles(image: np.ndarray, used: np.ndarray, around: np.ndarray) -> np.n
             runs = np.cumsum(~zero[row + 1])
             for run in np.flatnonzero(np.bincount(runs, lit[row]) > EVIDENCE):
                 columns = np.flatnonzero((runs == run) & (lit[row] >= lit[row][runs == run].max() / 3))
-                rows = _stretch(zero[:, columns[0] : columns[-1] + 1].all(1), row + 1)
-                out[rows, _stretch(zero[rows].all(0), columns[0])] = True
+                rows = _run_around(zero[:, columns[0] : columns[-1] + 1].all(1), row + 1)
+                out[rows, _run_around(zero[rows].all(0), columns[0])] = True
     return found
 
 
-def _stretch(flags: np.ndarray, index: int) -> slice:
+def _run_around(flags: np.ndarray, index: int) -> slice:
     """The run of True about `index`."""
     ends = np.r_[-1, np.flatnonzero(~flags), len(flags)]
     return slice(ends[ends < index][-1] + 1, ends[ends > index][0])

@@ -54,7 +54,7 @@ def locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[in
         if rival is not None:
             warnings.append(
                 f"the peak is taken at {[frame, row, column]}, but there is another near {saved(rival)} "
-                "(frame, row, column). Mask the stray one under aliens."
+                "(frame, row, column). Mask the other crystal's under aliens."
             )
     index = frames.numbers.tolist().index(frame)
     return [index, frames.region.positions(0)[row], frames.region.positions(1)[column]], digest.hexdigest()

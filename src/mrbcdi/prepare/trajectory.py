@@ -14,7 +14,7 @@ from .diffractometer import ENERGY
 STILL_DEGREES = 1e-3  # a motor that moves less than this is at rest
 STILL_ENERGY = 1e-3  # the same, of the energy itself
 ADVANCE = 0.05  # of the mean step; a reading that gains less has stalled
-MOST_STRAYS = 1 / 3  # of the frames; with more that have no place, it is another kind of scan
+MOST_MISPLACED = 1 / 3  # of the frames; with more that have no place, it is another kind of scan
 FEWEST_FRESH = 0.45  # of the readings; every second one may be stale
 APART = 1e-3  # of a step, by which frames at the very same angle are placed apart
 
@@ -76,7 +76,7 @@ def trajectory(
     in_doubt = np.diff(readings[motor])[~fresh[1:]].any()  # a mere repeat is stale
     if in_doubt and roughness and roughness(readings[motor]) < roughness(positions):
         positions, fresh, lost = readings[motor], np.ones_like(fresh), np.zeros_like(lost)
-    if lost.mean() > MOST_STRAYS or fresh.mean() < FEWEST_FRESH:
+    if lost.mean() > MOST_MISPLACED or fresh.mean() < FEWEST_FRESH:
         raise MrbcdiError(f"{refusal}: {motor} stops or turns back at point {listed(np.flatnonzero(~fresh))}")
     path = Trajectory(motor, positions, np.flatnonzero(~fresh & ~lost), np.flatnonzero(lost), {})
     for name in [name for name in readings if name != motor]:

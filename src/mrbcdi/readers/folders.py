@@ -89,7 +89,7 @@ def numbered_series(folder: Path, numbers: list[int], detector: str | None) -> S
 
 
 def longest_series(folder: Path) -> Series:
-    """Other files are strays."""
+    """Other files are ignored."""
     if not (series := _series(folder)):
         raise MrbcdiError(f"{folder}: holds no numbered TIFF or EDF files")
     return _checked(

@@ -46,10 +46,10 @@ def _errors(summary: dict[str, Any]) -> list[str]:
     count, sigma = len(summary["directions"]), summary["hand_sigma"] or 0
     return [
         f"The displacement is determined along only {count} direction{'s' * (count > 1)}." * (count < 3),
-        f"Refraction favours {'the other' if summary['twin'] else 'this'} inversion twin by "
+        f"Refraction favours {'the other' if summary['twin'] else 'this'} hand of the crystal by "
         f"{shown(sigma, 2)} standard errors."
         if sigma >= 3
-        else "The inversion twin is undetermined.",
+        else "The counts do not tell the crystal from its inverted image.",
         "Standard errors come from separate fits to two random halves of the photons and from the residual. "
         f"In the interior they are {shown(summary['displacement_sd_pm'], 2)} pm for a component of the "
         f"displacement and {shown(summary['strain_sd'], 2)} for one of the strain.",

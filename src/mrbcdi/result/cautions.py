@@ -10,7 +10,7 @@ from ..model.terms.focus import STEEP, UNIT_NM, as_lit
 from ..model.terms.refraction import is_uncorrected, open_variances
 from ..model.terms.vectors import MISCALIBRATED
 from ..solve.tuning import SURE_SIGMA
-from ..solve.verdict import NOTABLE_STRAYS, Verdict
+from ..solve.verdict import NOTABLE_ALIENS, Verdict
 from .dislocations import traced
 from .features import Domain
 from .reconstruction import Reconstruction
@@ -20,7 +20,7 @@ NOTABLE_PM = 0.3  # a judgement; about the error of u that counting leaves in a 
 
 
 def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
-    warnings = _strays(experiment, fit) + _refraction(experiment, fit, support, twin)
+    warnings = _masked(experiment, fit) + _refraction(experiment, fit, support, twin)
     x = voxel_centres(support.shape, fit.voxel_nm)[support]
     for scan in experiment.scans:
         steps = scan.steps[:, scan.rocking_axis] / scan.binning[scan.rocking_axis]
@@ -44,8 +44,9 @@ def with_doubts(
         size_pm = _refraction_pm(experiment, fit, support)
         doubtful = size_pm > NOTABLE_PM
         notes.append(
-            f"The counts do not tell which twin this is, so refraction leaves u open by {size_pm:.2g} pm, "
-            f"which the error bars include.{'' if experiment.spare else ' A spare reflection would tell.'}"
+            "The counts do not tell the crystal from its inverted image, so refraction leaves u open by "
+            f"{size_pm:.2g} pm, which the error bars include."
+            f"{'' if experiment.spare else ' A spare reflection would tell.'}"
         )
     if abs(distance := fit.term(Detector.name, (2,))[0, 0]) > MISCALIBRATED:
         doubtful = True
@@ -98,14 +99,14 @@ def _slope(experiment: Experiment, fit: Fit, support: np.ndarray) -> list[str]:
     return [warning] if slope > STEEP else []
 
 
-def _strays(experiment: Experiment, fit: Fit) -> list[str]:
+def _masked(experiment: Experiment, fit: Fit) -> list[str]:
     warnings = []
-    for scan, strays in zip(experiment.scans, fit.strays, strict=False):
-        counts, shares = scan.unmasked()[0], scan.by_frame(strays) * len(scan.frames) / strays.size
+    for scan, mask in zip(experiment.scans, fit.strays, strict=False):
+        counts, shares = scan.unmasked()[0], scan.by_frame(mask) * len(scan.frames) / mask.size
         if (shares == 1).any():
             frames = listed(scan.frames[shares == 1])
             warnings.append(f"Scan {scan.name}: frame {frames} does not fit its neighbours, and is masked.")
-        if (photons := scan.by_frame(counts * strays) * (shares < 1)).sum() > NOTABLE_STRAYS * counts.sum():
+        if (photons := scan.by_frame(counts * mask) * (shares < 1)).sum() > NOTABLE_ALIENS * counts.sum():
             warnings.append(
                 f"Scan {scan.name}: {photons.sum() / counts.sum():.1%} of the photons, most of all in frame "
                 f"{scan.frames[photons.argmax()]}, look like a second crystal's, and are masked."
@@ -120,7 +121,7 @@ def _refraction_pm(experiment: Experiment, fit: Fit, support: np.ndarray) -> flo
 
 def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
     if (fit.hand_sigma or 0) >= SURE_SIGMA:
-        return ["`twin: true` gives the twin that refraction speaks against."] * twin
+        return ["`twin: true` gives the inverted image, which refraction speaks against."] * twin
     if fit.between_images:
         return []  # the verdict says so
     if not (size_pm := _refraction_pm(experiment, fit, support)):
@@ -128,7 +129,8 @@ def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray, twin: boo
     size = f"The error bars include {size_pm:.2g} pm for that"
     if not is_uncorrected(experiment, fit):
         return [
-            f"Refraction was corrected for this twin, and the counts hardly tell it from the other. {size}."
+            "Refraction was corrected for the crystal as fitted, but the counts hardly tell it from its "
+            f"inverted image. {size}."
         ]
     advice = "" if experiment.scans[0].refraction else ", as for a crystal as dense as gold. Give `material`"
     return [f"Refraction is not corrected. {size}{advice}."]

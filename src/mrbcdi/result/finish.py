@@ -26,7 +26,7 @@ from .voids import without_voids
 
 
 def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = False) -> Reconstruction:
-    """Unwrap and differentiate a fit, or its twin."""
+    """Unwrap and differentiate a fit, or with `twin` its inverted image."""
     density, u = fields_of(fit, experiment.g, twin)
     hkl, g = np.array([scan.hkl for scan in experiment.scans]), experiment.g
     shifts, directions, voxel_nm = invisible_shifts(hkl, g), spanned_directions(g), fit.voxel_nm

@@ -50,6 +50,6 @@ def sharpened(gradient: np.ndarray, support: np.ndarray) -> np.ndarray:
 
 
 def _filled(field: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """`extended`, with ties between two sides shared, so that a crystal and its twin get the same."""
+    """`extended`, with ties between two sides shared, so that the inverted image gets the same."""
     flip = partial(np.flip, axis=(-3, -2, -1))
     return (extended(field, known) + flip(extended(flip(field), flip(known)))) / 2

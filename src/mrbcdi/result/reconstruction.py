@@ -46,7 +46,7 @@ class Reconstruction:
     orientation: np.ndarray
     """The rotation from the crystal frame to the sample frame."""
     twin: bool
-    """Whether this is the twin of the crystal that the solver found."""
+    """Whether this is the inverted image of the crystal that the solver found."""
     converged: bool
     """Whether the fields and their error bars can be trusted."""
     verdict: str
@@ -56,7 +56,7 @@ class Reconstruction:
     unexplained: bool = False
     """Whether a crystal is found, but a doubt remains. The verdict names it."""
     hand_sigma: float | None = None
-    """By how many standard errors refraction favours the solver's twin; None where it cannot tell."""
+    """By how many standard errors refraction favours the solver's hand; None where it cannot tell."""
     inclusions: list[Inclusion] = field(default_factory=list)
     """The compact regions whose lattice is expanded or contracted."""
     faults: list[Fault] = field(default_factory=list)

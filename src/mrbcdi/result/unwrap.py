@@ -47,7 +47,7 @@ def _along_tree(
     parent = csgraph.dijkstra(graph, False, roots, return_predecessors=True, min_only=True)[1]
     parent[roots] = roots
     added = nearest_shift(values[parent] - values, shifts)
-    while (parent != parent[parent]).any():  # each pass doubles the stretch of path that has been summed
+    while (parent != parent[parent]).any():  # each pass doubles the length of path that has been summed
         added, parent = added + added[parent], parent[parent]
     return added
 

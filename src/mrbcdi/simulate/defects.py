@@ -105,6 +105,6 @@ class Lamella:
         return np.minimum(x @ self.normal - self.low, self.high - x @ self.normal)
 
     def diffracts(self, g: np.ndarray, axes: np.ndarray) -> bool:
-        """Whether the twin has the reflection g too. `axes` has the cell's as columns."""
+        """Whether the twin domain has the reflection g too. `axes` has the cell's as columns."""
         hkl = (g - 2 * (g @ self.normal) * self.normal) @ axes
         return bool(np.allclose(hkl, hkl.round(), atol=1e-3))

@@ -18,7 +18,7 @@ from .fitting import Fitting
 from .grid import blank, margin_for, regrid, voxel_for
 from .photons import HALVES, surplus
 from .problem import Problem
-from .projections import PATIENT, Schedule, phased_start
+from .projections import RESTARTS, Schedule, phased_start
 
 log = logging.getLogger("mrbcdi")
 
@@ -83,5 +83,5 @@ def sees_half(experiment: Experiment, epoch: Epoch, start: int, geometry: Geomet
     """With photons to spare, starts 1 and 2 take a half each. The error bars then need no searches."""
     if epoch.published or start not in HALVES:
         return False
-    empty = blank(geometry, len(experiment.scans), voxel_for(epoch, geometry), PATIENT.room)
+    empty = blank(geometry, len(experiment.scans), voxel_for(epoch, geometry), RESTARTS.room)
     return all(surplus(scan, empty) > 4 for scan in experiment.scans)

@@ -14,7 +14,7 @@ from ..data import OUTSIDE, Fit, Geometry, voxel_axes, voxel_centres
 from ..errors import MrbcdiError
 from ..model.terms import on_other_box
 from .lift import displacement_for, through_domains
-from .steep import ironed
+from .steep import without_kinks
 from .tuning import TOUCHING
 
 LARGEST_BOX = 320  # the geometry allows a crystal of 256^3 voxels, and this adds its margins
@@ -105,7 +105,9 @@ def regrid(fit: Fit, g: np.ndarray, voxel_nm: float, margin_nm: float) -> Fit:
     envelope = ndimage.binary_erosion(np.ones(shape, bool)) & (resampled(distance) < 1.001 * margin_nm)
     density = resampled(np.pad(normalised(fit.density), pad))
     moved = on_other_box(fit, lambda share: resampled(share[*(nearest - pad)]).clip(0, 1))
-    return with_waves(replace(moved, voxel_nm=voxel_nm), g, density, ironed(waves, density > 0.5), envelope)
+    return with_waves(
+        replace(moved, voxel_nm=voxel_nm), g, density, without_kinks(waves, density > 0.5), envelope
+    )
 
 
 def _ceiling(density: np.ndarray) -> float:

@@ -37,7 +37,7 @@ def through_domains(
 ) -> np.ndarray:
     """`u` on a box, with what the reflections that see a domain leave open carried on from its rim.
 
-    That begins at the largest part which all see, so the step that a twin may add lies at its far wall.
+    That begins at the largest part which all see, so the step that a domain may add lies at its far wall.
     Cores and surfaces come last, since a slip in them would spread unseen.
     """
     cores = np.any([kinks(own, solid & seen) for own, seen in zip(turns, sees, strict=True)], axis=0)

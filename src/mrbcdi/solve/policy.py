@@ -34,7 +34,7 @@ from .epoch import descended, is_fine
 from .fitting import Fitting
 from .grid import touches
 from .photons import photon_half
-from .projections import DOMAINS, EVEN, LONG, PATIENT, PATIENT_DOMAINS, UNEVEN
+from .projections import DOMAIN_RESTARTS, DOMAINS, EVEN, LONG, RESTARTS, UNEVEN
 from .published import published_epoch, published_start
 from .selection import better_image, offers_a_choice, with_chosen_terms, with_optional_terms
 from .steep import MOST_KINKS, count_kinks
@@ -51,10 +51,10 @@ SEVERAL_REFLECTIONS = (
     Strategy(EVEN, alone=COARSE),
     Strategy(DOMAINS, alone=COARSE),
     Strategy(UNEVEN, alone=COARSE, agreed=FOUND),
-    Strategy(PATIENT_DOMAINS, alone=COARSE, agreed=inf),
-    Strategy(PATIENT, alone=TOLERATED, agreed=inf),
-    Strategy(PATIENT_DOMAINS, alone=COARSE, agreed=inf),
-    Strategy(PATIENT, alone=TOLERATED, agreed=inf),
+    Strategy(DOMAIN_RESTARTS, alone=COARSE, agreed=inf),
+    Strategy(RESTARTS, alone=TOLERATED, agreed=inf),
+    Strategy(DOMAIN_RESTARTS, alone=COARSE, agreed=inf),
+    Strategy(RESTARTS, alone=TOLERATED, agreed=inf),
 )
 # Attempts can agree on a mixture of the crystal and its inverted image, so only many of them show it up.
 ONE_REFLECTION = (
@@ -64,7 +64,7 @@ ONE_REFLECTION = (
     Strategy(UNEVEN, alone=COARSE, agreed=inf),
     Strategy(LONG, alone=COARSE, agreed=inf),
 )
-STRONG_STRAIN = Strategy(PATIENT, alone=TOLERATED)  # in place of the rows that are `EVEN`
+STRONG_STRAIN = Strategy(RESTARTS, alone=TOLERATED)  # in place of the rows that are `EVEN`
 LONG_TRIAL = Epoch(resolution="medium", iterations=72, step_phase=0.06)
 COARSE_EPOCH = Epoch(resolution="coarse", iterations=45, step_phase=0.06)
 

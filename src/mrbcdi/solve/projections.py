@@ -46,8 +46,8 @@ EVEN = Schedule("even", (0,) * 4)
 LONG = Schedule("even", (0,) * 10)
 UNEVEN = Schedule("uneven", (0,) * 8, uneven=True, room=1.5)
 DOMAINS = Schedule("with domains", (0.9,) * 4 + (0.6,) * 2)
-PATIENT = Schedule("with restarts", (0,) * 28, 50, InCommonShape, blur=0.1, room=1.35)
-PATIENT_DOMAINS = Schedule("with domains and restarts", (0.9,) * 11, 100, InOtherShapes)
+RESTARTS = Schedule("with restarts", (0,) * 28, 50, InCommonShape, blur=0.1, room=1.35)
+DOMAIN_RESTARTS = Schedule("with domains and restarts", (0.9,) * 11, 100, InOtherShapes)
 
 
 def project(problem: Problem, blank: Fit, g: np.ndarray, schedule: Schedule, rng: np.random.Generator) -> Run:

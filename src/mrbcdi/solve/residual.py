@@ -11,8 +11,8 @@ from torch.nn.functional import avg_pool3d
 from ..model.noise import noise_squares, squared_errors
 from ..model.view import View
 
-STRAY, FRINGE = 3.0, 1.3  # counts over the model's, in a stray's core and in the blocks that join it
-STRAY_PHOTONS = 50  # in a block of its core; fewer do not sway a fit
+ALIEN, FRINGE = 3.0, 1.3  # counts over the model's, in an alien's core and in the blocks that join it
+ALIEN_PHOTONS = 50  # in a block of its core; fewer do not change a fit
 POROD = 0.024  # a sphere's photons in one speckle, d speckles from its peak, are this over d^4 of them all
 SKIRT = 0.05  # tuned; of the model's counts. A fit takes up a higher skirt as a knot of kinks, and hides it
 SPOILT, SPOILT_SHARE = 10, 0.15  # a spoilt frame's excess over that of those around it, and over its photons
@@ -25,23 +25,23 @@ class Residual(NamedTuple):
     strays: np.ndarray  # on the whole scan; the figures above leave them out
 
 
-def residual(view: View, expected: Tensor, find_strays: bool) -> Residual:
+def residual(view: View, expected: Tensor, find_aliens: bool) -> Residual:
     """Of the counts expected in its window. Only sums over speckles and frames leave the device."""
     axis, block = view.scan.rocking_axis, _speckle(view)
     strays, by_frame = np.zeros(view.scan.counts.shape, bool), np.zeros(len(view.scan.frames))
     n, mu = view.constant(view.window.counts * view.used), expected * view.constant(view.used)
-    if find_strays and (found := _second_crystals(_by_block(n, block), _by_block(mu, block))).any():
+    if find_aliens and (found := _second_crystals(_by_block(n, block), _by_block(mu, block))).any():
         found = found[np.ix_(*(np.arange(size) // side for size, side in zip(n.shape, block, strict=True)))]
         strays[view.region], rest = found, view.constant(~found)
         n, mu = n * rest, mu * rest
     sums = torch.stack([view.by_frame(part) for part in (n, mu, squared_errors(n, mu), noise_squares(mu))])
     photons, modelled, squares, noise = sums.cpu().double().numpy()
     kept = np.ones(len(photons), bool)
-    if find_strays:
+    if find_aliens:
         kept = ~_spoilt(squares - noise, (photons + modelled) / 2)
         kept |= view.area <= view.area.max() / 2  # near the band's edge, a frame's angle is not yet fitted
         np.moveaxis(strays, axis, 0)[view.region[axis]][~kept] = True
-    if not (total := photons @ kept):  # then it is the fit that is astray
+    if not (total := photons @ kept):  # then it is the fit that is wrong
         return residual(view, expected, False)
     by_frame[view.region[axis]] = (squares - noise) * kept / total
     return Residual(float(squares @ kept / total), float(noise @ kept / total), by_frame, strays)
@@ -59,11 +59,11 @@ def _by_block(values: Tensor, block: np.ndarray) -> np.ndarray:
 
 def _second_crystals(n: np.ndarray, mu: np.ndarray) -> np.ndarray:
     """The speckles far above the model, with the lesser surplus around them and their skirt."""
-    cores, touching = n > STRAY * mu + STRAY_PHOTONS, np.ones((3, 3, 3))
+    cores, touching = n > ALIEN * mu + ALIEN_PHOTONS, np.ones((3, 3, 3))
     if not cores.any():
         return cores
-    strays = ndimage.binary_propagation(cores, touching, n > FRINGE * mu + 4 * np.sqrt(mu + 1))
-    return ndimage.binary_dilation(strays) | (_skirt((n - mu) * cores) > SKIRT * mu + 1)
+    aliens = ndimage.binary_propagation(cores, touching, n > FRINGE * mu + 4 * np.sqrt(mu + 1))
+    return ndimage.binary_dilation(aliens) | (_skirt((n - mu) * cores) > SKIRT * mu + 1)
 
 
 def _skirt(photons: np.ndarray) -> np.ndarray:
@@ -75,6 +75,6 @@ def _skirt(photons: np.ndarray) -> np.ndarray:
 
 
 def _spoilt(excess: np.ndarray, photons: np.ndarray) -> np.ndarray:
-    share = excess / (photons + STRAY_PHOTONS)
+    share = excess / (photons + ALIEN_PHOTONS)
     usual = ndimage.median_filter(share.clip(0), 9, mode="mirror")
-    return (share > SPOILT * usual + SPOILT_SHARE) & (excess > STRAY_PHOTONS)
+    return (share > SPOILT * usual + SPOILT_SHARE) & (excess > ALIEN_PHOTONS)

@@ -16,7 +16,7 @@ SWEEPS = 30
 MOST_KINKS = 50  # voxels, in a fit that can be trusted
 
 
-def ironed(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
+def without_kinks(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
     """Each reflection's wave, with the kinks in steep parts bent to the slope around them."""
     loose = ndimage.binary_dilation(steep_kinks(waves, solid)) & solid
     if not loose.any():

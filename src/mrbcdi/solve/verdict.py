@@ -12,7 +12,7 @@ from .grid import touches
 from .steep import MOST_KINKS, count_kinks
 from .tuning import EXPLAINED, TOLERATED
 
-NOTABLE_STRAYS = 1e-3  # of a scan's photons
+NOTABLE_ALIENS = 1e-3  # of a scan's photons
 
 
 class Verdict(NamedTuple):
@@ -75,8 +75,8 @@ def likely_cause(experiment: Experiment, fit: Fit, excess: np.ndarray) -> str:
             "the motor or a spoilt image there, or list them in skip_frames."
         )
     counts = scan.unmasked()[0]
-    if fit.strays and counts[fit.strays[worst]].sum() > NOTABLE_STRAYS * counts.sum():
-        return f"Scan {scan.name} has stray counts: a second crystal may add fainter ones too."
+    if fit.strays and counts[fit.strays[worst]].sum() > NOTABLE_ALIENS * counts.sum():
+        return f"Scan {scan.name} has aliens, which are masked: a second crystal may add fainter ones too."
     if len(others) > 1 and excess[worst] > 2 * max(np.median(others), 0):
         return (
             f"Scan {scan.name} disagrees with the others{_peak_of(scan, fit, worst)}: check whether the beam "

@@ -41,7 +41,7 @@ class Flattening:
 def measure_flattening(
     experiment: Experiment, fit: Fit, result: Reconstruction, refit: Callable[..., Fit], seed: int
 ) -> Flattening:
-    """`result` is the fit finished, and not its twin."""
+    """`result` is the fit finished, and not its inverted image."""
     rng = np.random.default_rng([seed, 4])
     if not (balls := _placed(result, rng)):
         return Flattening([])

@@ -69,7 +69,7 @@ def doubts(result: Reconstruction, fit: Fit, halves: list[Fit], densities: list[
     if any(is_clearly_worse(fit, half) and overlap(full, body) < SAME_SHAPE for half, body in pairs):
         warnings.append(
             "A fit to half of the photons found another shape, which explains the counts far better. This "
-            "result may be a mixture of the twins: run again with another seed."
+            "result may be a mixture of the crystal and its inverted image: run again with another seed."
         )
     return warnings
 

@@ -4,7 +4,7 @@ Disagreement: a flaw moves the phases of N reflections, u takes up three of thos
 freed waves show the rest. The halves' noise is independent, so the product of their changes is free of it.
 Residual: a flaw also changes the pattern in ways that no wave within the crystal can. What the fit absorbs
 of it goes with the share of the scan's field of view that the crystal fills.
-Refraction: where the counts cannot tell it or the twin, it leaves a known part of u open.
+Refraction: where the counts cannot tell it or the hand, it leaves a known part of u open.
 Unmeasured: the priors decide what lies beyond all scans.
 """
 

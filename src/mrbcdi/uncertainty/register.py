@@ -36,7 +36,7 @@ def as_registered(result: Reconstruction) -> Registered:
 def register(fit: Fit, result: Reconstruction) -> Registered:
     """Match the shapes' centres, then the phases: each reflection's constant, and its ramp if that is free.
 
-    The fit must be the same twin as the one that the result was finished from.
+    The fit must have the same hand as the one that the result was finished from.
     """
     density, u = fields_of(fit, result.g, result.twin)
     shifts, matrices = invisible_shifts(result.hkl, result.g), _splines(density, fit.voxel_nm, result)
