@@ -40,7 +40,7 @@ class Estimates:
 
     def fit_memory(self, wildcards: Any, attempt: int) -> int:
         """For a job that optimises."""
-        per_megavoxel = 300 if self.samples[wildcards.sample].solver.operator == "fourier" else 80
+        per_megavoxel = 300 if self.samples[wildcards.sample].solver.operator == "fourier" else 130
         return self.memory(1000 + CUDA_MB * self.gpus(wildcards), per_megavoxel)(wildcards, attempt)
 
     def figure_memory(self, wildcards: Any, attempt: int) -> int:
