@@ -142,5 +142,5 @@ class Search(Section):
     starts: Annotated[int, Field(ge=1, le=256)] = 2
     """Jobs that search side by side."""
     attempts: Annotated[int, Field(ge=1, le=1000)] = 12
-    """The most attempts that each job makes. It stops once one explains the counts, two agree, or the last
-    quarter of this number come no closer; with one reflection, not before the eighth."""
+    """The most attempts that each job makes. It [stops sooner](../docs/method.md#search) once it has the
+    crystal, or comes no closer."""
