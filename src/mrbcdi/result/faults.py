@@ -24,7 +24,7 @@ CLEAR = (1.7, 2.7)  # from the plane, of the two points on each side from which 
 SMALLEST_STEP, SAME_STEP = 0.8, 0.6  # radians, in the reflection where it is largest
 SMALLEST_AREA = 15
 DISC = 21  # voxels of the sheet; a disc about four across
-KINKED = 0.88  # of a sheet; faults give over 0.94, and planes through a strong inclusion up to 0.81
+KINKED = 0.9  # of a sheet; faults give 0.99 or more, and planes through a strong inclusion up to 0.81
 MOST_PLANES, GUESSES = 8, 400
 
 
@@ -92,7 +92,7 @@ def _common_step(
     if not (apart(steps, step) < SAME_STEP)[nearest[valid & kinked]].all(1).any():
         return None
     on = (apart(steps, step) < apart(steps, 1))[nearest[:, : DISC // 3]].mean(1) > 0.5
-    if kinked[on].mean() < KINKED:
+    if kinked[on & valid].mean() < KINKED:
         return None
     # Towards the partial at its edge, the step seems smaller.
     within = np.minimum(KDTree(feet[~on]).query(feet[valid])[0], len(feet))
