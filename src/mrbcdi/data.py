@@ -213,9 +213,7 @@ class Fit:
     terms: list[dict[str, np.ndarray]]  # the unknowns of each term that is on; see `model.terms`
     groups: list[int] = field(default_factory=list)  # those of one number share a "domain" term
     scales: list[float] = field(default_factory=list)  # chi^2 sum A^2 / voxel^3, for any voxel
-    strays: list[np.ndarray] = field(
-        default_factory=list
-    )  # True where the fit masked aliens or spoilt frames
+    strays: list[np.ndarray] = field(default_factory=list)  # the masked aliens and spoilt frames
     # The choices; see `solve.policy`.
     uneven: bool = False  # whether the search left the density uneven
     effects: dict[str, float] = field(default_factory=dict)  # of each term tried, on withheld counts

@@ -24,8 +24,8 @@ def test_a_second_crystals_peak_is_found_and_left_out_of_the_misfit(axis):
     assert view.used.shape == counts.shape and view.used[peak].all()
 
     found = residual(view, torch.tensor(model), find_aliens=True)
-    assert found.strays[peak].all() and found.strays.mean() < 0.05
-    rest = view.used & ~found.strays
+    assert found.masked[peak].all() and found.masked.mean() < 0.05
+    rest = view.used & ~found.masked
     squares = (np.sqrt(model + 1) - np.sqrt(counts + 1))[rest] ** 2
     assert found.misfit == pytest.approx(squares.sum() / counts[rest].sum(), rel=1e-4)
     assert found.noise == pytest.approx(found.misfit, rel=0.03)

@@ -119,7 +119,7 @@ class Problem:
         """`fit` with the values that a descent ended on, and with how well they explain the counts."""
         values = {name: value.cpu().numpy() for name, value in state.items()}
         scores = scores or self.each_scan(lambda scan: self.score(scan, self.counts(state, scan)))
-        strays = [score.strays for score in scores] if any(score.strays.any() for score in scores) else []
+        masked = [score.masked for score in scores] if any(score.masked.any() for score in scores) else []
         return replace(
             fit,
             alpha=np.where(fit.envelope, values["alpha"], OUTSIDE).astype(np.float32),
@@ -131,7 +131,7 @@ class Problem:
             scales=(values["scale"].astype(float) / fit.voxel_nm**3).tolist(),
             noise=[score.noise for score in scores],
             losses=[*fit.losses, values["losses"]],
-            strays=list(map(np.logical_or, strays, fit.strays)) or strays or fit.strays,
+            strays=list(map(np.logical_or, masked, fit.strays)) or masked or fit.strays,
             frame_excess=[score.frame_excess for score in scores],
         )
 

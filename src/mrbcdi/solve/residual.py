@@ -22,17 +22,17 @@ class Residual(NamedTuple):
     misfit: float
     noise: float
     frame_excess: np.ndarray
-    strays: np.ndarray  # on the whole scan; the figures above leave them out
+    masked: np.ndarray  # on the whole scan; the figures above leave them out
 
 
 def residual(view: View, expected: Tensor, find_aliens: bool) -> Residual:
     """Of the counts expected in its window. Only sums over speckles and frames leave the device."""
     axis, block = view.scan.rocking_axis, _speckle(view)
-    strays, by_frame = np.zeros(view.scan.counts.shape, bool), np.zeros(len(view.scan.frames))
+    masked, by_frame = np.zeros(view.scan.counts.shape, bool), np.zeros(len(view.scan.frames))
     n, mu = view.constant(view.window.counts * view.used), expected * view.constant(view.used)
     if find_aliens and (found := _second_crystals(_by_block(n, block), _by_block(mu, block))).any():
         found = found[np.ix_(*(np.arange(size) // side for size, side in zip(n.shape, block, strict=True)))]
-        strays[view.region], rest = found, view.constant(~found)
+        masked[view.region], rest = found, view.constant(~found)
         n, mu = n * rest, mu * rest
     sums = torch.stack([view.by_frame(part) for part in (n, mu, squared_errors(n, mu), noise_squares(mu))])
     photons, modelled, squares, noise = sums.cpu().double().numpy()
@@ -40,11 +40,11 @@ def residual(view: View, expected: Tensor, find_aliens: bool) -> Residual:
     if find_aliens:
         kept = ~_spoilt(squares - noise, (photons + modelled) / 2)
         kept |= view.area <= view.area.max() / 2  # near the band's edge, a frame's angle is not yet fitted
-        np.moveaxis(strays, axis, 0)[view.region[axis]][~kept] = True
+        np.moveaxis(masked, axis, 0)[view.region[axis]][~kept] = True
     if not (total := photons @ kept):  # then it is the fit that is wrong
         return residual(view, expected, False)
     by_frame[view.region[axis]] = (squares - noise) * kept / total
-    return Residual(float(squares @ kept / total), float(noise @ kept / total), by_frame, strays)
+    return Residual(float(squares @ kept / total), float(noise @ kept / total), by_frame, masked)
 
 
 def _speckle(view: View) -> np.ndarray:

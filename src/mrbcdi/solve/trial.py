@@ -87,7 +87,7 @@ class Trial:
         return self._without[name]
 
     def misfits(self, rivals: Sequence[Fit] = (), changes: State | None = None) -> np.ndarray:
-        """The Poisson misfit of the withheld counts in each frame of each scan, less any fit's strays."""
+        """The Poisson misfit of the withheld counts in each frame of each scan, less what any fit masked."""
 
         def by_frame(scan: int) -> Tensor:
             view, held, misfits = self.problem.views[scan], self.held[scan], self._as_fitted[scan]

@@ -31,7 +31,7 @@ class Background(Term):
 
     @staticmethod
     def matters(scan: Scan, value: np.ndarray) -> bool:
-        """It tells where the scan is darkest, which the calibration does not reach."""
+        """It tells where the scan is darkest, which the selection does not reach."""
         return bool(FAINT < flat_background(*scan.unmasked()) < 2 * value)
 
     def on_pattern(self, value: Tensor, recording: Recording) -> Recording:

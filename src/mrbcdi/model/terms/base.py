@@ -31,7 +31,7 @@ class Term:
     shared: ClassVar[bool] = False  # whether all scans have one value
     in_search: ClassVar[bool] = False  # whether the search, on its thinned scans, has it too
     on_box: ClassVar[bool] = False  # whether it follows from the crystal, and so begins anew on each box
-    refined: ClassVar[float] = 1  # the share of its step that it keeps once the calibration is over
+    refined: ClassVar[float] = 1  # the share of its step that it keeps once the selection is over
     waits: ClassVar[float] = 0  # the share of a descent for which it stays still, while the crystal settles
     creeps: bool = False  # the crystal takes up some changes of it, and yields only over many exact gradients
     headings: ClassVar[dict[str, str]] = {}  # for the page, by the keys of `report`

@@ -22,7 +22,7 @@ class Coherence(Term):
         return sampling._replace(variances=sampling.variances + value)
 
     def step(self) -> float:
-        return 0.03  # the calibration reaches a variance of 1
+        return 0.03  # the selection reaches a variance of 1
 
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A reflection that sees only a part of the crystal, as beside a twin:  amplitude *= share(x)
+"""A reflection that sees only a part of the crystal, such as one twin domain:  amplitude *= share(x)
 
 The scans of one of the fit's `groups` have one map. `solve.domains` finds them.
 """

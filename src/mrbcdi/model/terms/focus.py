@@ -38,7 +38,7 @@ class Focus(Term):
         return amplitude * (value @ self.modes).exp(), phase
 
     def step(self) -> float:
-        return 0.008 / self.spread  # the calibration reaches an rms change of 30%
+        return 0.008 / self.spread  # the selection reaches an rms change of 30%
 
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:

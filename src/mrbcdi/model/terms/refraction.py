@@ -1,8 +1,8 @@
 """Refraction and absorption:  wave *= exp(-k (beta + i delta) L), with L the path in the crystal, in and out.
 
-The paths are those through the crystal with which a descent begins. Were it the other twin, the same counts
-would need the opposite phase, along the reversed paths. Where they cannot tell, the phase is the mean of
-both, so that u is off by the same known amount either way.
+The paths are those through the crystal with which a descent begins. For its inverted image, the same
+counts would need the opposite phase, along the reversed paths. Where they cannot tell, the phase is the mean
+of both, so that u is off by the same known amount either way.
 """
 
 from typing import Any, ClassVar
@@ -71,7 +71,7 @@ def is_uncorrected(experiment: Experiment, fit: Fit) -> bool:
 def open_variances(experiment: Experiment, fit: Fit, interior: np.ndarray) -> np.ndarray:
     """In nm^2 along each determined direction: of what refraction may leave in u, but for a uniform gradient.
 
-    Uncorrected, that is its whole phase. Otherwise it is the part by which the twins differ from their mean:
+    Uncorrected, that is its whole phase. Otherwise it is the part by which the hands differ from their mean:
     once if the fit lies between them, and twice if it has taken the wrong one.
     """
     directions = spanned_directions(experiment.g)
