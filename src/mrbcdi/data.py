@@ -224,6 +224,7 @@ class Fit:
     # The evidence; see `solve.assess`.
     misfit: list[float] = field(default_factory=list)  # by scan: see `model.noise.amplitude_misfit`
     noise: list[float] = field(default_factory=list)  # by scan: the misfit that counting noise explains
+    per_photon: list[float] = field(default_factory=list)  # by scan: the counts' variance over Poisson's
     frame_excess: list[np.ndarray] = field(default_factory=list)  # by scan and frame: misfit less noise
     losses: list[np.ndarray] = field(default_factory=list)  # by epoch: the relative loss at each iteration
     attempts: list[float] = field(default_factory=list)  # the search's excess misfits, best first

@@ -10,7 +10,7 @@ import pytest
 import mrbcdi
 from mrbcdi.config.sample import Grid, Settings
 from mrbcdi.config.simulated import Simulated
-from mrbcdi.model.terms.subvoxel import has_shifted
+from mrbcdi.model.terms.subvoxel import has_fault
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
@@ -121,12 +121,10 @@ def test_a_fault_that_only_some_reflections_see_is_no_twin():
 
 
 @pytest.mark.long
-def test_a_fault_that_the_coarser_voxels_misplaced_is_followed():
+def test_a_wide_fault_is_known_for_one_and_rings_little():
     run = fitted("wide loop")
-    assert run.error.u_pm < 0.55
-    scans, moved = run.experiment.scans, replace(run.fit, u=np.roll(run.fit.u, 3, 3))
-    assert has_shifted(scans, moved) and not has_shifted(scans, run.fit)
-    assert not has_shifted(scans, moved.without(["subvoxel"]))
+    assert has_fault(run.experiment.g, run.fit) and run.error.u_pm < 0.6
+    assert not has_fault(fitted("kinked").experiment.g, fitted("kinked").fit)
 
 
 @pytest.mark.parametrize("twin", [False, True])

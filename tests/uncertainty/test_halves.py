@@ -30,7 +30,7 @@ def test_a_half_that_ends_inverted_or_far_worse_is_not_taken(monkeypatch, astray
     fits = iter([astray, sound])
     monkeypatch.setattr(policy, "sees_half", lambda *_: False)
     monkeypatch.setattr(policy, "search", lambda *_, **__: FULL)
-    monkeypatch.setattr(policy, "refit", lambda *_: next(fits))
+    monkeypatch.setattr(policy, "refit", lambda *_, **__: next(fits))
     assert policy.fit_half(empty_experiment(CRYSTAL), 1, FULL, FULL, Settings(), Fitting(GEOMETRY)) is sound
 
 

@@ -6,12 +6,14 @@ from ..data import Fit
 from .tuning import DIM_NOISE, EXPLAINED, FLOOR, PRIORS_SHARE
 
 
-def leftover(fit: Fit, per_photon: np.ndarray | float = 1) -> np.ndarray:
-    """Each scan's misfit beyond counting noise, and beyond what the priors add in dim scans.
+def counting_noise(fit: Fit) -> np.ndarray:
+    """The misfit that each scan's measured noise gives."""
+    return np.multiply(fit.noise, fit.per_photon or 1)
 
-    `per_photon` is the counts' variance over Poisson's.
-    """
-    noise = np.multiply(fit.noise, per_photon)
+
+def leftover(fit: Fit) -> np.ndarray:
+    """Each scan's misfit beyond that, and beyond what the priors add in dim scans."""
+    noise = counting_noise(fit)
     return np.array(fit.misfit) - (1 + PRIORS_SHARE * np.minimum(noise / DIM_NOISE, 1)) * noise
 
 

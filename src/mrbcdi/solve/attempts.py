@@ -63,7 +63,8 @@ class Attempts:
     def from_earlier(self, earlier: Fit) -> Fit:
         """From its crystal alone. The scans may be others, as those of another state are."""
         self.key[-1] += 1
-        crystal = Fit(earlier.alpha, earlier.u, earlier.voxel_nm, [{} for _ in self.experiment.scans])
+        empty = blank(self.fitting.geometry, len(self.experiment.scans), self.voxel_nm, 1)
+        crystal = replace(empty, alpha=earlier.alpha, u=earlier.u, voxel_nm=earlier.voxel_nm)
         first = regrid(crystal, self.experiment.g, self.voxel_nm, margin_for(crystal, self.voxel_nm))
         return self._descended(self.set_up(first), first, "from an earlier result")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data import Experiment, Fit
-from ..model.terms import TERMS, Domain, Subvoxel, inverted
+from ..model.terms import TERMS, Domain, Refraction, Subvoxel, inverted
 from ..model.terms.base import FEWEST_SCANS
 from .assess import is_explained
 from .choose import keep_best
@@ -14,6 +14,11 @@ from .trial import Trial
 from .tuning import FLOOR, GAIN
 
 CHOICES = ("effects", "hand_sigma", "between_images", "strays", "strengths")
+
+
+def has_flaws(fit: Fit) -> bool:
+    """Whether it has terms that a search would put into the crystal."""
+    return any(name == Refraction.name or fit.effects.get(name, 0) > GAIN for name in fit.terms[0])
 
 
 def has_second_crystal(experiment: Experiment, fit: Fit) -> bool:

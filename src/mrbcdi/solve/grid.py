@@ -13,6 +13,7 @@ from ..config.solver import Epoch
 from ..data import OUTSIDE, Fit, Geometry, voxel_axes, voxel_centres
 from ..errors import MrbcdiError
 from ..model.terms import on_other_box
+from ..prepare.noise import PHOTONS, per_photon
 from .lift import displacement_for, through_domains
 from .steep import without_kinks
 from .tuning import TOUCHING
@@ -51,7 +52,7 @@ def blank(geometry: Geometry, scans: int, voxel_nm: float, room: float) -> Fit:
     shape = _box_for(2 * np.linalg.norm(axes * outer, axis=1), voxel_nm)
     x = voxel_centres(shape, voxel_nm) @ axes
     alpha = _alpha(2.5 - 2 * np.linalg.norm(x / radii, axis=-1), np.linalg.norm(x / outer, axis=-1) < 1)
-    return _unstrained(alpha, voxel_nm, scans)
+    return _unstrained(alpha, voxel_nm, scans, geometry)
 
 
 def cube_side(geometry: Geometry, voxel_nm: float) -> int:
@@ -62,12 +63,13 @@ def cube_side(geometry: Geometry, voxel_nm: float) -> int:
 def cube(geometry: Geometry, scans: int, voxel_nm: float) -> Fit:
     """The paper's start: an unstrained crystal that fills its whole box."""
     shape = _checked(np.full(3, cube_side(geometry, voxel_nm)), voxel_nm)
-    return _unstrained(np.full(shape, CUBE_ALPHA, np.float32), voxel_nm, scans)
+    return _unstrained(np.full(shape, CUBE_ALPHA, np.float32), voxel_nm, scans, geometry)
 
 
-def _unstrained(alpha: np.ndarray, voxel_nm: float, scans: int) -> Fit:
+def _unstrained(alpha: np.ndarray, voxel_nm: float, scans: int, geometry: Geometry) -> Fit:
     u = np.zeros((3, *alpha.shape), np.float32)
-    return Fit(alpha, u, voxel_nm, [{} for _ in range(scans)])
+    noise = [float(np.clip(per_photon(scan.noise) or 1, *PHOTONS)) for scan in geometry.sampling]
+    return Fit(alpha, u, voxel_nm, [{} for _ in range(scans)], per_photon=noise)
 
 
 def with_waves(fit: Fit, g: np.ndarray, density: np.ndarray, waves: np.ndarray, envelope: np.ndarray) -> Fit:

@@ -1,4 +1,4 @@
-"""What the solver does, in order, and every decision to try again. The numbers are in `tuning`.
+"""What the solver does, in order, and every decision to try again. The shared limits are in `tuning`.
 
     search     attempts from random phases, down a table of strategies, until one can be trusted
     select     the instrument's terms, the crystal or its inverted image, and the priors, on withheld counts
@@ -12,19 +12,19 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
 from math import inf
 
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry, Strengths
-from ..model.terms.subvoxel import has_shifted
+from ..model.terms.subvoxel import has_fault
 from .assess import is_clearly_worse, is_explained
 from .attempts import Attempts, Strategy, sees_half
 from .choose import came_no_closer, in_hand_of, is_as_good, is_inverted, keep_best
 from .corrections import (
     corrected,
     frames_and_detector,
+    has_flaws,
     has_second_crystal,
     second_crystal,
     with_choices,
@@ -40,7 +40,7 @@ from .selection import better_image, offers_a_choice, with_chosen_terms, with_op
 from .steep import MOST_KINKS, count_kinks
 from .strengths import with_chosen_priors
 from .trial import Trial
-from .tuning import COARSE, FOUND, MOST_REPEATS, ROOM, TOLERATED
+from .tuning import COARSE, FOUND, MOST_REPEATS, MOST_ROOM, ROOM, TOLERATED
 from .withheld import gains, withhold
 
 log = logging.getLogger("mrbcdi")
@@ -64,7 +64,10 @@ ONE_REFLECTION = (
     Strategy(UNEVEN, alone=COARSE, agreed=inf),
     Strategy(LONG, alone=COARSE, agreed=inf),
 )
-STRONG_STRAIN = Strategy(RESTARTS, alone=TOLERATED)  # in place of the rows that are `EVEN`
+STRONGLY_STRAINED = {
+    SEVERAL_REFLECTIONS: (Strategy(RESTARTS, alone=TOLERATED), *SEVERAL_REFLECTIONS[1:]),
+    ONE_REFLECTION: (*[Strategy(RESTARTS)] * 7, *ONE_REFLECTION[7:]),
+}
 LONG_TRIAL = Epoch(resolution="medium", iterations=72, step_phase=0.06)
 COARSE_EPOCH = Epoch(resolution="coarse", iterations=45, step_phase=0.06)
 
@@ -98,14 +101,14 @@ def search(
 
     table = SEVERAL_REFLECTIONS if experiment.reflections > 1 else ONE_REFLECTION
     if fitting.geometry.strongly_strained:
-        table = tuple(STRONG_STRAIN if row.schedule is EVEN else row for row in table)
+        table = STRONGLY_STRAINED[table]
     rows = [row for row in table if row.suits(fitting.solver, like)] or table
     for number, row in enumerate([*rows, *rows[-2:] * most][:most], 1):
         fits.append(attempt(row.schedule, room))
         best = keep_best(experiment, fits)
         if is_explained(best, row.alone) or (like and is_as_good(best, like, experiment.g)):
             break
-        if best.misfit == fits[-1].misfit and touches(best):
+        if best.alpha is fits[-1].alpha and touches(best) and room < MOST_ROOM:
             log.info("the crystal touches its box, which is enlarged")
             room *= ROOM
         elif best.confirmed and is_explained(best, row.agreed):
@@ -125,13 +128,13 @@ def run_epochs(experiment: Experiment, fit: Fit, plan: Sequence[Epoch], fitting:
 
 def run_epoch(experiment: Experiment, fit: Fit, plan: Sequence[Epoch], fitting: Fitting) -> Fit:
     """The last epoch of `plan`. The first of our own selects the terms, and the first fine one the priors."""
-    *before, epoch = plan[1:]
+    epoch, stage = plan[-1], "fit"
     if epoch.published:
         return published_epoch(experiment, fit, epoch, fitting)
-    before, stage = list(takewhile(lambda each: not each.published, reversed(before))), "fit"
-    if not before:
+    before = plan[1:-1]
+    if not before or before[-1].published:
         fit = select(experiment, replace(fit, strengths=Strengths()), fitting)
-    if is_fine(epoch, fitting) and not any(is_fine(each, fitting) for each in before):
+    if is_fine(epoch, fitting) and not any(is_fine(each, fitting) and not each.published for each in before):
         fit, stage = with_chosen_priors(experiment, fit, epoch, fitting), "settle"
     return converge(experiment, fit, epoch, fitting, stage)
 
@@ -159,31 +162,37 @@ def select(experiment: Experiment, start: Fit, fitting: Fitting) -> Fit:
     return replace(with_chosen_terms(experiment, best, trial), losses=start.losses)
 
 
-def converge(experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting, stage: str = "fit") -> Fit:
-    """One epoch's descent, and its repeats."""
+def converge(
+    experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting, stage: str = "fit", for_fault: int = 2
+) -> Fit:
+    """One epoch's descent, and its repeats. A fault gets `for_fault` of those."""
     losses, margins, kinks, fine = fit.losses, 1, inf, is_fine(epoch, fitting)
-    for repeat in range(1 + MOST_REPEATS):
-        fit = descended(experiment, replace(fit, losses=losses), epoch, fitting, stage, margins)
+    fit = descended(experiment, fit, epoch, fitting, stage, margins)
+    for repeat in range(MOST_REPEATS):
         if touches(fit):
             log.info("once more, since the crystal touches its box")
             margins += 1
         elif fine and MOST_KINKS < (left := count_kinks(fit, experiment.g)) < 0.75 * kinks:
             log.info("once more, to smooth out %d kinked voxels where the phase is steep", left)
             kinks = left
-        elif fine and not repeat and has_shifted(experiment.scans, fit):
-            log.info("once more, since a fault has moved")
+        elif fine and repeat < for_fault and has_fault(experiment.g, fit):
+            log.info("once more, since a fault's ringing fades slowly")
         else:
             break
+        fit = descended(experiment, replace(fit, losses=losses), epoch, fitting, stage, margins)
     return fit
 
 
-def refit(experiment: Experiment, fit: Fit, epochs: Sequence[Epoch], fitting: Fitting) -> Fit:
+def refit(
+    experiment: Experiment, fit: Fit, epochs: Sequence[Epoch], fitting: Fitting, for_fault: int = 0
+) -> Fit:
     """With no new choices."""
     for epoch in epochs:
         if epoch.published:
             fit = published_epoch(experiment, fit, epoch, fitting)
         else:
-            fit = converge(experiment, fit, epoch, fitting, "fit" if is_fine(epoch, fitting) else "refit")
+            stage = "fit" if is_fine(epoch, fitting) else "refit"
+            fit = converge(experiment, fit, epoch, fitting, stage, for_fault)
     return fit
 
 
@@ -201,16 +210,14 @@ def fit_half(
     One that ends inverted, or clearly worse than the `full` fit, is no sample of the noise and begins again.
     """
     photons, (first, *later), g = photon_half(experiment, half, fitting.seed), settings.plan, experiment.g
-    # What a search makes of the instrument's flaws is smooth, and fades fastest on coarse voxels.
-    epochs, tries = (
-        [COARSE_EPOCH] * any(name in full.terms[0] for name in (*full.effects, "refraction")) + later,
-        [],
-    )
+    tries = []
+    if has_flaws(full):  # what a search makes of them is smooth, and fades fastest on coarse voxels
+        later.insert(0, COARSE_EPOCH)
     usable = sees_half(experiment, first, half, fitting.geometry) and not has_second_crystal(experiment, full)
     for number in range(MOST_REPEATS):
         if number or not (own and usable and is_as_good(own, start, g)):
             own = search(corrected(photons, full), settings, 1000 + half + 2 * number, fitting, like=start)
-        fit = refit(photons, with_choices(in_hand_of(start, own, g), full), epochs, fitting)
+        fit = refit(photons, with_choices(in_hand_of(start, own, g), full), later, fitting, for_fault=1)
         tries.append((is_inverted(full, fit, g), fit.excess, number, fit))
         if first.published or not (tries[-1][0] or is_clearly_worse(fit, full)):
             break

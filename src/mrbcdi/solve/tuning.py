@@ -16,5 +16,6 @@ SIGMA, SURE_SIGMA = 2, 3  # standard errors from which they are followed, and ar
 # Comparing and placing fits.
 SAME = 0.95  # the correlation of their waves above which two fits show one crystal
 ROOM = 1.2  # the search's envelope over the autocorrelation's ellipsoid, and the factor by which it grows
+MOST_ROOM = 2.5  # that growth in all
 TOUCHING = 0.03  # the share of the surface at the envelope from which a crystal needs more room
 MOST_REPEATS = 3  # of anything that is tried again

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..data import Experiment, Fit, Geometry, Scan
 from ..errors import listed
-from ..prepare.noise import PHOTONS, is_compressed, per_photon
-from .assess import leftover
+from ..prepare.noise import is_compressed
+from .assess import counting_noise, leftover
 from .grid import touches
 from .steep import MOST_KINKS, count_kinks
 from .tuning import EXPLAINED, TOLERATED
@@ -22,8 +22,7 @@ class Verdict(NamedTuple):
 
 
 def verdict(experiment: Experiment, geometry: Geometry, fit: Fit) -> Verdict:
-    units = [np.clip(per_photon(scan.noise) or 1, *PHOTONS) for scan in geometry.sampling] or [1]
-    noise, excess = np.multiply(fit.noise, units), leftover(fit, np.array(units))
+    noise, excess = counting_noise(fit), leftover(fit)
     figures = f"the misfit is {np.mean(fit.misfit):.2g}, where the counts' noise gives {np.mean(noise):.2g}"
     if compressed := [scan.name for scan in geometry.sampling if is_compressed(scan.noise)]:
         return Verdict(

@@ -25,7 +25,7 @@ from .register import as_registered, register
 
 log = logging.getLogger("mrbcdi")
 
-BY_SCAN = ("terms", "misfit", "noise", "strays", "frame_excess", "groups", "scales")
+BY_SCAN = ("terms", "misfit", "noise", "per_photon", "strays", "frame_excess", "groups", "scales")
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from ..view import View
 from .base import Term
 
 FREEDOM = 0.1  # tuned; the prior's standard deviation
-MISSED_SHARE, FEWEST_MISSED = 0.1, 40  # tuned; of the cut voxels, and their number in each scan
+SHEET = 0.7  # tuned; kinked voxels over the crystal's cross-section. A line gives about 0.25
 
 
 class Subvoxel(Term):
@@ -62,19 +62,20 @@ class Subvoxel(Term):
             value[0].clamp_(-1, 0.2)
 
 
-def has_shifted(scans: list[Scan], fit: Fit) -> bool:
-    """Whether a fault has left the voxels that were free in the last descent. It then rings."""
-    counts = np.zeros(2)
-    for scan, values in zip(scans, fit.terms, strict=True):
-        if Subvoxel.name in values:
-            cut = kinks(*_turns_and_solid(scan, fit))
-            counts += cut.sum(), (cut & (values[Subvoxel.name][1] == 0)).sum()
-    return bool(counts[1] > max(MISSED_SHARE * counts[0], FEWEST_MISSED * len(scans)))
+def has_fault(g: np.ndarray, fit: Fit) -> bool:
+    """Whether some reflection is kinked across a whole sheet, and not only along lines."""
+    solid = _solid(fit)
+    return any(
+        kinks(turns, solid).sum() > SHEET * solid.sum() ** (2 / 3) for turns in np.tensordot(g, fit.u, 1)
+    )
 
 
 def whole_u(fit: Fit, g: np.ndarray) -> np.ndarray:
-    """The u that best gives the fitted waves' phases. In a kinked voxel this term holds a part of it."""
-    if Subvoxel.name not in fit.terms[0]:
+    """The u that best gives the fitted waves' phases. At a strong inclusion this term holds a part of it.
+
+    Beside a fault it holds the step's ringing instead, which is no displacement.
+    """
+    if Subvoxel.name not in fit.terms[0] or has_fault(g, fit):
         return fit.u
     delays, directions = fit.term(Subvoxel.name)[:, 1], spanned_directions(g)
     return fit.u - np.tensordot(directions.T @ np.linalg.pinv(g @ directions.T), delays, 1) / (2 * np.pi)
@@ -89,4 +90,8 @@ def _dimming(turns: np.ndarray, solid: np.ndarray) -> np.ndarray:
 
 
 def _turns_and_solid(scan: Scan, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    return np.tensordot(scan.g.astype(np.float32), fit.u, 1), closed(normalised(fit.density) > 0.5, 2)
+    return np.tensordot(scan.g.astype(np.float32), fit.u, 1), _solid(fit)
+
+
+def _solid(fit: Fit) -> np.ndarray:
+    return closed(normalised(fit.density) > 0.5, 2)
