@@ -21,15 +21,15 @@ def empty_experiment(crystal, reflections=FCC):
     """The reflections, with no counts."""
     scans = []
     for number, hkl in enumerate(reflections):
-        g, none = g_sample(crystal.lattice, crystal.orientation, hkl), np.zeros((1, 1, 1), np.float32)
+        g, none = g_sample(crystal.lattice, crystal.orientation, hkl), np.zeros((2, 2, 2), np.float32)
         scans.append(
             Scan(
                 str(number),
                 np.array(hkl, float),
                 g,
                 g,
-                np.eye(3),
-                [np.zeros(1)] * 3,
+                1e-4 * np.eye(3),
+                [np.array([-1e3, 1e3])] * 3,
                 none,
                 none,
                 none > 0,

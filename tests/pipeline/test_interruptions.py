@@ -74,7 +74,7 @@ def test_every_store_records_what_made_it(unbroken):
         assert provenance["versions"]["numpy"] == np.__version__
         assert all(checksum(unbroken.folder / path) == value for path, value in provenance["inputs"].items())
     last = stored_provenance(unbroken.folder / LAST)
-    assert (last["seed"], last["settings"]["epoch"]["minibatches"], len(last["inputs"])) == (5, 20, 3)
+    assert (last["seed"], last["settings"]["plan"][-1]["minibatches"], len(last["inputs"])) == (5, 20, 3)
 
 
 def test_stores_without_a_record_are_judged_by_their_provenance(copied):

@@ -38,10 +38,10 @@ from mrbcdi.result.support import extended
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.fitting import Fitting, Journal
 from mrbcdi.solve.photons import photon_half
-from mrbcdi.solve.policy import fit_half, refit, run_epochs, solve, with_scans
+from mrbcdi.solve.policy import fit_half, refit, run_epochs, solve
 from mrbcdi.uncertainty.flattening import Flattening, Probe
 from mrbcdi.uncertainty.halves import measure_uncertainty
-from mrbcdi.uncertainty.leave_one_out import leave_one_out
+from mrbcdi.uncertainty.leave_one_out import leave_one_out, with_scans
 from mrbcdi.uncertainty.patterns import compare_patterns
 from mrbcdi.validate import compare
 

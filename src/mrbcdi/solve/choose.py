@@ -13,6 +13,7 @@ from .tuning import COARSE, FOUND, SAME
 
 def keep_best(experiment: Experiment, fits: list[Fit]) -> Fit:
     best, *others = sorted(fits, key=_rank)
+    others = [other for other in others if other.uneven or not best.uneven]  # an even one misses too much
     confirmed = best.confirmed or any(likeness(best, other, experiment.g) > SAME for other in others[:3])
     attempts = sorted(excess for fit in fits for excess in fit.attempts or [fit.excess])
     return replace(best, attempts=attempts, confirmed=confirmed)

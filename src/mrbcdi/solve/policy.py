@@ -52,6 +52,7 @@ SEVERAL_REFLECTIONS = (
     Strategy(DOMAINS, alone=COARSE),
     Strategy(UNEVEN, alone=COARSE, agreed=FOUND),
     Strategy(DOMAIN_RESTARTS, alone=COARSE, agreed=inf),
+    Strategy(UNEVEN, alone=COARSE, agreed=inf),
     Strategy(RESTARTS, alone=TOLERATED, agreed=inf),
     Strategy(DOMAIN_RESTARTS, alone=COARSE, agreed=inf),
     Strategy(RESTARTS, alone=TOLERATED, agreed=inf),
