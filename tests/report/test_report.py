@@ -123,7 +123,7 @@ def test_a_refit_interrupted_in_its_second_epoch_resumes_to_the_same_bits(run, t
             return self.stopping
 
     def refitted(checkpoint):
-        plan = [SETTINGS.plan[0]] + [Epoch(resolution="coarse", iterations=5)] * 2
+        plan = [Epoch(resolution="coarse", iterations=5)] * 2
         return refit(run.experiment, run.start, plan, Fitting(run.geometry, journal=Journal(checkpoint)))
 
     with pytest.raises(KeyboardInterrupt):
@@ -259,7 +259,7 @@ def test_the_resolution_worsens_as_counts_fall(run):
         keys = {"size_nm": 200, "window": (36, 36, 36), "oversampling": 2.5, "reflections": 4}
         experiment = simulate(Simulated(**keys, peak_counts=peak_counts))[1]
         fitting = Fitting(run.geometry)  # the same voxels for all
-        fit = refit(experiment, run.start, SETTINGS.plan, fitting)
+        fit = refit(experiment, run.start, SETTINGS.plan[1:], fitting)
         halves = [fit_half(experiment, half, run.start, fit, SETTINGS, fitting) for half in (1, 2)]
         return measure_uncertainty(
             finish(experiment, run.geometry, fit), experiment, fit, halves, 0
