@@ -253,7 +253,8 @@ def test_numbers_in_tables(value, text):
 
 
 @pytest.mark.long
-def test_the_resolution_worsens_as_counts_fall(run):
+def test_the_resolution_worsens_as_counts_fall_and_dim_halves_are_searched_for_once(run, caplog):
+    caplog.set_level("INFO", "mrbcdi")
 
     def resolution(peak_counts):
         keys = {"size_nm": 200, "window": (36, 36, 36), "oversampling": 2.5, "reflections": 4}
@@ -266,6 +267,7 @@ def test_the_resolution_worsens_as_counts_fall(run):
         ).resolution
 
     dim, dimmer = resolution(2e3), resolution(3e2)
+    assert caplog.text.count("attempt 1:") == 4
     assert not dim.is_bound and dimmer.nm > 1.2 * dim.nm > 1.2 * run.uncertainty.resolution.nm
     least, less, most = (
         each.fsc[len(each.q) // 2 :].mean() for each in (dimmer, dim, run.uncertainty.resolution)

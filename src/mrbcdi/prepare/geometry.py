@@ -19,7 +19,7 @@ COARSE_SHARE = 0.963  # tuned (see `solve`); of the photons lie within the coars
 FAINTEST_SPECKLE = 0.2  # tuned; photons in the mean speckle at the edge of the fine voxel's band
 SHAPE_FRINGES = 7  # of the crystal's thickness; an unstrained one has that share within fewer
 STEEPEST = 2.2  # tuned; the steepest phase over the width that strain adds to the peak
-WIDER, WIDEST_BAND = 1.5, 2  # over the scans' median: a peak that stands out, and the most that counts
+WIDEST_BAND = 2  # over the scans' median; a wider peak has a second crystal in it
 UNDERSAMPLED = 2.05  # an autocorrelation cannot show an oversampling below 2
 STEPS_TOGETHER = 16  # about four fringes
 FEWEST_VOXELS_ACROSS = 12  # tuned; through its thickness, as far as the window's corners hold signal
@@ -31,7 +31,8 @@ def measure_geometry(experiment: Experiment, grid: Grid, each: Callable = map) -
     """`each` is the `map` to take the scans with."""
     scans = experiment.scans
     profiles = list(each(_profile, scans))
-    bands = _bands(profiles)
+    bands = [profile.radius_holding(COARSE_SHARE) for profile in profiles]
+    bands = np.minimum(bands, WIDEST_BAND * np.median(bands)).tolist()
     # A gap across a peak streaks its autocorrelation, so only the least masked scans are asked.
     hidden = [s.within(p.radius_holding(0.9)).mask.mean() for s, p in zip(scans, profiles, strict=True)]
     asked = [index for index, share in enumerate(hidden) if share < min(hidden) + 0.02]
@@ -136,14 +137,3 @@ def _warnings(sampling: list[Sampling], span: list[float], directions: int) -> l
             f"The reflections are nearly coplanar: u is {span[0] / span[2]:.0f} times noisier across them."
         )
     return warnings
-
-
-def _bands(profiles: list[Profile]) -> list[float]:
-    """The radius that holds most of each peak's photons.
-
-    Strain widens a peak's core too, and a second crystal does not. Voxels to fit that would get kinks.
-    """
-    cores, bands = (np.array([p.radius_holding(share) for p in profiles]) for share in (1 / 3, COARSE_SHARE))
-    usual = np.median(bands)
-    alien = (bands > WIDER * usual) & (cores < WIDER * np.median(cores))
-    return np.where(alien, usual, bands.clip(max=WIDEST_BAND * usual)).tolist()

@@ -160,10 +160,7 @@ def select(experiment: Experiment, start: Fit, fitting: Fitting) -> Fit:
         if is_explained(best.fit) or not gains(before, best):
             break
         before, best = best, trial(best.fit, LONG_TRIAL)
-    fit = with_chosen_terms(experiment, best, trial)
-    if has_second_crystal(experiment, fit):  # it left ripples in u before all of it was masked
-        fit = refit(experiment, fit, [COARSE_EPOCH], fitting)
-    return replace(fit, losses=start.losses)
+    return replace(with_chosen_terms(experiment, best, trial), losses=start.losses)
 
 
 def converge(
