@@ -1,4 +1,4 @@
-"""Warnings and doubts that follow from what the fit found."""
+"""Warnings that follow from what the fit found."""
 
 import numpy as np
 
@@ -9,14 +9,12 @@ from ..model.terms.base import FEWEST_SCANS
 from ..model.terms.focus import STEEP, UNIT_NM, as_lit
 from ..model.terms.refraction import is_uncorrected, open_variances
 from ..model.terms.vectors import MISCALIBRATED
+from ..solve.causes import NOTABLE_ALIENS
 from ..solve.tuning import SURE_SIGMA
-from ..solve.verdict import NOTABLE_ALIENS, Verdict
 from .dislocations import traced
 from .features import Domain
 from .reconstruction import Reconstruction
 from .support import depth, inner_part
-
-NOTABLE_PM = 0.3  # a judgement; about the error of u that counting leaves in a good fit
 
 
 def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
@@ -33,39 +31,6 @@ def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) 
         degrees = f"{np.degrees(roll):+.2f} degrees"
         warnings.append(f"The detector's roll is {degrees} from the given one. The result allows for that.")
     return warnings
-
-
-def with_doubts(
-    judged: Verdict, experiment: Experiment, fit: Fit, support: np.ndarray, missing: float
-) -> Verdict:
-    """Counts that are explained may still leave something open. `missing` is the `unmeasured_share`."""
-    notes, doubtful = [], False
-    if fit.between_images:
-        size_pm = _refraction_pm(experiment, fit, support)
-        doubtful = size_pm > NOTABLE_PM
-        notes.append(
-            "The counts do not tell the crystal from its inverted image, so refraction leaves u open by "
-            f"{size_pm:.2g} pm, which the error bars include."
-            f"{'' if experiment.spare else ' A spare reflection would tell.'}"
-        )
-    if abs(distance := fit.term(Detector.name, (2,))[0, 0]) > MISCALIBRATED:
-        doubtful = True
-        notes.append(
-            f"The size is open by {abs(np.expm1(distance)):.1%}, which its error bar includes. Either the "
-            f"detector's distance is {np.expm1(distance):+.1%} from the given one, as is assumed here, or "
-            "the rocking step is off by as much, as when the particle turns in the beam."
-        )
-    if missing:
-        doubtful = True
-        notes.append(
-            f"At least {missing:.0%} of each scan's pattern lies beyond its frames or pixels, so the priors "
-            "decide a part of the shape and of u. The error bars include an estimate of that."
-        )
-    if judged.converged and not judged.unexplained and doubtful:
-        judged = Verdict(
-            True, judged.sentence.replace("Converged, and the", "Converged, with a doubt. The"), True
-        )
-    return judged._replace(sentence=" ".join([judged.sentence, *notes]))
 
 
 def domain_cautions(domains: list[Domain], directions: int) -> list[str]:
@@ -114,7 +79,7 @@ def _masked(experiment: Experiment, fit: Fit) -> list[str]:
     return warnings
 
 
-def _refraction_pm(experiment: Experiment, fit: Fit, support: np.ndarray) -> float:
+def refraction_pm(experiment: Experiment, fit: Fit, support: np.ndarray) -> float:
     """The rms in the interior of what `open_variances` describes."""
     return 1e3 * float(np.sqrt(open_variances(experiment, fit, inner_part(depth(support))).mean()))
 
@@ -124,7 +89,7 @@ def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray, twin: boo
         return ["`twin: true` gives the inverted image, which refraction speaks against."] * twin
     if fit.between_images:
         return []  # the verdict says so
-    if not (size_pm := _refraction_pm(experiment, fit, support)):
+    if not (size_pm := refraction_pm(experiment, fit, support)):
         return []
     size = f"The error bars include {size_pm:.2g} pm for that"
     if not is_uncorrected(experiment, fit):

@@ -13,8 +13,9 @@ from ..model.terms.subvoxel import whole_u
 from ..solve.verdict import verdict
 from . import unmeasured
 from .calibration import gradient_in_peaks, mean_strain_sd, size_sd
-from .cautions import cautions, domain_cautions, line_cautions, with_doubts
+from .cautions import cautions, domain_cautions, line_cautions
 from .domains import find_domains
+from .doubts import with_doubts
 from .faults import find_faults
 from .gradient import displacement_gradient, sharpened
 from .inclusions import find_inclusions

@@ -33,10 +33,11 @@ from .corrections import (
 from .epoch import descended, is_fine
 from .fitting import Fitting
 from .grid import touches
+from .hand import better_image
 from .photons import photon_half
 from .projections import DOMAIN_RESTARTS, DOMAINS, EVEN, LONG, RESTARTS, UNEVEN
 from .published import published_epoch, published_start
-from .selection import better_image, offers_a_choice, with_chosen_terms, with_optional_terms
+from .selection import offers_a_choice, with_chosen_terms, with_optional_terms
 from .steep import MOST_KINKS, count_kinks
 from .strengths import with_chosen_priors
 from .trial import Trial

@@ -1,17 +1,16 @@
-"""Which terms the withheld counts call for, and whether they favour the crystal or its inverted image."""
+"""Which terms the withheld counts call for."""
 
 import logging
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..body import normalised
 from ..config.solver import Solver
 from ..data import Experiment, Fit
-from ..model.terms import TERMS, Domain, Refraction, Term, inverted
+from ..model.terms import TERMS, Domain, Refraction, Term
 from .assess import is_explained
 from .problem import with_terms
 from .trial import Trial
-from .tuning import GAIN, SIGMA, SURE_SIGMA
+from .tuning import GAIN, SURE_SIGMA
 from .withheld import gains, lead_sigma
 
 log = logging.getLogger("mrbcdi")
@@ -32,28 +31,6 @@ def offers_a_choice(experiment: Experiment, fit: Fit) -> bool:
 def optional_terms(experiment: Experiment, fit: Fit) -> list[type[Term]]:
     names = set().union(*fit.terms) - {Domain.name}
     return [kind for kind in TERMS if kind.name in names and kind.is_optional(experiment.scans[0])]
-
-
-def better_image(experiment: Experiment, fit: Fit, trial: Callable[..., Trial]) -> Trial:
-    """The trial of the image that refraction favours, with its `hand_sigma`.
-
-    If neither clearly leads, it is the one whose density is the more even once absorption is allowed for.
-    """
-    if Refraction.name not in fit.terms[0]:
-        return trial(fit)
-    both = trial(fit), trial(replace(inverted(fit), inverted=not fit.inverted))
-    (better, best), (worse, other) = sorted(
-        ((each.misfits([other.fit for other in both]), each) for each in both), key=lambda pair: pair[0].sum()
-    )
-    if not (gains(other, best) and (sigma := lead_sigma(worse, better)) > SIGMA):
-        best, sigma = min(both, key=lambda each: _unevenness(each.fit)), 0.0
-    best.fit = replace(best.fit, hand_sigma=sigma if experiment.spare else None)
-    return best
-
-
-def _unevenness(fit: Fit) -> float:
-    density = normalised(fit.density)
-    return float(density[density > 0.5].std())
 
 
 def effect(trial: Trial, kind: type[Term]) -> float:
