@@ -82,6 +82,9 @@ class Sample(Settings):
     """Rotation vector in degrees, crystal frame to sample frame. For a measured sample, a first guess."""
     twin: bool = False
     """Give the inverted image of the fitted crystal. Only refraction tells the two apart."""
+    substrate: Vector | None = None
+    """The direction from the crystal to its substrate, in the sample frame, such as `[0, -1, 0]`. It tells
+    the crystal from its inverted image where the counts do not."""
 
     @property
     def source(self) -> str:
