@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import get_args, get_type_hints
 
 from .. import store
@@ -15,6 +16,7 @@ from ..uncertainty.halves import Uncertainty
 from ..uncertainty.leave_one_out import LeaveOneOut
 from ..uncertainty.patterns import Patterns
 from ..validate import Comparison
+from .trust import Trust, grades
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Findings:
     stress: Stress
     comparison: Comparison | None = None
     leave_one_out: LeaveOneOut | None = None
+
+    @cached_property
+    def trust(self) -> Trust:
+        return grades(self.reconstruction)
 
 
 def load_findings(paths: Mapping[str, str]) -> Findings:

@@ -43,6 +43,7 @@ def summarise(found: Findings) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         **{key: attributes(result)[key] for key in AS_STORED},
+        "trust": {key: graded._asdict() for key, graded in found.trust.items()},
         "warnings": result.warnings + uncertainty.warnings + (left_out.warnings if left_out else []),
         "source": found.experiment.source,
         "size_nm": plain(size_nm),
