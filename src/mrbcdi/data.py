@@ -18,6 +18,26 @@ OUTSIDE = -12.0  # the alpha that marks a voxel as outside a fit's envelope; its
 
 
 @dataclass(frozen=True)
+class Chip:
+    """Which pixel of the saved frames recorded each voxel of a scan whose first axis is its frames."""
+
+    name: str  # the same for scans that the same pixels recorded, with the same flat field
+    flat: np.ndarray  # by pixel: the efficiency that the scan's gain includes; 0 for the bad ones
+    rows: np.ndarray  # (frames, rows of the scan); they differ between frames only if those were slid
+    columns: np.ndarray
+
+    def take(self, indices: Sequence[np.ndarray | slice]) -> Self:
+        frames, rows, columns = indices
+        return replace(self, rows=self.rows[frames][:, rows], columns=self.columns[frames][:, columns])
+
+    @property
+    def pixels(self) -> np.ndarray:
+        """Each voxel's index in the flattened frame. If all frames have the same, only one is given."""
+        frames = slice(None if np.ptp(self.rows, 0).any() or np.ptp(self.columns, 0).any() else 1)
+        return self.rows[frames, :, None] * self.flat.shape[1] + self.columns[frames, None]
+
+
+@dataclass(frozen=True)
 class Scan:
     """The counts around one Bragg peak, and where each was taken.
 
@@ -47,6 +67,7 @@ class Scan:
     shear: list[float] | None = None  # by axis: the steps that one frame's step includes; see `prepare.shear`
     from_beam: np.ndarray | None = None  # the part of `peak` that is due to its pixel's place on the chip
     frame_numbers: list[int] | None = None  # the saved number of each frame, if sorting by angle moved any
+    chip: Chip | None = None  # None unless each voxel is of one pixel of raw frames
 
     def lit_along(self, incident: np.ndarray | None) -> Self:
         """The scan with this beam. Bragg's law gives the rest, if the beam can make the peak at all."""
@@ -64,10 +85,9 @@ class Scan:
         axes = [axis[index] for axis, index in zip(self.axes, indices, strict=True)]
         frames = self.frames[indices[self.rocking_axis]]
         first, numbers = int(frames.min(initial=self.frames[-1])), self.frame_numbers and frames.tolist()
-        counts, gain, mask = part(self.counts), part(self.gain), part(self.mask)
-        return replace(
-            self, axes=axes, counts=counts, gain=gain, mask=mask, first_frame=first, frame_numbers=numbers
-        )
+        arrays: dict = {name: part(getattr(self, name)) for name in ("counts", "gain", "mask")}
+        chip = self.chip and self.chip.take(indices)
+        return replace(self, axes=axes, first_frame=first, frame_numbers=numbers, chip=chip, **arrays)
 
     @property
     def frames(self) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""From the intensity that falls on a window to the pattern that it records:  factor * intensity + offset"""
+"""From the intensity that falls on a window to the pattern that it records:
+
+factor * (intensity + shift . grad intensity) + offset
+"""
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
@@ -6,7 +9,9 @@ from typing import NamedTuple, Self
 
 from torch import Tensor
 
-from .separable import separable
+from .separable import along, separable
+
+SLOPE = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}  # central differences; true to 7% up to a quarter cycle a pixel
 
 
 class Recording(NamedTuple):
@@ -15,9 +20,13 @@ class Recording(NamedTuple):
     Along an axis with a tent, the offset is given at that tent's nodes. Later terms must be even along it.
     """
 
+    shift: Tensor | None = None  # of the pixels' centres, with a first axis for rows and columns
     factor: Tensor | None = None
     offset: Tensor | None = None
     tents: Mapping[int, Tensor] = MappingProxyType({})
+
+    def moved(self, shift: Tensor) -> Self:
+        return self._replace(shift=shift if self.shift is None else self.shift + shift)
 
     def times(self, factor: Tensor) -> Self:
         product = factor if self.factor is None else self.factor * factor
@@ -28,5 +37,19 @@ class Recording(NamedTuple):
 
     def of(self, intensity: Tensor, order: Sequence[int]) -> Tensor:
         """The pattern. The intensity's axes lie in memory in this `order`."""
+        if self.shift is not None:
+            rows, columns = (along(intensity, _slope(intensity, axis), axis, order) for axis in (1, 2))
+            intensity = intensity.addcmul(rows, self.shift[0]).addcmul_(columns, self.shift[1]).relu_()
         pattern = intensity if self.factor is None else intensity * self.factor
         return pattern if self.offset is None else pattern + separable(self.offset, self.tents, order)
+
+
+def _slope(intensity: Tensor, axis: int) -> Tensor:
+    """The matrix of the derivative along this axis. It is zero near the ends, where it is not known."""
+    size, reach = intensity.shape[axis], len(SLOPE)
+    matrix = intensity.new_zeros(size, size)
+    for distance, weight in SLOPE.items():
+        matrix.diagonal(distance).fill_(weight)
+        matrix.diagonal(-distance).fill_(-weight)
+    matrix[:reach], matrix[-reach:] = 0, 0
+    return matrix

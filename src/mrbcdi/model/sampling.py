@@ -23,7 +23,7 @@ SPECTRUM = np.cos(2 * np.pi * np.outer(FREQUENCIES, _X)) @ (np.sinc(_X) * np.kai
 class Sampling(NamedTuple):
     """In steps of the scan."""
 
-    positions: list[Tensor]  # by axis: a row for each index, with the places that it averages
+    positions: list[Tensor]  # by axis: the places that each index averages, perhaps for each frame
     variances: Tensor  # by axis, of the blur. The first 1/12 of a raw step squared is a box, as a pixel is.
 
 
@@ -65,12 +65,12 @@ class Sampler:
     def _matrix(self, axis: int, positions: Tensor, blur: Tensor) -> Tensor:
         unmoved = positions is self.ideal.positions[axis]
         phasors, near = self._unmoved[axis] if unmoved else self._at(axis, positions)
-        return ((phasors * blur).flatten(1) @ self.waves[axis]).float() * near
+        return ((phasors * blur).flatten(-2) @ self.waves[axis]).float() * near
 
     def _at(self, axis: int, positions: Tensor) -> tuple[Tensor, Tensor]:
         """Each row's phasors, and the nodes within its reach."""
-        distance = (positions.detach().mean(1, keepdim=True) - self.nodes[axis]).abs_()
-        return _phasors(self.k[axis], positions).mean(1), distance.lt_(REACH * self.spacings[axis]).float()
+        distance = (positions.detach().mean(-1, keepdim=True) - self.nodes[axis]).abs_()
+        return _phasors(self.k[axis], positions).mean(-3), distance.lt_(REACH * self.spacings[axis]).float()
 
 
 def _phasors(k: Tensor, x: Tensor) -> Tensor:

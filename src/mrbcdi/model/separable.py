@@ -6,21 +6,46 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from .parts import reordered
+
 BLOCK = 24  # rows that are multiplied together
 
 
 def separable(x: Tensor, matrices: Mapping[int, Tensor], order: Sequence[int] = (0, 1, 2)) -> Tensor:
     """`x` with these axes each multiplied by a matrix. Its axes lie in memory in this `order`, and stay so.
 
-    It is differentiable, in a matrix only within its band.
+    It is differentiable, in a matrix only within its band. Those of axes 1 and 2 may be stacks, with one for
+    each index of axis 0.
     """
     if not matrices:
         return x
+    if any(matrix.ndim == 3 for matrix in matrices.values()):
+        return _frame_by_frame(x, matrices, order)
     x = x.permute(*order)
     for axis in order[::-1]:  # each product takes the last axis, and brings it to the front
         matrix = matrices[axis] if axis in matrices else torch.eye(x.shape[2], device=x.device)
         x = _Banded.apply(matrix, x.flatten(0, 1).T).unflatten(1, x.shape[:2])
     return x.permute(*map(order.index, range(3)))
+
+
+def along(x: Tensor, matrix: Tensor, axis: int, order: Sequence[int]) -> Tensor:
+    """The same for one axis."""
+    x, place = x.permute(*order), order.index(axis)
+    if place == 0:
+        x = (matrix @ x.flatten(1)).unflatten(1, x.shape[1:])
+    else:
+        x = matrix @ x if place == 1 else x @ matrix.T
+    return x.permute(*map(order.index, range(3)))
+
+
+def laid_out(x: Tensor, order: Sequence[int]) -> Tensor:
+    """With its axes in this order in memory."""
+    return reordered(x, order).contiguous().permute(*map(order.index, range(3)))
+
+
+def _frame_by_frame(x: Tensor, matrices: Mapping[int, Tensor], order: Sequence[int]) -> Tensor:
+    frames = along(x, matrices[0], 0, order).contiguous()
+    return laid_out(matrices[1] @ frames @ matrices[2].mT, order)
 
 
 class _Banded(torch.autograd.Function):

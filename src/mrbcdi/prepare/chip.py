@@ -1,6 +1,6 @@
 """The saved region of a detector: where its pixels truly lie, which are bad, and how efficient they are."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +9,9 @@ import numpy as np
 from ..config.detector import Detector
 from ..config.instrument import Instrument
 from ..config.measured import ScanSettings
+from ..data import Chip
 from ..errors import MrbcdiError
+from ..provenance import digest
 from ..readers.header import Header
 from ..readers.source import read_image
 
@@ -112,6 +114,27 @@ def efficiency(region: Region, scan: ScanSettings) -> np.ndarray:
         white /= np.median(white[white > 0])
         values *= np.where((white > EFFICIENCY_RANGE[0]) & (white < EFFICIENCY_RANGE[1]), white, 0)
     return values
+
+
+def chip_under(
+    region: Region,
+    efficiency: np.ndarray,
+    power: int,
+    beam: Sequence[float],
+    spans: Sequence[range],
+    shifts: np.ndarray,
+) -> Chip:
+    """For a window at these positions, slid by `shifts`, whose gain has this power of the efficiency.
+
+    Stacks that were each cut about their own peak differ only in the direct `beam`, so the name has that too.
+    """
+    flat = np.power(efficiency, power, where=efficiency > 0, out=np.zeros_like(efficiency))
+    rows, columns = (
+        np.searchsorted(region.positions(axis), np.add.outer(shifts[:, axis], span)).clip(max=size - 1)
+        for axis, (span, size) in enumerate(zip(spans, region.shape, strict=True))
+    )
+    name = digest([region.name, region.origin, region.binning, list(beam), flat.shape, float(flat.sum())])
+    return Chip(name, flat, rows, columns)
 
 
 def inclusive(span: tuple[int, int] | None) -> slice:

@@ -5,7 +5,7 @@ Frames are gone through twice, one at a time: all of them to find the peak, then
 
 import logging
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..provenance import checksum
 from ..readers.header import Header
 from ..readers.source import open_scan, open_stack
 from .band import about
-from .chip import saved_region
+from .chip import chip_under, saved_region
 from .damage import MISUSES, find_seam, is_uneven, is_wrapped, whitefield_power
 from .diffractometer import Pose, reciprocal_steps, scattering_vector
 from .flux import jumps
@@ -29,7 +29,7 @@ from .order import roughness_of
 from .outliers import mask_outliers
 from .peak import Peak, centre_of_mass
 from .repeats import with_repeat
-from .rocking import distance, rocking_curve
+from .rocking import Rocking, distance, rocking_curve
 from .shear import slid, slides, whole_drift
 from .survey import locate
 from .units import Units, are_square_roots, measure_units
@@ -53,6 +53,18 @@ class Cropped:
     checksums: dict[str, str]  # SHA-256 of what was read, by source
 
 
+@dataclass
+class Progress:
+    """What the cropping of one repeat has found so far. `look` shows it, also where the cropping fails."""
+
+    warnings: list[str] = field(default_factory=list)
+    rocking: Rocking | None = None
+    frames: Frames | None = None
+    beam: list[float] | None = None  # the direct beam's position, as `Region.position` counts
+    read: list[range] | None = None  # the window's frames, in the order of `frames`, and its positions
+    usable: np.ndarray | None = None  # in that window, once the outliers are masked
+
+
 def crop_scan(scan: ScanSettings, instrument: Instrument) -> Cropped:
     """`scan` holds all its own keys, as `Measured.completed` gives it."""
     first, *others = scan.repeats
@@ -74,43 +86,50 @@ def crop_scan(scan: ScanSettings, instrument: Instrument) -> Cropped:
 
 
 def _cropped(scan: ScanSettings, instrument: Instrument) -> Cropped:
-    """One repeat, unbinned."""
-    warnings: list[str] = []
-    window = scan.crop or Window()
     with ExitStack() as files:
-        header, stack = open_scan(files, scan, instrument)
-        roughness = roughness_of(stack, scan.skip_frames)
-        rocking = rocking_curve(scan, instrument, header, stack.shape[0], warnings, roughness)
-        warnings += filter(None, [stack.doubt])
-        if stack.burst > 1:
-            warnings.append(f"has {stack.burst} frames for each point, which are summed.")
-        region = saved_region(scan, instrument, header, stack.shape[1:])
-        if not (beam := scan.direct_beam or header.direct_beam(instrument.calibration)):
-            raise MrbcdiError(f"{header.where}: does not hold the direct beam's pixel, so give direct_beam")
-        mm, along = distance(instrument, header, region.name, scan), np.sort(rocking.path.along)
-        mask = open_stack(files, scan.mask) if scan.mask else None
-        top = header.value(instrument.calibration.saturation)
-        frames = prepare_frames(scan, stack, region, rocking, mask and (mask.mask or mask), top)
-        log.info("%s: %d frames of %d x %d pixels", header.where, len(along), *region.shape)
-        frames, rough, frames_checksum = _surveyed(frames, header, warnings)
+        return crop_repeat(files, scan, instrument, Progress())
 
-        def pose_at(place: np.ndarray) -> Pose:
-            pixel = place[1:] * region.binning - [region.position(axis, beam[axis]) for axis in (0, 1)]
-            return rocking.pose(place[0], mm, region.name, pixel.tolist())
 
-        # Frames are placed by their angle in units of the usual step, and pixels by their place on the chip.
-        start, binning = np.array([along[rough[0]], *rough[1:]]), [1, *region.binning]
-        kept, drift = _spans(frames, rough, window, header), np.zeros(2, int)
-        if pose_at(start).moves:
-            drift = whole_drift(reciprocal_steps(instrument, pose_at(start)) * binning)
-        shifts, unmoved = slides(drift, along[kept[0]], start[0], warnings)
-        kept = _spans(frames, rough, window, header, shifts)
-        read = [kept[0], *(_swept(frames, axis, kept[1 + axis], shifts[:, axis]) for axis in (0, 1))]
-        counts, gain = frames.window(read)
+def crop_repeat(files: ExitStack, scan: ScanSettings, instrument: Instrument, progress: Progress) -> Cropped:
+    """One repeat, unbinned. What it opens stays open as long as `files`."""
+    warnings, window = progress.warnings, scan.crop or Window()
+    header, stack = open_scan(files, scan, instrument)
+    roughness = roughness_of(stack, scan.skip_frames)
+    rocking = rocking_curve(scan, instrument, header, stack.shape[0], warnings, roughness)
+    warnings += filter(None, [stack.doubt])
+    if stack.burst > 1:
+        warnings.append(f"has {stack.burst} frames for each point, which are summed.")
+    region = saved_region(scan, instrument, header, stack.shape[1:])
+    if not (beam := scan.direct_beam or header.direct_beam(instrument.calibration)):
+        raise MrbcdiError(f"{header.where}: does not hold the direct beam's pixel, so give direct_beam")
+    mm, along = distance(instrument, header, region.name, scan), np.sort(rocking.path.along)
+    mask = open_stack(files, scan.mask) if scan.mask else None
+    top = header.value(instrument.calibration.saturation)
+    frames = prepare_frames(scan, stack, region, rocking, mask and (mask.mask or mask), top)
+    log.info("%s: %d frames of %d x %d pixels", header.where, len(along), *region.shape)
+    progress.rocking, progress.frames = rocking, frames
+    progress.beam = origin = [float(region.position(axis, beam[axis])) for axis in (0, 1)]
+    frames, rough, frames_checksum = _surveyed(frames, header, warnings)
+
+    def pose_at(place: np.ndarray) -> Pose:
+        pixel = place[1:] * region.binning - origin
+        return rocking.pose(place[0], mm, region.name, pixel.tolist())
+
+    # Frames are placed by their angle in units of the usual step, and pixels by their place on the chip.
+    start, binning = np.array([along[rough[0]], *rough[1:]]), [1, *region.binning]
+    kept, drift = _spans(frames, rough, window, header), np.zeros(2, int)
+    if pose_at(start).moves:
+        drift = whole_drift(reciprocal_steps(instrument, pose_at(start)) * binning)
+    shifts, unmoved = slides(drift, along[kept[0]], start[0], warnings)
+    kept = _spans(frames, rough, window, header, shifts)
+    read = [kept[0], *(_swept(frames, axis, kept[1 + axis], shifts[:, axis]) for axis in (0, 1))]
+    counts, gain = frames.window(read)
 
     numbers = frames.numbers[kept[0]]
     outliers = mask_outliers(counts, gain)
+    progress.frames, progress.read, progress.usable = frames, read, gain > 0
     on_chip = about(counts.shape, tuple(np.subtract(rough, [span.start for span in read])), NEAR)
+    power = 1
     if scan.whitefield:
         white = (gain / frames.beam[kept[0], None, None].clip(1e-30).astype(np.float32)).max(0)
         if (power := whitefield_power(counts[on_chip], gain[on_chip], white[on_chip[1:]])) != 1:
@@ -143,13 +162,18 @@ def _cropped(scan: ScanSettings, instrument: Instrument) -> Cropped:
     axes = [axis - middle for axis, middle in zip(axes, peak.centre, strict=True)]
     whole = Scan(scan.label, np.zeros(3), q, q, steps * binning, axes, counts, gain, masked, binning)
     moved = numbers.tolist() if (np.diff(numbers) != 1).any() else None
-    whole = replace(whole, first_frame=int(numbers.min()), frame_numbers=moved)
+    chip = chip_under(region, frames.efficiency, power, beam, kept[1:], shifts)
+    whole = replace(whole, first_frame=int(numbers.min()), frame_numbers=moved, chip=chip)
     whole = whole if scan.counts_per_photon else in_photons(whole, warnings)
 
     saved = [along, *(region.centres(axis, region.positions(axis)) for axis in (0, 1))]
     place = [float(np.interp(c, axis, np.arange(len(axis)))) for c, axis in zip(centre, saved, strict=True)]
     place[0] += int(frames.numbers[round(place[0])]) - round(place[0])
-    details = dict(zip(("peak_frame", "peak_row", "peak_column"), place, strict=True)) | outliers
+    details: dict[str, Any] = dict(zip(("peak_frame", "peak_row", "peak_column"), place, strict=True))
+    details |= outliers
+    for axis, name in enumerate(("crop_rows", "crop_columns")):
+        ends = np.searchsorted(region.positions(axis), (read[1 + axis].start, read[1 + axis].stop))
+        details[name] = (ends - (0, 1)).tolist()
     log.info("peak at frame %.1f, row %.1f, column %.1f; window %s", *place, counts.shape)
     checksums = {str(path): checksum(path) for path in (scan.dark, scan.whitefield, scan.mask) if path}
     checksums |= {stack.where: frames_checksum} | (

@@ -56,6 +56,7 @@ def binned(scan: Scan, factors: Sequence[int]) -> Scan:
     def total(values: np.ndarray) -> np.ndarray:
         return np.where(scan.mask, np.float32(0), values).reshape(blocks).sum((1, 3, 5))
 
+    chip = scan.chip and scan.chip.take([slice(None, None, f) for f in factors])
     mask = np.asarray(scan.mask.reshape(blocks).all((1, 3, 5)))
     return replace(
         scan,
@@ -66,5 +67,6 @@ def binned(scan: Scan, factors: Sequence[int]) -> Scan:
         gain=np.where(mask, np.float32(1), total(scan.gain) / np.float32(np.prod(factors))),
         mask=mask,
         frame_numbers=scan.frame_numbers and scan.frame_numbers[:: factors[scan.rocking_axis]],
+        chip=chip if max(factors[1:]) == 1 else None,
         binning=[old * f for old, f in zip(scan.binning, factors, strict=True)],
     )

@@ -7,14 +7,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..data import Experiment, Fit, Scan
-from ..model.terms import Detector
+from ..model.terms import Detector, Turn
+from ..model.terms.vectors import GIVEN_SD
 from .reconstruction import projected_strain
 
 # Standard deviations, all judgements.
 BEAM_PIXELS = 5  # of the direct beam, with the zero of the detector's circles and the sample's centring
 ENERGY = 2e-4  # as a share
 MOTORS = np.radians(0.005)  # in each scan on its own
-GIVEN, CHECKED = 0.01, 0.004  # of the distance as a share, and of the roll in radians; before and after a fit
+CHECKED_SD = 0.004  # what is left of `GIVEN_SD` after a fit
 
 
 def gradient_in_peaks(experiment: Experiment, fit: Fit, directions: np.ndarray) -> np.ndarray:
@@ -72,4 +73,5 @@ def _moves(scan: Scan, fit: Fit) -> np.ndarray:
 
 
 def _detector_sd(fit: Fit) -> float:
-    return CHECKED if Detector.name in fit.effects else GIVEN
+    """The rocking steps check the detector, unless the particle turns by itself."""
+    return CHECKED_SD if Detector.name in fit.effects and Turn.name not in fit.terms[0] else GIVEN_SD

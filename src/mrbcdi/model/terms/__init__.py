@@ -9,12 +9,14 @@ from ...data import Fit
 from .background import Background
 from .base import Term
 from .coherence import Binning, Coherence
+from .dead_time import DeadTime
 from .domain import Domain
 from .focus import Flank, Focus
-from .frames import Angle, Flux
+from .frames import Angle, Flux, Turn
 from .haze import Haze
 from .offset import Offset
 from .refraction import Refraction
+from .sensor import Pixels, Sensor
 from .subvoxel import Subvoxel
 from .vectors import Curvature, Detector
 
@@ -30,7 +32,11 @@ TERMS = (
     Detector,
     Coherence,
     Angle,
+    Turn,
     Binning,
+    Sensor,
+    Pixels,
+    DeadTime,
     Background,
     Flux,
     Haze,

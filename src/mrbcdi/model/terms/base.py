@@ -48,10 +48,9 @@ class Term:
         """Whether it is kept only if withheld counts call for it."""
         return cls.shape != (0,) and not (cls.in_search or cls.on_box)
 
-    @classmethod
-    def key(cls, fit: Fit, index: int) -> str:
+    def key(self, fit: Fit, index: int) -> str:
         """Scans for which this is the same have one value."""
-        return cls.name if cls.shared else f"{cls.name} {index}"
+        return self.name if self.shared else f"{self.name} {index}"
 
     @classmethod
     def blank(cls, scan: Scan) -> np.ndarray:

@@ -30,9 +30,8 @@ class Domain(Term):
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
         return False
 
-    @classmethod
-    def key(cls, fit: Fit, index: int) -> str:
-        return f"{cls.name} {fit.groups[index]}"
+    def key(self, fit: Fit, index: int) -> str:
+        return f"{self.name} {fit.groups[index]}"
 
     @classmethod
     def regridded(cls, value: np.ndarray, move: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -1,7 +1,7 @@
-"""What differs from frame to frame: the angle that the motor reached, and the flux.
+"""What differs from frame to frame: the angle that the motor reached, the particle's rotation, and the flux.
 
 What the counts cannot tell from something else is held at zero: the mean flux, which is the scale.
-Unless other scans fix the crystal, so are a drift of the angle, which is its size along the scan, and slow
+Unless other scans fix the crystal, so are a steady drift, which is a stretch or a shear of it, and slow
 changes of the flux, which are some blur of it. Holding more would push dim frames astray.
 """
 
@@ -13,14 +13,16 @@ import torch
 from scipy import ndimage
 from torch import Tensor
 
-from ...data import Fit, Scan
+from ...config.solver import Solver
+from ...data import Experiment, Fit, Scan
 from ..recording import Recording
 from ..sampling import Sampling
 from ..view import View
-from .base import FEWEST_SCANS, Term
+from .base import FEWEST_SCANS, Term, switched
 from .offset import Offset
+from .vectors import GIVEN_SD
 
-FLUX_SD, ANGLE_SD = 0.1, 0.5  # of the priors, which decide only in frames of under some 100 photons
+FLUX_SD, SHIFT_SD = 0.1, 0.5  # of the priors, which decide only in frames of under some 100 photons
 DIM = 300  # photons, below which a frame's values say little
 SLIVER = 0.3  # of the widest frame's part in the band; a frame with less can lock onto the wrong fringe
 SLOW_FRINGES = 5  # a flux of this period gives ghosts a fifth of the crystal away, beyond its envelope
@@ -88,35 +90,29 @@ class Flux(_ByFrame):
         return {"flux_sd": _spread(scan, value), "frame_flux": np.exp(value).round(4).tolist()}
 
 
-class Angle(_ByFrame):
-    name, title, limits = "angle", "Each frame's angle", (-3, 3)  # steps, from the motor's reading
-    headings: ClassVar = {"angle_sd_steps": "Spread of the frames' angles (steps)"}
+class _Shift(_ByFrame):
+    """A move of each frame's pattern, in units of a `direction` along the scan's axes."""
+
+    limits = (-3, 3)
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         super().__init__(view, fit, start)
-        density = fit.density[view.envelope]
-        per_photon = 4 * (2 * np.pi) ** 2 * np.cov(self.cycles, aweights=density**2)
+        self.moves = self.direction(view.scan).tolist()
+        density, cycles = fit.density[view.envelope], view.box.x @ view.steps @ self.moves
+        per_photon = 4 * (2 * np.pi) ** 2 * np.cov(cycles, aweights=density**2)
         photons = ndimage.maximum_filter1d(self.photons, 3)  # a dark fringe between bright ones is steepest
-        self.fringe = 1 / np.ptp(self.cycles[density >= density.max() / 2])  # steps
+        self.fringe = 1 / np.ptp(cycles[density >= density.max() / 2])
         drift = self.sure * (self.places - np.average(self.places, weights=self.sure))
-        self._hold(view, photons * per_photon + ANGLE_SD**-2, drift[None] * (len(fit.terms) == 1))
+        self._hold(view, photons * per_photon + SHIFT_SD**-2, drift[None] * (len(fit.terms) == 1))
         self.to_offset = view.constant(self.photons / self.photons.sum() * (Offset.name in fit.terms[0]))
 
-    @classmethod
-    def absorbed(cls, value: np.ndarray, scan: Scan) -> Scan:
-        """Its frames may then be out of order."""
-        return replace(
-            scan, axes=[x + value if a == scan.rocking_axis else x for a, x in enumerate(scan.axes)]
-        )
+    @staticmethod
+    def direction(scan: Scan) -> np.ndarray:
+        raise NotImplementedError
 
     def idle(self, value: Tensor) -> Tensor:
         """The peak's offset would take up the mean."""
         return (self.to_offset @ value).expand_as(value)
-
-    def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
-        moved = list(sampling.positions)
-        moved[self.axis] = moved[self.axis] + value[self.frames, None]
-        return sampling._replace(positions=moved)
 
     def step(self) -> float:
         return 0.15
@@ -126,27 +122,79 @@ class Angle(_ByFrame):
         super().constrain(value.mul_(value.abs() < 0.45 * self.fringe))
 
     def prior(self, value: Tensor) -> Tensor:
-        return torch.square(value / ANGLE_SD).sum() / 2
+        return torch.square(value / SHIFT_SD).sum() / 2
+
+
+class Angle(_Shift):
+    name, title = "angle", "Each frame's angle"  # in steps, from the motor's reading
+    headings: ClassVar = {"angle_sd_steps": "Spread of the frames' angles (steps)"}
+
+    @staticmethod
+    def direction(scan: Scan) -> np.ndarray:
+        return np.eye(3)[scan.rocking_axis]
+
+    @classmethod
+    def absorbed(cls, value: np.ndarray, scan: Scan) -> Scan:
+        """Its frames may then be out of order."""
+        return replace(
+            scan, axes=[x + value if a == scan.rocking_axis else x for a, x in enumerate(scan.axes)]
+        )
+
+    def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
+        moved = list(sampling.positions)
+        moved[self.axis] = moved[self.axis] + value[self.frames, None]
+        return sampling._replace(positions=moved)
 
     @staticmethod
     def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:
         return {"angle_sd_steps": _spread(scan, value), "frame_angle_steps": value.round(4).tolist()}
 
 
+class Turn(_Shift):
+    """The particle's own rotation moves its peak across g. One part of that is a change of the rocking angle,
+    and this is the other, along the Debye-Scherrer ring. A turn about g itself moves nothing that is seen.
+    """
+
+    name, title = "turn", "The particle's rotation in each frame"  # in pixels
+    headings: ClassVar = {"turn_sd_pixels": "Spread of the peak along its ring (pixels)"}
+
+    @staticmethod
+    def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
+        return scan.rocking_axis == 0 and switched(solver.fit_beam, experiment)
+
+    @staticmethod
+    def direction(scan: Scan) -> np.ndarray:
+        _, row, column = scan.peak @ scan.steps
+        return np.array([0, column, -row]) / np.hypot(row, column)
+
+    def on_sampling(self, value: Tensor, sampling: Sampling) -> Sampling:
+        frames, *pixels = sampling.positions
+        moved = [
+            x + move * value[self.frames, None, None] for x, move in zip(pixels, self.moves[1:], strict=True)
+        ]
+        return sampling._replace(positions=[frames, *moved])
+
+    @staticmethod
+    def report(scan: Scan, value: np.ndarray) -> dict[str, Any]:
+        return {"turn_sd_pixels": _spread(scan, value), "frame_turn_pixels": value.round(4).tolist()}
+
+
 def without_common_drift(fit: Fit, scans: list[Scan]) -> Fit:
     """Angles that drift alike in all scans, a nearer detector and a smaller crystal give the same counts.
 
-    The motors' steps are the better known, so the drift is taken out.
+    The motors' steps are the better known, so the detector gets that error. It gets the less of it the more
+    the scans' drifts differ, since a particle that wanders also leaves some drift in their mean.
     """
     if not all({"angle", "detector"} <= values.keys() for values in fit.terms):
         return fit
-    sums, trends = np.zeros(2), []
+    drifts, trends = [], []
     for scan, values, excess in zip(scans, fit.terms, fit.frame_excess, strict=True):
         moved, photons = (values["angle"] != 0) & (excess != 0), scan.frame_photons()
         weight, places = moved * photons / (photons + DIM), scan.axes[scan.rocking_axis]
         trends.append(moved * (places - weight @ places / max(weight.sum(), 1)))
-        sums += (weight * trends[-1]) @ np.transpose([values["angle"], trends[-1]])
-    drift = sums[0] / max(sums[1], 1)
+        drifts.append(weight * trends[-1] @ values["angle"] / max(weight @ trends[-1] ** 2, 1))
+    distance, chance = fit.terms[0]["detector"][0], np.var(drifts) / max(len(drifts) - 1, 1)
+    drift = (distance + np.mean(drifts)) / (1 + chance / GIVEN_SD**2) - distance
     terms = [
         values | {"angle": values["angle"] - drift * trend, "detector": values["detector"] + (drift, 0)}
         for values, trend in zip(fit.terms, trends, strict=True)

@@ -14,6 +14,7 @@ from ..warp import Shift
 from .base import FEWEST_SCANS, Term, switched
 
 TO_SIZE = 2 / 3  # of a change of distance goes into the crystal's size, whose surface would be slow to follow
+GIVEN_SD = 0.01  # a judgement; of a given distance as a share, and of a roll in radians
 MISCALIBRATED = 0.007  # in distance, or radians of roll; a sound detector and shaky motors gave up to 0.003
 
 
