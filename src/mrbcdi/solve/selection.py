@@ -41,8 +41,8 @@ def effect(trial: Trial, kind: type[Term]) -> float:
 def with_chosen_terms(experiment: Experiment, full: Trial, trial: Callable[..., Trial]) -> Fit:
     """Those that gain, and those that would spoil the result if left out and are significant.
 
-    Only a refit shows that a weak term is needed. Where the counts stay unexplained no refit is made, since
-    the crystal would take up the term's part as it does the rest.
+    Weak terms are dropped from the weakest up, until a refit shows that one is needed. Where the counts stay
+    unexplained no refit is made, since the crystal would take up the term's part as it does the rest.
     """
     kinds = optional_terms(experiment, full.fit)
     effects = {kind.name: effect(full, kind) for kind in kinds}
@@ -50,12 +50,13 @@ def with_chosen_terms(experiment: Experiment, full: Trial, trial: Callable[..., 
     limit = LEANING if is_explained(full.fit) else GAIN
     weak = [kind.name for kind in kinds if effects[kind.name] < limit and not _matters(kind, full)]
     weak, fit = sorted(weak, key=effects.__getitem__), full.fit
-    while weak and effects[weak[-1]] >= GAIN:
-        if not gains(without := trial(fit.without(weak)), full):
-            fit = without.fit
+    for count, name in enumerate(weak, 1):
+        if effects[name] < GAIN:
+            fit = fit.without([name])
+        elif gains(without := trial(full.fit.without(weak[:count])), full):
             break
-        weak.pop()
-    fit = fit.without(weak)
+        else:
+            fit = without.fit
     log.info("terms kept: %s", ", ".join(dict.fromkeys(name for own in fit.terms for name in own)) or "none")
     refracts = Refraction.name in fit.terms[0]
     between = refracts and bool(experiment.scans[0].refraction) and not fit.hand_sigma
