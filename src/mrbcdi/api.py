@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 Source = Reconstruction | str | Path
 Sheet = Literal["displacement", "strain", "rotation"]
-FIT_KEYS = ("seed", "device", "grid", "plan", "search", "solver", "twin")
+FIT_KEYS = ("seed", "device", "grid", "plan", "search", "solver", "substrate", "twin")
 
 
 def load_scans(config: str | Path | Mapping[str, Any], sample: str | None = None) -> Experiment:
@@ -82,7 +82,7 @@ def _loaded(chosen: Sample) -> Experiment:
 def reconstruct(scans: Experiment, **settings: Any) -> Reconstruction:
     """Fit a crystal to the scans, in this process. Warns if the fit did not converge.
 
-    `settings` are the config's `seed`, `device`, `grid`, `plan`, `search`, `solver` and `twin`.
+    `settings` are the config's `seed`, `device`, `grid`, `plan`, `search`, `solver`, `substrate` and `twin`.
     """
     from .result.finish import finish
     from .solve.policy import solve

@@ -238,7 +238,8 @@ class Fit:
     uneven: bool = False  # whether the search left the density uneven
     effects: dict[str, float] = field(default_factory=dict)  # of each term tried, on withheld counts
     inverted: bool = False  # whether this is the inverted image of the search's crystal
-    hand_sigma: float | None = None  # by how much refraction favours this image; None where it cannot tell
+    hand_sigma: float | None = None  # by how much the evidence favours this image; None if there is none
+    substrate_sigma: float | None = None  # by how much its shape on the substrate does, if that is given
     between_images: bool = False  # whether refraction's phase is the mean of both images', as neither leads
     strengths: Strengths = Strengths()
     # The evidence; see `solve.assess`.

@@ -157,12 +157,10 @@ def test_a_flaw_left_out_of_the_model_is_in_the_error_bar(flaw):
 
 
 @pytest.mark.long
-def test_a_twin_that_three_reflections_cannot_tell_is_in_the_verdict_and_the_error_bar():
+def test_three_reflections_tell_the_hand_by_its_creases():
     three = replace(scans("Au"), scans=scans("Au").scans[:3])
     run = fitted(three, without=tuple(set(PLAIN) - {"refraction"}))
-    assert run.result.converged and run.result.unexplained and run.result.hand_sigma is None
-    said = float(re.search(r"open by ([\d.]+) pm", run.result.verdict)[1])
-    assert said == pytest.approx(run.error.u_pm, rel=0.25) and 0.75 < claimed_share(run) < 1.33
+    assert run.error.twin == 1 and run.error.u_pm < 0.5 and "creases" in run.result.hand_basis
 
 
 @pytest.mark.long

@@ -76,6 +76,7 @@ rule epoch:
             "solver",
             "seed",
             "device",
+            "substrate",
             plan=lambda sample, wildcards: sample.plan[: int(wildcards.epoch)],
         ),
     script:

@@ -58,8 +58,19 @@ class Settings(Section):
     `published`, it starts once from the cube instead."""
     search: Search = Search()
     solver: Solver = Solver()
+    substrate: Vector | None = None
+    """The direction from the crystal to its substrate, in the sample frame, such as `[0, -1, 0]`. It tells
+    the crystal from its [inverted image](../docs/real-crystals.md#the-hand) where the counts do not."""
     analysis: Analysis = Analysis()
     report: Report = Report()
+
+    @model_validator(mode="after")
+    def _can_use_the_substrate(self) -> Self:
+        if self.substrate and not any(self.substrate):
+            raise ValueError("substrate is a direction, and cannot be zero")
+        if self.substrate and not any(e.resolution == "fine" and not e.published for e in self.plan[1:]):
+            raise ValueError("substrate needs a plan with a later epoch that is `fine` and not `published`")
+        return self
 
     @property
     def starts(self) -> range:
@@ -81,10 +92,7 @@ class Sample(Settings):
     orientation: Vector | None = None
     """Rotation vector in degrees, crystal frame to sample frame. For a measured sample, a first guess."""
     twin: bool = False
-    """Give the inverted image of the fitted crystal. Only refraction tells the two apart."""
-    substrate: Vector | None = None
-    """The direction from the crystal to its substrate, in the sample frame, such as `[0, -1, 0]`. It tells
-    the crystal from its inverted image where the counts do not."""
+    """Give the inverted image of the fitted crystal. Refraction or `substrate` tells the two apart."""
 
     @property
     def source(self) -> str:

@@ -30,7 +30,8 @@ def optimising(job: Job) -> Iterator[Fitting]:
         signal.signal(number, lambda *_: checkpoint.stop())
     try:
         geometry, solver = store.load(job.input.geometry, Geometry), Solver(**job.settings["solver"])
-        yield Fitting(geometry, solver, job.settings["seed"], device, Journal(checkpoint))
+        seed, substrate = job.settings["seed"], job.settings.get("substrate")
+        yield Fitting(geometry, solver, seed, device, Journal(checkpoint), substrate)
     except torch.OutOfMemoryError as error:
         raise MemoryError(f"on {device}") from error
     if checkpoint.stopping:

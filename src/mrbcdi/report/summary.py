@@ -21,6 +21,7 @@ AS_STORED = (
     "unexplained",
     "twin",
     "hand_sigma",
+    "hand_basis",
     "directions",
     "voxel_nm",
     "mean_strain",

@@ -10,15 +10,14 @@ from ..model.terms.focus import STEEP, UNIT_NM, as_lit
 from ..model.terms.refraction import is_uncorrected, open_variances
 from ..model.terms.vectors import MISCALIBRATED
 from ..solve.causes import NOTABLE_ALIENS
+from ..solve.hand import hand_basis
 from ..solve.tuning import SURE_SIGMA
-from .dislocations import traced
 from .features import Domain
-from .reconstruction import Reconstruction
 from .support import depth, inner_part
 
 
 def cautions(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
-    warnings = _masked(experiment, fit) + _refraction(experiment, fit, support, twin)
+    warnings = _masked(experiment, fit) + _hand(experiment, fit, twin) + _refraction(experiment, fit, support)
     x = voxel_centres(support.shape, fit.voxel_nm)[support]
     for scan in experiment.scans:
         steps = scan.steps[:, scan.rocking_axis] / scan.binning[scan.rocking_axis]
@@ -42,8 +41,8 @@ def domain_cautions(domains: list[Domain], directions: int) -> list[str]:
     ]
 
 
-def line_cautions(result: Reconstruction) -> list[str]:
-    places = ["({:.0f}, {:.0f}, {:.0f})".format(*centre) for centre in traced(result)[1]]
+def line_cautions(untraced: list[np.ndarray]) -> list[str]:
+    places = ["({:.0f}, {:.0f}, {:.0f})".format(*centre) for centre in untraced]
     note = "but no line could be traced there. The list of dislocations may lack one."
     return [f"The phases wind near {' and '.join(places)} nm, {note}"] if places else []
 
@@ -84,15 +83,34 @@ def refraction_pm(experiment: Experiment, fit: Fit, support: np.ndarray) -> floa
     return 1e3 * float(np.sqrt(open_variances(experiment, fit, inner_part(depth(support))).mean()))
 
 
-def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray, twin: bool) -> list[str]:
-    if (fit.hand_sigma or 0) >= SURE_SIGMA:
-        return ["`twin: true` gives the inverted image, which refraction speaks against."] * twin
+def _hand(experiment: Experiment, fit: Fit, twin: bool) -> list[str]:
+    warnings, basis, footing = [], hand_basis(experiment, fit), fit.substrate_sigma
+    if basis and twin:
+        warnings.append(
+            f"`twin: true` gives the inverted image, and the evidence of {basis} speaks against it."
+        )
+    if footing is not None and not basis:
+        warnings.append(
+            "`substrate` does not tell the hand: the crystal is about as flat on the opposite side."
+        )
+    elif footing is not None and footing <= -SURE_SIGMA:
+        warnings.append(
+            f"The hand follows {basis}, by which the crystal's larger face is turned away from `substrate`. "
+            "Check that direction's sign."
+        )
+    return warnings
+
+
+def _refraction(experiment: Experiment, fit: Fit, support: np.ndarray) -> list[str]:
+    uncorrected = is_uncorrected(experiment, fit)
     if fit.between_images:
         return []  # the verdict says so
-    if not (size_pm := refraction_pm(experiment, fit, support)):
+    if (hand_basis(experiment, fit) and not uncorrected) or not (
+        size_pm := refraction_pm(experiment, fit, support)
+    ):
         return []
     size = f"The error bars include {size_pm:.2g} pm for that"
-    if not is_uncorrected(experiment, fit):
+    if not uncorrected:
         return [
             "Refraction was corrected for the crystal as fitted, but the counts hardly tell it from its "
             f"inverted image. {size}."

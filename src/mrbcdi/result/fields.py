@@ -73,6 +73,7 @@ def attributes(result: Reconstruction) -> dict[str, Any]:
         "unexplained": result.unexplained,
         "twin": result.twin,
         "hand_sigma": result.hand_sigma,
+        "hand_basis": result.hand_basis,
         "complete": result.complete,
         "directions": plain(result.directions),
         "mean_removed": result.mean_removed,
@@ -127,7 +128,8 @@ def load_reconstruction(path: str | Path) -> Reconstruction:
     arrays = ("directions", "projected_mean_gradient", "hkl", "g", "orientation")
     others = ("voxel_nm", "mean_removed", "lattice", "twin", "converged", "verdict", "warnings")
     members: dict[str, Any] = {name: np.array(attrs[name]) for name in arrays}
-    members |= {name: attrs[name] for name in ("unexplained", "hand_sigma", "size_sd") if name in attrs}
+    newer = ("unexplained", "hand_sigma", "hand_basis", "size_sd")
+    members |= {name: attrs[name] for name in newer if name in attrs}
     if mean_sd := attrs.get("projected_mean_strain_sd"):
         members["projected_mean_strain_sd"] = np.array(mean_sd)
     members |= {name: group[name][...] for name in ("fault_map", "domain_map") if name in group}

@@ -10,10 +10,12 @@ from ..lattice import spanned_directions
 from ..model.terms import inverted
 from ..model.terms.focus import as_lit
 from ..model.terms.subvoxel import whole_u
+from ..solve.hand import hand_basis
 from ..solve.verdict import verdict
 from . import unmeasured
 from .calibration import gradient_in_peaks, mean_strain_sd, size_sd
 from .cautions import cautions, domain_cautions, line_cautions
+from .dislocations import traced
 from .domains import find_domains
 from .doubts import with_doubts
 from .faults import find_faults
@@ -28,12 +30,13 @@ from .voids import without_voids
 
 def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = False) -> Reconstruction:
     """Unwrap and differentiate a fit, or with `twin` its inverted image."""
-    density, u = fields_of(fit, experiment.g, twin)
+    shown = _as_shown(fit, experiment.g, twin)
+    density, u = normalised(shown.density), shown.u
     hkl, g = np.array([scan.hkl for scan in experiment.scans]), experiment.g
     shifts, directions, voxel_nm = invisible_shifts(hkl, g), spanned_directions(g), fit.voxel_nm
     support = without_voids(find_support(density), density, np.tensordot(g, u, 1))
     faults, fault_map = find_faults(experiment, u, support, voxel_nm)
-    domains, domain_map = find_domains(experiment, (inverted(fit) if twin else fit).shares, support, voxel_nm)
+    domains, domain_map = find_domains(experiment, shown.shares, support, voxel_nm)
     unfaulted = support & (fault_map == 0)
     displacement = np.tensordot(directions, _unwrapped(u, support, unfaulted, shifts), 1)
     gradient = sharpened(displacement_gradient(u, unfaulted, shifts, voxel_nm), unfaulted)
@@ -51,7 +54,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
     missing, measured = unmeasured.unmeasured_share(experiment, fit), experiment.source == "measured"
     judged = with_doubts(verdict(experiment, geometry, fit), experiment, fit, fitted, missing)
     found = cautions(experiment, fit, fitted, twin) + domain_cautions(domains, len(directions))
-    lit = as_lit(inverted(fit) if twin else fit, experiment.scans)
+    lit = as_lit(shown, experiment.scans)
     result = Reconstruction(
         density=(lit / lit.max()).astype(np.float32),
         support=support,
@@ -71,6 +74,7 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         warnings=list(dict.fromkeys(experiment.warnings + geometry.warnings + found)),
         unexplained=judged.unexplained,
         hand_sigma=fit.hand_sigma,
+        hand_basis=hand_basis(experiment, fit),
         size_sd=float(np.hypot(size_sd(fit) * measured, unmeasured.SIZE_SD * missing)),
         projected_mean_strain_sd=mean_strain_sd(experiment, fit, directions) if measured else None,
         faults=faults,
@@ -78,16 +82,20 @@ def finish(experiment: Experiment, geometry: Geometry, fit: Fit, twin: bool = Fa
         domains=domains,
         domain_map=domain_map if domains else None,
     )
-    return replace(
-        result, inclusions=find_inclusions(result), warnings=result.warnings + line_cautions(result)
-    )
+    lines, untraced = traced(result)
+    warnings = result.warnings + line_cautions(untraced)
+    return replace(result, inclusions=find_inclusions(result, lines), warnings=warnings)
 
 
 def fields_of(fit: Fit, g: np.ndarray, twin: bool) -> tuple[np.ndarray, np.ndarray]:
     """The normalised density and u."""
+    shown = _as_shown(fit, g, twin)
+    return normalised(shown.density), shown.u
+
+
+def _as_shown(fit: Fit, g: np.ndarray, twin: bool) -> Fit:
     fit = replace(fit, u=whole_u(fit, g))
-    fit = inverted(fit) if twin else fit
-    return normalised(fit.density), fit.u
+    return inverted(fit) if twin else fit
 
 
 def _unwrapped(u: np.ndarray, support: np.ndarray, unfaulted: np.ndarray, shifts: np.ndarray) -> np.ndarray:

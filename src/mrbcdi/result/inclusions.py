@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..data import voxel_centres
+from .dislocations import Dislocation
 from .features import Inclusion
 from .interior import find_interior
 from .reconstruction import Reconstruction
@@ -23,9 +24,9 @@ SOLID = (
 )
 
 
-def find_inclusions(result: Reconstruction) -> list[Inclusion]:
+def find_inclusions(result: Reconstruction, lines: list[Dislocation] | None = None) -> list[Inclusion]:
     """Those that lie wholly in the interior, strongest first."""
-    if not result.complete or (interior := find_interior(result)).sum() < FEWEST:
+    if not result.complete or (interior := find_interior(result, lines)).sum() < FEWEST:
         return []
     strain = (
         _less_smooth_part(np.where(result.sound, result.volumetric_strain / 3, 0), interior) * result.sound

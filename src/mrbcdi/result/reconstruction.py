@@ -56,7 +56,7 @@ class Reconstruction:
     unexplained: bool = False
     """Whether a crystal is found, but a doubt remains. The verdict names it."""
     hand_sigma: float | None = None
-    """By how many standard errors refraction favours the solver's hand; None where it cannot tell."""
+    """The standard errors by which the solver's hand leads; 3 decide it. None if nothing can tell."""
     inclusions: list[Inclusion] = field(default_factory=list)
     """The compact regions whose lattice is expanded or contracted."""
     faults: list[Fault] = field(default_factory=list)
@@ -71,6 +71,8 @@ class Reconstruction:
     """The relative error that all lengths share, from the calibration."""
     projected_mean_strain_sd: np.ndarray | None = None
     """The error of `projected_mean_strain`, from the calibration. None unless the scans are measured."""
+    hand_basis: str | None = None
+    """What decided the hand, in a few words. None if it is not decided."""
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.density.shape))

@@ -1,5 +1,6 @@
 """What all the descents of one job share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -45,3 +46,4 @@ class Fitting:
     seed: int = 0
     device: str = "cpu"
     journal: Journal = field(default_factory=Journal)
+    substrate: Sequence[float] | None = None

@@ -33,7 +33,7 @@ from .corrections import (
 from .epoch import descended, is_fine
 from .fitting import Fitting
 from .grid import touches
-from .hand import better_image
+from .hand import better_image, with_hand
 from .photons import photon_half
 from .projections import DOMAIN_RESTARTS, DOMAINS, EVEN, LONG, RESTARTS, UNEVEN
 from .published import published_epoch, published_start
@@ -76,7 +76,7 @@ COARSE_EPOCH = Epoch(resolution="coarse", iterations=45, step_phase=0.06)
 
 def solve(experiment: Experiment, geometry: Geometry, settings: Settings, earlier: Fit | None = None) -> Fit:
     """A whole plan in one process. The workflow takes the same steps, each as a job."""
-    fitting = Fitting(geometry, settings.solver, settings.seed, settings.device)
+    fitting = Fitting(geometry, settings.solver, settings.seed, settings.device, substrate=settings.substrate)
     starts = [search(experiment, settings, number, fitting, earlier=earlier) for number in settings.starts]
     return run_epochs(experiment, keep_best(experiment, starts), settings.plan, fitting)
 
@@ -129,7 +129,7 @@ def run_epochs(experiment: Experiment, fit: Fit, plan: Sequence[Epoch], fitting:
 
 
 def run_epoch(experiment: Experiment, fit: Fit, plan: Sequence[Epoch], fitting: Fitting) -> Fit:
-    """The last epoch of `plan`. The first of our own selects the terms, and the first fine one the priors."""
+    """The last epoch of `plan`. Our first selects the terms, and our first fine one the priors and hand."""
     epoch, stage = plan[-1], "fit"
     if epoch.published:
         return published_epoch(experiment, fit, epoch, fitting)
@@ -138,6 +138,7 @@ def run_epoch(experiment: Experiment, fit: Fit, plan: Sequence[Epoch], fitting: 
         fit = select(experiment, replace(fit, strengths=Strengths()), fitting)
     if is_fine(epoch, fitting) and not any(is_fine(each, fitting) and not each.published for each in before):
         fit, stage = with_chosen_priors(experiment, fit, epoch, fitting), "settle"
+        fit = with_hand(experiment, fit, fitting)
     return converge(experiment, fit, epoch, fitting, stage)
 
 

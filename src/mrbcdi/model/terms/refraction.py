@@ -19,6 +19,7 @@ from ..view import View
 from .base import Term, switched
 
 USUAL_BETA = 0.08  # over delta, for the heavy metals that refract enough to be seen; 0.084 for gold at 9 keV
+FORWARD = np.eye(3)
 
 
 class Refraction(Term):
@@ -29,7 +30,7 @@ class Refraction(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         self.view, scan = view, view.scan
         (delta, beta), path = unit(scan), _radians(scan, fit)
-        delay = (path - _radians(scan, fit, -1)) / 2 if fit.between_images else path
+        delay = (path - _radians(scan, fit, -FORWARD)) / 2 if fit.between_images else path
         self.phase, self.loss = view.listed(delta * delay), view.listed(beta * path)
 
     @staticmethod
@@ -68,33 +69,52 @@ def is_uncorrected(experiment: Experiment, fit: Fit) -> bool:
     return may and Refraction.name not in {*fit.terms[0], *fit.effects}
 
 
+def open_phase(scan: Scan, fit: Fit, turn: np.ndarray = FORWARD) -> np.ndarray:
+    """The delay by which this hand exceeds the mean of both: that of half of each beam's chord."""
+    return unit(scan)[0] * (_radians(scan, fit, turn) + _radians(scan, fit, -turn)) / 2
+
+
+def u_for_hand(experiment: Experiment, fit: Fit, own: bool) -> np.ndarray:
+    """The u that leaves the waves as they are, once this hand is corrected in full, or else the other."""
+    if Refraction.name not in fit.terms[0]:
+        return fit.u
+    held, wanted = 0 if fit.between_images else 1, 1 if own else -1  # times this hand's `open_phase`
+    delays = fit.term(Refraction.name, ())[0] * np.array([open_phase(scan, fit) for scan in experiment.scans])
+    return fit.u + _as_u(experiment, (held - wanted) * delays).astype(np.float32)
+
+
 def open_variances(experiment: Experiment, fit: Fit, interior: np.ndarray) -> np.ndarray:
     """In nm^2 along each determined direction: of what refraction may leave in u, but for a uniform gradient.
 
     Uncorrected, that is its whole phase. Otherwise it is the part by which the hands differ from their mean:
     once if the fit lies between them, and twice if it has taken the wrong one.
     """
-    directions = spanned_directions(experiment.g)
-    if is_uncorrected(experiment, fit):
-        senses, factor = [1], 1.0
-    elif fit.between_images:
-        senses, factor = [1, -1], 1.0
-    else:
-        wrong = special.ndtr(-(fit.hand_sigma or 0))
-        senses, factor = [1, -1], 2 * np.sqrt(wrong) * fit.term(Refraction.name, ())[0]
-    if not (factor and all(scan.wavelength_nm for scan in experiment.scans)):
+    directions, uncorrected = spanned_directions(experiment.g), is_uncorrected(experiment, fit)
+    wrong = special.ndtr(-(fit.hand_sigma or 0))
+    factor = 1 if uncorrected or fit.between_images else 2 * np.sqrt(wrong) * fit.term(Refraction.name, ())[0]
+    if not (factor and has_beams(experiment)):
         return np.zeros(len(directions))
     phases = [
-        factor * unit(scan)[0] * np.mean([_radians(scan, fit, sense)[interior] for sense in senses], 0)
+        unit(scan)[0] * _radians(scan, fit) if uncorrected else open_phase(scan, fit)
         for scan in experiment.scans
     ]
-    u = np.linalg.lstsq(2 * np.pi * experiment.g @ directions.T, np.array(phases))[0].T
+    u = (directions @ _as_u(experiment, factor * np.array(phases)[:, interior])).T
     plane = np.c_[voxel_centres(interior.shape, 1)[interior], np.ones(interior.sum())]
     return np.mean((u - plane @ np.linalg.lstsq(plane, u)[0]) ** 2, axis=0)
 
 
-def _radians(scan: Scan, fit: Fit, sense: int = 1) -> np.ndarray:
-    """k L, less its mean, which would only fight the scale. A `sense` of -1 reverses the beam."""
+def has_beams(experiment: Experiment) -> bool:
+    return all(scan.wavelength_nm for scan in experiment.scans)
+
+
+def _as_u(experiment: Experiment, delays: np.ndarray) -> np.ndarray:
+    """The displacement that best gives these, which have a row for each scan."""
+    directions = spanned_directions(experiment.g)
+    return np.tensordot(directions.T @ np.linalg.pinv(2 * np.pi * experiment.g @ directions.T), delays, 1)
+
+
+def _radians(scan: Scan, fit: Fit, turn: np.ndarray = FORWARD) -> np.ndarray:
+    """k L, less its mean, which would only fight the scale. `turn` acts on both beams."""
     assert scan.incident is not None and scan.diffracted is not None and scan.wavelength_nm
-    path = path_nm(fit.density, fit.voxel_nm, sense * scan.incident, sense * scan.diffracted)
+    path = path_nm(fit.density, fit.voxel_nm, turn @ scan.incident, turn @ scan.diffracted)
     return 2 * np.pi / scan.wavelength_nm * (path - np.average(path, weights=fit.density))
