@@ -18,7 +18,7 @@ from mrbcdi.solve.assess import is_clearly_worse
 from mrbcdi.solve.corrections import corrected
 from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.photons import photon_half
-from mrbcdi.uncertainty.halves import doubts
+from mrbcdi.uncertainty.agreement import measure_agreement
 
 CRYSTAL = crystal_with(size_nm=280, phase_turns=0.5)
 FULL = replace(exact_fit(CRYSTAL, 4, 26), misfit=[1e-4], noise=[0])
@@ -64,8 +64,8 @@ def test_a_half_is_clearly_worse_if_one_scan_is():
 def test_a_half_casts_doubt_on_the_result_if_another_shape_fits_far_better(shift, misfit):
     result, full = exact_result(CRYSTAL, side=26), replace(FULL, misfit=[2e-4])
     half, density = replace(FULL, misfit=[misfit]), np.roll(normalised(result.density), shift, 0)
-    said = " ".join(doubts(result, full, [full, half], [density, density]))
-    assert ("mixture of the crystal and" in said) == (shift == 1 and misfit == 1e-5)
+    doubt = measure_agreement(result, full, [full, half], [density, density]).doubt(confirmed=True)
+    assert bool(doubt and "mixture of the crystal and" in doubt.why) == (shift == 1 and misfit == 1e-5)
 
 
 def test_an_ideal_model_of_the_corrected_scans_is_the_fits_model_of_the_true_ones():

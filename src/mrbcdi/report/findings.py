@@ -11,12 +11,13 @@ from ..analysis.surface import Surface
 from ..data import Experiment, Fit, Geometry
 from ..result.fields import load_reconstruction
 from ..result.reconstruction import Reconstruction
+from ..solve.verdict import Verdict
 from ..uncertainty.flattening import Flattening
 from ..uncertainty.halves import Uncertainty
 from ..uncertainty.leave_one_out import LeaveOneOut
 from ..uncertainty.patterns import Patterns
 from ..validate import Comparison
-from .trust import Trust, grades
+from .trust import Trust, full_verdict, grades
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,14 @@ class Findings:
     leave_one_out: LeaveOneOut | None = None
 
     @cached_property
+    def verdict(self) -> Verdict:
+        return full_verdict(
+            self.reconstruction, self.experiment, self.geometry, self.fit, self.uncertainty, self.surface
+        )
+
+    @cached_property
     def trust(self) -> Trust:
-        return grades(self.reconstruction)
+        return grades(self.verdict, self.reconstruction, self.experiment, self.uncertainty.errors)
 
 
 def load_findings(paths: Mapping[str, str]) -> Findings:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from .numbers import indices, shown
+from .prose import listing
 
 CITATION = (
     'S. Maddali et al., "A differentiable forward model for the concurrent, multi-peak Bragg coherent x-ray '
@@ -14,11 +15,15 @@ def methods_text(
     summary: dict[str, Any], details: dict[str, Any], config: dict[str, Any], version: str
 ) -> str:
     """`details` is the experiment's, and `config` the sample's with all defaults filled in."""
+    trust = summary["trust"]
     sentences = [
         *_fit(summary, details, config, version),
         *_errors(summary),
         *_analysis(summary),
-        "" if summary["converged"] and not summary["unexplained"] else summary["verdict"],
+        "Not converged." * (not summary["converged"]),
+        *dict.fromkeys(
+            each["why"] for key in ("shape", "size", "strain") if (each := trust[key])["grade"] != "good"
+        ),
     ]
     return " ".join(filter(None, sentences)) + f"\n\n[1] {CITATION}\n"
 
@@ -29,8 +34,8 @@ def _fit(summary: dict[str, Any], details: dict[str, Any], config: dict[str, Any
     terms = [term["title"][0].lower() + term["title"][1:] for term in summary["terms"] if term["kept"]]
     strengths, epochs = summary["strengths"], len(config["plan"])
     return [
-        f"{'Simulated scans' if summary['source'] == 'simulated' else 'Scans'} of the {_listed(reflections)} "
-        f"reflection{'s' * (len(reflections) > 1)}{f' at {_listed(energies)} keV' * bool(energies)} were "
+        f"{'Simulated scans' if summary['source'] == 'simulated' else 'Scans'} of the {listing(reflections)} "
+        f"reflection{'s' * (len(reflections) > 1)}{f' at {listing(energies)} keV' * bool(energies)} were "
         f"fitted with mrbcdi {version}, which optimises one differentiable kinematic model of density and "
         f"displacement against all counts [1], on cubic voxels of {shown(summary['voxel_nm'])} nm.",
         f"The fit began from random starts (seed {config['seed']}) and ran in {epochs} "
@@ -43,13 +48,10 @@ def _fit(summary: dict[str, Any], details: dict[str, Any], config: dict[str, Any
 
 
 def _errors(summary: dict[str, Any]) -> list[str]:
-    count, sigma = len(summary["directions"]), summary["hand_sigma"] or 0
+    count = len(summary["directions"])
     return [
         f"The displacement is determined along only {count} direction{'s' * (count > 1)}." * (count < 3),
-        f"Refraction favours {'the other' if summary['twin'] else 'this'} hand of the crystal by "
-        f"{shown(sigma, 2)} standard errors."
-        if sigma >= 3
-        else "The counts do not tell the crystal from its inverted image.",
+        summary["trust"]["hand"]["why"] * summary["converged"],
         "Standard errors come from separate fits to two random halves of the photons and from the residual. "
         f"In the interior they are {shown(summary['displacement_sd_pm'], 2)} pm for a component of the "
         f"displacement and {shown(summary['strain_sd'], 2)} for one of the strain.",
@@ -70,7 +72,3 @@ def _analysis(summary: dict[str, Any]) -> list[str]:
         f"Stress follows from Hooke's law. {summary['stress']['note']}"
         * (summary["stress"]["rms_mpa"] is not None),
     ]
-
-
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

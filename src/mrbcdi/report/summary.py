@@ -14,11 +14,10 @@ from ..result.voids import find_voids
 from ..store import FORMAT_VERSION
 from ..validate import Comparison
 from .findings import Findings
+from .invisible import invisible_defects
+from .trust import advice, strain_rms
 
 AS_STORED = (
-    "converged",
-    "verdict",
-    "unexplained",
     "twin",
     "hand_sigma",
     "hand_basis",
@@ -43,8 +42,12 @@ def summarise(found: Findings) -> dict[str, Any]:
     on, effects = set().union(*found.fit.terms), found.fit.effects
     return {
         "format_version": FORMAT_VERSION,
-        **{key: attributes(result)[key] for key in AS_STORED},
+        "advice": advice(found.trust, result),
         "trust": {key: graded._asdict() for key, graded in found.trust.items()},
+        "converged": found.verdict.converged,
+        "verdict": found.verdict.sentence,
+        "unexplained": found.verdict.unexplained,
+        **{key: attributes(result)[key] for key in AS_STORED},
         "warnings": result.warnings + uncertainty.warnings + (left_out.warnings if left_out else []),
         "source": found.experiment.source,
         "size_nm": plain(size_nm),
@@ -58,10 +61,11 @@ def summarise(found: Findings) -> dict[str, Any]:
         "displacement_sd_pm": errors.displacement_sd_pm,
         "model_sd_pm": errors.model_sd_pm,
         "outer_displacement_sd_pm": errors.outer_displacement_sd_pm,
-        "strain_rms": float(np.sqrt(result.projected_strain[..., errors.interior].var(-1).mean())),
+        "strain_rms": strain_rms(result, errors),
         "strain_sd": errors.strain_sd_rms,
         "projected_mean_strain": plain(result.projected_mean_strain),
         "dislocations": [_dislocation(line) for line in find_dislocations(result)],
+        "invisible_defects": invisible_defects(result, resolution.nm),
         "voids": [asdict(void) for void in find_voids(result)],
         "facets": [_strains_last(facet) for facet in found.surface.facets],
         "parts": [_strains_last(part) for part in found.surface.parts],

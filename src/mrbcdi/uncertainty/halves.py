@@ -1,34 +1,30 @@
 """What the fits to two halves of the photons say about a reconstruction."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 
 import numpy as np
 
-from ..body import overlap
 from ..data import Experiment, Fit
 from ..model.free import freed
 from ..model.threads import side_by_side
 from ..result.calibration import peak_shifts
 from ..result.reconstruction import Reconstruction
-from ..result.support import occupancy
-from ..solve.assess import is_clearly_worse
 from ..solve.device import choose_device
 from ..solve.photons import photon_half
+from .agreement import Agreement, measure_agreement
 from .error_bars import ErrorBars, estimate_errors
 from .model_error import model_error
 from .register import mover, register
 from .resolution import Resolution, measure_resolution
-
-LEAST_OVERLAP = 0.85  # a judgement; good fits overlap the truth by over 0.95
-SAME_SHAPE = 0.97  # a judgement; the overlap from which a half has found the result's own crystal
 
 
 @dataclass(frozen=True)
 class Uncertainty:
     errors: ErrorBars
     resolution: Resolution
-    warnings: list[str]
+    warnings: list[str] = field(default_factory=list)  # only in stores that have no `agreement`
+    agreement: Agreement | None = None
 
 
 def measure_uncertainty(
@@ -41,7 +37,7 @@ def measure_uncertainty(
 ) -> Uncertainty:
     """`seed` is the one that split the photons."""
     first, second = (register(half, result) for half in halves)
-    warnings = doubts(result, fit, halves, [first.density, second.density])
+    agreement = measure_agreement(result, fit, halves, [first.density, second.density])
     experiment, waves, changes = experiment.masked(fit.strays), [], []
     for number, half in enumerate(halves, 1):
         scans = photon_half(experiment, number, seed).scans
@@ -54,24 +50,7 @@ def measure_uncertainty(
     model = model_error(result, experiment, fit, *changes)
     errors = estimate_errors(result, first, second, model)
     errors = replace(errors, mean_strain_sd=_mean_strain_sd(result, experiment, fit))
-    return Uncertainty(errors, measure_resolution(result, experiment, halves, waves), warnings)
-
-
-def doubts(result: Reconstruction, fit: Fit, halves: list[Fit], densities: list[np.ndarray]) -> list[str]:
-    """`densities` are the halves', on the result's grid."""
-    warnings, (full, *bodies) = [], (occupancy(density) > 0.5 for density in (result.density, *densities))
-    if (shared := overlap(*bodies)) < LEAST_OVERLAP:
-        warnings.append(
-            f"The shapes fitted to the two halves of the photons overlap by only {shared:.0%}, so "
-            "the counts fix the shape poorly and the error bars are rough."
-        )
-    pairs = zip(halves, bodies, strict=True)
-    if any(is_clearly_worse(fit, half) and overlap(full, body) < SAME_SHAPE for half, body in pairs):
-        warnings.append(
-            "A fit to half of the photons found another shape, which explains the counts far better. This "
-            "result may be a mixture of the crystal and its inverted image: run again with another seed."
-        )
-    return warnings
+    return Uncertainty(errors, measure_resolution(result, experiment, halves, waves), agreement=agreement)
 
 
 def _mean_strain_sd(result: Reconstruction, experiment: Experiment, fit: Fit) -> float | None:

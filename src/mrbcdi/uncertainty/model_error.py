@@ -2,8 +2,7 @@
 
 Disagreement: a flaw moves the phases of N reflections, u takes up three of those N directions, and the
 freed waves show the rest. The halves' noise is independent, so the product of their changes is free of it.
-Residual: a flaw also changes the pattern in ways that no wave within the crystal can. What the fit absorbs
-of it goes with the share of the scan's field of view that the crystal fills.
+Residual: a flaw also changes the pattern in ways that no wave within the crystal can; see `result.absorbed`.
 Refraction: where the counts cannot tell it or the hand, it leaves a known part of u open.
 Unmeasured: the priors decide what lies beyond all scans.
 """
@@ -14,15 +13,15 @@ from scipy import ndimage
 from ..data import Experiment, Fit
 from ..model.terms.refraction import open_variances
 from ..result import unmeasured
+from ..result.absorbed import absorbed
 from ..result.interior import find_interior
 from ..result.reconstruction import Reconstruction
-from ..solve.assess import leftover
 
 SMOOTHING = 1.0  # voxels; what is finer is the grid's error, and the priors keep it out of u
 # Tuned, by leaving each term out of a fit to counts that have its flaw; see benchmarks/instrument.py.
 SHOWN = 2 / 3  # of the rms disagreement; the rest is common to the scans, or slow to come out
-GATHERED = 3  # the rms error over that of an even spread, since a flaw's pattern resembles the crystal's
 CYCLES = 1.3  # of the error across the crystal, for the strain
+REFRACTION_CYCLES = 2.2  # more, since a path's length has creases; see benchmarks/grades.py
 
 
 def model_error(
@@ -34,9 +33,9 @@ def model_error(
     """
     g, interior = result.g @ result.directions.T, find_interior(result)
     volume = result.support.sum() * result.voxel_nm**3
-    filled = np.array([volume * abs(np.linalg.det(scan.steps)) for scan in experiment.scans])
-    residual = np.mean(filled * leftover(fit).clip(0))
-    variance, wavenumber = GATHERED**2 * residual, (2 * np.pi * CYCLES) ** 2 / volume ** (2 / 3)
+    as_fitted = np.flip if result.twin else np.asarray
+    flaws = absorbed(experiment, fit, as_fitted(result.support))
+    variance, per_cycle = flaws.rad**2, 2 * np.pi / np.cbrt(volume)
     if experiment.spare:
         unseen = np.eye(len(g)) - g @ np.linalg.pinv(g)
         first, second = (
@@ -46,8 +45,10 @@ def model_error(
         variance = max(variance, SHOWN**-2 * disagreement)
     variance += (unmeasured.PHASE_SD * unmeasured.unmeasured_share(experiment, fit)) ** 2
     variances = variance * np.diag(np.linalg.inv(g.T @ g)) / (2 * np.pi) ** 2
-    variances += open_variances(experiment, fit, np.flip(interior) if result.twin else interior)
-    return variances, wavenumber
+    refracted = open_variances(experiment, fit, as_fitted(interior))
+    wavenumbers = max(CYCLES * per_cycle, flaws.wavenumber), REFRACTION_CYCLES * per_cycle
+    weights = np.array([variances.sum(), refracted.sum()]).clip(1e-30)
+    return variances + refracted, float(np.average(np.square(wavenumbers), weights=weights))
 
 
 def _smooth(phases: np.ndarray, result: Reconstruction, interior: np.ndarray) -> np.ndarray:
