@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from exact import FCC, crystal_with, exact_result
 from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
 
 from mrbcdi.analysis.surface import measure_surface
 from mrbcdi.data import voxel_centres
@@ -74,8 +75,20 @@ def test_a_cylinder_has_its_two_ends_and_a_cut_ball_its_cut():
     assert cut.area_nm2 == pytest.approx(np.pi * (16**2 - 13**2) * 12**2, rel=0.2)
 
 
-def test_one_measured_reflection_indexes_only_its_own_facets_and_gives_only_its_own_strain():
+@pytest.mark.parametrize(("bend_deg", "count"), [(4, 1), (6, 1), (8, 1), (25, 2)])
+def test_a_facet_that_is_a_little_bent_stays_one(bend_deg, count):
+    def depth(x, y, z):
+        roof = 9.3 - z - abs(x) * np.tan(np.radians(bend_deg / 2))
+        return np.min([roof, z + 9.3, 16.3 - abs(x), 10.3 - abs(y)], axis=0)
+
+    tops = [facet for facet in measure_surface(shaped(depth, 0.05)).facets if facet.normal[2] > 0.9]
+    assert len(tops) == count
+    assert sum(facet.area_nm2 for facet in tops) == pytest.approx(32.6 * 20.6 * 12**2, rel=0.1)
+
+
+def test_one_measured_reflection_indexes_the_facets_whatever_the_turn_but_gives_only_its_own_strain():
     result = exact_result(crystal_with(shape="wulff", phase_turns=0, strain=1e-3), FCC[:1])
-    facets = measure_surface(replace(result, mean_removed=True)).facets
-    assert sorted(facet.hkl for facet in facets if facet.hkl) == [[-1, -1, -1], [1, 1, 1]]
+    turned = Rotation.from_rotvec(result.directions[0]).as_matrix() @ result.orientation
+    facets = measure_surface(replace(result, mean_removed=True, orientation=turned)).facets
+    assert [sorted(map(abs, facet.hkl)) for facet in facets] == [[1, 1, 1]] * 8 + [[0, 0, 1]] * 6
     assert all(f.normal_strain is None and f.strain_along == pytest.approx([1e-3], rel=0.02) for f in facets)

@@ -18,6 +18,10 @@ SMALLEST, NARROWEST = 6, 2.5  # the area and the width of a flat part
 BORDER_DEG = 28  # the slope around it, from which it is bounded by edges
 LEVEL_DEG = 5  # without edges, half of it must be this level; a sixth of a smooth cap is
 CURVED = 0.4  # its larger curvature, over that of a ball with the crystal's area
+JOINED_DEG, JOINED_THICKNESS = (
+    10,
+    1,
+)  # a judgement; neighbours that differ by less are one facet, a little bent
 ROUNDING = 1.5  # the width over which the fit and the mesh round an edge, on either side
 
 ROUND, EDGE, CORNER = -1, -2, -3
@@ -27,6 +31,7 @@ class Plane(NamedTuple):
     normal: np.ndarray
     centre: np.ndarray
     vertices: np.ndarray  # the indices of its flat part
+    thickness: float = THICKNESS
 
 
 def find_planes(mesh: Mesh, voxel_nm: float) -> list[Plane]:
@@ -47,8 +52,8 @@ def find_planes(mesh: Mesh, voxel_nm: float) -> list[Plane]:
                 break
         untried[seed] = False
         if areas[plane.vertices].sum() > SMALLEST and _is_facet(mesh, points, plane, radius):
-            planes.append(plane)
             free[plane.vertices] = False
+            planes = _with(planes, plane, points, areas)
     return planes
 
 
@@ -67,8 +72,25 @@ def divide(mesh: Mesh, planes: list[Plane], voxel_nm: float) -> tuple[np.ndarray
     heights, normals = np.take_along_axis(heights, order, 0), normals[order]
     sines = np.linalg.norm(np.cross(normals[0], normals[1:]), axis=-1)
     meets = (heights[1:] < ROUNDING * sines).sum(0)
-    owners = np.where(heights[0] < np.where(meets, ROUNDING, THICKNESS), order[0], ROUND)
+    thickness = np.array([plane.thickness for plane in planes] + [0] * 3)[order[0]]
+    owners = np.where(heights[0] < np.where(meets, ROUNDING, thickness), order[0], ROUND)
     return owners, np.select([owners == ROUND, meets == 1, meets == 2], [ROUND, EDGE, CORNER], owners)
+
+
+def _with(planes: list[Plane], new: Plane, points: np.ndarray, areas: np.ndarray) -> list[Plane]:
+    """The planes and a new one, which is joined to any that it continues."""
+    for old in planes:
+        if old.normal @ new.normal < np.cos(np.radians(JOINED_DEG)):
+            continue
+        vertices = np.r_[old.vertices, new.vertices]
+        normal = sum(areas[part.vertices].sum() * part.normal for part in (old, new))
+        normal, centre = normal / np.linalg.norm(normal), np.average(points[vertices], 0, areas[vertices])
+        thickness = abs((points[vertices] - centre) @ normal).max()
+        gap = KDTree(points[old.vertices]).query(points[new.vertices])[0].min()
+        if gap < 2 * ROUNDING and thickness < JOINED_THICKNESS:
+            others = [plane for plane in planes if plane is not old]
+            return _with(others, Plane(normal, centre, vertices, max(thickness, THICKNESS)), points, areas)
+    return [*planes, new]
 
 
 def _grown(mesh: Mesh, points: np.ndarray, free: np.ndarray, plane: Plane) -> Plane:

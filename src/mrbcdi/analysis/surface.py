@@ -11,6 +11,7 @@ from ..result.fields import plain
 from ..result.mesh import surface_mesh
 from ..result.reconstruction import Reconstruction
 from ..uncertainty.error_bars import ErrorBars, error_of_mean
+from .indexing import turn_from_facets, turned_indices
 from .planes import CORNER, EDGE, ROUND, Plane, divide, find_planes
 
 MOST_SHELLS = 10
@@ -77,12 +78,15 @@ class Surface:
     area_nm2: float
     volume_nm3: float
     """Within the mesh, less the voids."""
+    turn_deg: float | None = None
+    """Of the result's `orientation` about its one reflection, where the facets fix that."""
 
 
 def measure_surface(result: Reconstruction, errors: ErrorBars | None = None) -> Surface:
     mesh, voxel = surface_mesh(result, voids=False), result.voxel_nm
     planes = find_planes(mesh, voxel)
     owners, parts = divide(mesh, planes, voxel)
+    turn_deg = None if is_oriented(result) else turn_from_facets(result, [plane.normal for plane in planes])
 
     known = result.sound
     x = voxel_centres(known.shape, voxel)[known]
@@ -101,7 +105,7 @@ def measure_surface(result: Reconstruction, errors: ErrorBars | None = None) -> 
         return Facet(
             **vars(mean(part == number, 0)),
             normal=plane.normal.tolist(),
-            hkl=_indices(result, plane.normal),
+            hkl=_indices(result, plane.normal, turn_deg),
             area_nm2=area,
             area_sd_nm2=float(np.hypot(RIM_VOXELS * voxel * 4 * np.sqrt(area), 2 * result.size_sd * area)),
             centre_nm=np.average(mesh.points[own], 0, mesh.areas[own]).tolist(),
@@ -123,6 +127,7 @@ def measure_surface(result: Reconstruction, errors: ErrorBars | None = None) -> 
         shells=[Shell(**vars(mean(shell >= 0, n)), depth_nm=(n + 0.5) * voxel) for n in depths],
         area_nm2=float(mesh.areas.sum()),
         volume_nm3=surface_mesh(result).volume_nm3,
+        turn_deg=turn_deg,
     )
 
 
@@ -136,9 +141,10 @@ def is_oriented(result: Reconstruction) -> bool:
     return len(result.directions) > 1 or not result.mean_removed
 
 
-def _indices(result: Reconstruction, normal: np.ndarray) -> list[int] | None:
-    hkl = plane_indices(normal, result.orientation @ cell_axes(result.lattice))
-    return hkl if hkl and (is_oriented(result) or not np.cross(hkl, result.hkl[0]).any()) else None
+def _indices(result: Reconstruction, normal: np.ndarray, turn_deg: float | None) -> list[int] | None:
+    if is_oriented(result):
+        return plane_indices(normal, result.orientation @ cell_axes(result.lattice))
+    return turned_indices(result, normal, turn_deg)
 
 
 class _Means:

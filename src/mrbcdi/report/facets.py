@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..analysis.surface import Facet, Strains, Surface
+from ..result.names import direction_names
 from ..result.reconstruction import Reconstruction
 from .style import GUIDE, HALO, SIGNED, STRAIN_LABEL, STRAIN_UNIT, WIDTH_INCHES, colour_limit, miller
 
@@ -26,7 +27,7 @@ def facets_figure(surface: Surface, result: Reconstruction) -> Figure:
         for axes, (title, side) in zip(top.subplots(1, 2), HEMISPHERES.items(), strict=True):
             _draw_poles(axes, surface, scale.to_rgba(values), side)
             axes.set_title(f"Poles, {title}")
-        top.colorbar(scale, ax=top.axes, shrink=0.7, label=f"strain, {name} ({STRAIN_LABEL})")
+        top.colorbar(scale, ax=top.axes, shrink=0.7, label=f"{name} ({STRAIN_LABEL})")
     axes = (bottom if surface.facets else figure).subplots()
     labels = [_label(*pair) for pair in enumerate(surface.facets, 1)]
     labels += [part.name.replace(" ", "\n") for part in surface.parts]
@@ -60,13 +61,13 @@ def depth_figure(surface: Surface, result: Reconstruction) -> Figure:
 def _strains(rows: Sequence[Strains], result: Reconstruction) -> dict[str, np.ndarray]:
     """Values and errors of the two strains, or without the tensor, of those that are determined."""
     pairs = {
-        "normal": [(row.normal_strain, row.normal_strain_sd) for row in rows],
-        "in plane": [(row.in_plane_strain, row.in_plane_strain_sd) for row in rows],
+        "normal strain": [(row.normal_strain, row.normal_strain_sd) for row in rows],
+        "in-plane strain": [(row.in_plane_strain, row.in_plane_strain_sd) for row in rows],
     }
     if not result.complete:
         pairs = {
-            f"along direction {n + 1}": [(row.strain_along[n], row.strain_along_sd[n]) for row in rows]
-            for n in range(len(result.directions))
+            f"strain along {name}": [(row.strain_along[n], row.strain_along_sd[n]) for row in rows]
+            for n, name in enumerate(direction_names(result))
         }
     return {name: np.array(values, float).reshape(-1, 2).T / STRAIN_UNIT for name, values in pairs.items()}
 
