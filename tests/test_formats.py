@@ -10,8 +10,8 @@ import zarr
 
 import mrbcdi
 from mrbcdi import store
+from mrbcdi.analysis.conventional import Retrieval
 from mrbcdi.data import Experiment, Fit, Geometry
-from mrbcdi.paper.retrieval import Retrieval
 from mrbcdi.paper.study import Study
 from mrbcdi.prepare.crop import Cropped
 from mrbcdi.simulate.crystal import Crystal

@@ -16,6 +16,7 @@ __all__ = [
     "Dislocation",
     "MrbcdiError",
     "Reconstruction",
+    "analyse",
     "compare_states",
     "find_dislocations",
     "find_voids",
@@ -24,10 +25,12 @@ __all__ = [
     "measure_surface",
     "open_result",
     "plot_slices",
+    "plot_surface",
     "propose_scans",
     "reconstruct",
     "save_result",
     "view_crystal",
+    "view_frames",
 ]
 
 

@@ -1,12 +1,12 @@
 """The library from a notebook. torch, matplotlib and xrayutilities load only where they are needed."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any
 
-from . import store
+from .config.entries import scan_entries
 from .config.load import load_config, validate
 from .config.measured import Measured
 from .config.sample import Sample
@@ -15,7 +15,6 @@ from .errors import MrbcdiError
 from .prepare.geometry import measure_geometry
 from .prepare.orient import load_measured, marked_as_simulated
 from .prepare.window import crop
-from .provenance import checksum, stored_provenance
 from .readers.material import lattice_of, made_of
 from .result.dislocations import Dislocation as Dislocation
 from .result.dislocations import find_dislocations as find_dislocations
@@ -25,16 +24,19 @@ from .result.voids import find_voids as find_voids
 from .simulate.scans import simulate
 
 if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
     from .analysis.proposals import Proposals
     from .analysis.series import Series
     from .analysis.stress import Stress
     from .analysis.surface import Surface
-    from .uncertainty.error_bars import ErrorBars
+    from .report.analysed import Analysed
+    from .report.plots import Fields
+    from .report.scene import Scene
 
-Source = Reconstruction | str | Path
-Sheet = Literal["displacement", "strain", "rotation"]
+    Source = Reconstruction | Analysed | str | Path
+
 FIT_KEYS = ("seed", "device", "grid", "plan", "search", "solver", "substrate", "twin")
 
 
@@ -45,6 +47,20 @@ def load_scans(config: str | Path | Mapping[str, Any], sample: str | None = None
     """
     chosen = _chosen(config, sample)
     return made_of(_loaded(chosen), chosen.material)
+
+
+def view_frames(config: str | Path | Mapping[str, Any], sample: str | None = None) -> str:
+    """The page of the target `look`, as HTML. A notebook shows it. It takes what `load_scans` takes."""
+    from .prepare.look import look_at_counts, look_at_raw, voxels_for_each
+    from .report.look import render_look
+
+    chosen = _chosen(config, sample)
+    if raw := chosen.measured:
+        most = voxels_for_each(len(raw.scans))
+        looks = [look_at_raw(raw.completed(scan, chosen.crop), raw.beamline, most) for scan in raw.scans]
+    else:
+        looks = look_at_counts(_loaded(chosen))
+    return render_look(sample or "The frames", looks, scan_entries(raw))
 
 
 def _chosen(config: str | Path | Mapping[str, Any], sample: str | None) -> Sample:
@@ -94,53 +110,76 @@ def reconstruct(scans: Experiment, **settings: Any) -> Reconstruction:
     return _announced(finish(scans, geometry, solve(scans, geometry, checked), checked.twin))
 
 
+def analyse(config: str | Path | Mapping[str, Any], sample: str | None = None) -> "Analysed":
+    """Fit a sample in this process as the workflow would, with its error bars, grades, facets and stress.
+
+    The arguments are those of `load_scans`. Given a sample's folder, it reads what the target `all` found.
+    """
+    from .report.analysed import analysed, read_analysed
+
+    if isinstance(config, Mapping) or not Path(config).is_dir():
+        chosen = _chosen(config, sample)
+        found = analysed(made_of(_loaded(chosen), chosen.material), chosen)
+    elif stored := read_analysed(Path(config)):
+        found = stored
+    else:
+        raise MrbcdiError(f"{config}: has no error bars for its result. Make the target `all` first.")
+    _announce(found)
+    return found
+
+
 def open_result(path: str | Path) -> Reconstruction:
     """Read a `reconstruction.zarr`, or the one in a sample's folder. Warns if its fit did not converge."""
     inner = Path(path, "reconstruction.zarr")
     return _announced(load_reconstruction(inner if inner.is_dir() else path))
 
 
-def save_result(path: str | Path, result: Reconstruction) -> None:
-    """Write a result as the workflow writes `reconstruction.zarr`, or as CXI if the path ends in .cxi."""
-    if Path(path).suffix.lower() == ".cxi":
-        from .result.cxi import write_cxi
+def save_result(path: str | Path, result: "Source") -> None:
+    """Write `reconstruction.zarr`; or by the path's ending CXI, or the surface as .vtp, .ply or .stl."""
+    from .result.cxi import write_cxi
+    from .result.mesh_files import WRITERS, write_mesh
 
-        write_cxi(path, result)
+    if (ending := Path(path).suffix.lower()) in WRITERS:
+        scene = _scene(result)
+        write_mesh(path, scene.skin.mesh, scene.skin.arrays(scene.facets))
     else:
-        save_reconstruction(path, result)
+        (write_cxi if ending == ".cxi" else save_reconstruction)(path, _opened(result)[0])
 
 
-def measure_surface(source: Source) -> "Surface":
-    """Facets, and strain by facet and against depth. A sample's folder gives error bars too."""
+def measure_surface(source: "Source") -> "Surface":
+    """Facets, and strain by facet and against depth, with error bars if the source has any."""
     from .analysis import surface
 
-    return surface.measure_surface(*_with_errors(source))
+    result, found = _opened(source)
+    return found.surface if found else surface.measure_surface(result)
 
 
-def measure_stress(source: Source, material: Any = None, elastic_gpa: Any = None) -> "Stress":
+def measure_stress(source: "Source", material: Any = None, elastic_gpa: Any = None) -> "Stress":
     """Stress and elastic energy, given the config's `material` or its `analysis.elastic_gpa`."""
     from .analysis import stress
 
     checked = _checked({"material": material, "analysis": {"elastic_gpa": elastic_gpa}})
-    result, errors = _with_errors(source)
+    result, known = _opened(source)
+    errors = known.errors if known else None
     found = stress.measure_stress(result, checked.material, checked.analysis.elastic_gpa, errors)
     if found.stress_mpa is None:
         raise MrbcdiError(found.note)
     return found
 
 
-def compare_states(folders: Mapping[str, str | Path]) -> "Series":
-    """States of one crystal against the first, given each one's name and its sample's folder."""
-    from .analysis import series, surface
+def compare_states(folders: "Mapping[str, Source]") -> "Series":
+    """States of one crystal against the first, given each one's name and its folder or its `analyse`."""
+    from .analysis import series
 
     if len(folders) < 2:
         raise MrbcdiError("compare_states needs two or more states")
     states = {}
     for name, folder in folders.items():
-        result, errors = _with_errors(folder)
-        if errors is None:
-            raise MrbcdiError(f"{name} has no error bars. Give a sample's folder, after the target `all`.")
-        states[name] = series.State(result, errors, surface.measure_surface(result, errors))
+        if not (found := _opened(folder)[1]):
+            raise MrbcdiError(
+                f"{name} has no error bars. Give its `analyse`, or its folder after the target `all`."
+            )
+        states[name] = series.State(found.result, found.errors, found.surface)
     return series.compare_states(states)
 
 
@@ -160,37 +199,76 @@ def propose_scans(
     return proposals.propose_scans(scans, geometry, chosen.measured.beamline, chosen.material, limits or {})
 
 
-def view_crystal(source: Source) -> str:
+def view_crystal(source: "Source") -> str:
     """The report's 3D view, as a page of HTML. A notebook shows it."""
-    from .analysis import fields, surface
     from .report.page import render_view
     from .report.viewer import viewer
 
-    result, errors = _with_errors(source)
-    facets = [vars(facet) for facet in surface.measure_surface(result).facets]
-    view = viewer(result, fields.all_fields(result, errors, None), facets)
-    return render_view(view, result.verdict * (result.unexplained or not result.converged))
+    scene = _scene(source)
+    return render_view(viewer(scene), scene.result.verdict * (not scene.result.converged))
 
 
-def plot_slices(result: Reconstruction, field: Sheet = "displacement", **settings: Any) -> "Figure":
-    """One of the report's sheets of slices. `settings` are the keys of the config's `report`."""
-    from .report import slices
+def plot_slices(
+    result: "Source",
+    field: "Fields" = "displacement",
+    *,
+    cmap: "str | Colormap | None" = None,
+    limits: tuple[float, float] | None = None,
+    ax: Any = None,
+    colorbar: bool = True,
+    label: str = "",
+    **settings: Any,
+) -> "Figure":
+    """Slices through fields, given by name or as an array with a `label`. `limits` are in the bar's unit.
 
-    if field not in get_args(Sheet):
-        raise MrbcdiError(f"field must be one of: {', '.join(get_args(Sheet))}")
-    return getattr(slices, f"{field}_figure")(result, _checked({"report": settings}).report)
+    `settings` are the keys of the config's `report`, such as `plane` and `up`. `ax` has axes to draw into,
+    by plane and then by field; `colorbar=False` leaves those without a bar.
+    """
+    from .report import plots
+
+    return plots.slices(_scene(result, cmap, limits, **settings), field, ax, colorbar, label)
 
 
-def _with_errors(source: Source) -> "tuple[Reconstruction, ErrorBars | None]":
+def plot_surface(
+    result: "Source",
+    field: "Fields" = "strain along g",
+    *,
+    sides: str | Sequence[str] = ("front", "right", "top", "back", "left", "bottom"),
+    facets: bool = True,
+    cmap: "str | Colormap | None" = None,
+    limits: tuple[float, float] | None = None,
+    ax: Any = None,
+    colorbar: bool = True,
+    label: str = "",
+    **settings: Any,
+) -> "Figure":
+    """One field on the surface, from these sides and with the `facets` labelled. See `plot_slices`."""
+    from .report import plots
+
+    return plots.surface(_scene(result, cmap, limits, **settings), field, sides, facets, ax, colorbar, label)
+
+
+def _opened(source: "Source") -> "tuple[Reconstruction, Analysed | None]":
     """A sample's folder has error bars, unless its result has been made again since."""
-    from .uncertainty.halves import Uncertainty
-
     if isinstance(source, Reconstruction):
         return source, None
-    result, stage = open_result(source), Path(source, "stages", "uncertainty.zarr")
-    inputs = (stored_provenance(stage) or {}).get("inputs", {}).values()
-    current = inputs and checksum(Path(source, "reconstruction.zarr")) in inputs
-    return result, store.load(stage, Uncertainty).errors if current else None
+    from .report.analysed import Analysed, read_analysed
+
+    if isinstance(source, Analysed):
+        return source.result, source
+    found = read_analysed(Path(source))
+    if not found:
+        return open_result(source), None
+    _announce(found)
+    return found.result, found
+
+
+def _scene(source: "Source", cmap: Any = None, limits: Any = None, **settings: Any) -> "Scene":
+    from .report.scene import Scene
+
+    checked, (result, found) = _checked({"report": settings}).report, _opened(source)
+    known: dict = {name: getattr(found, name, None) for name in ("errors", "stress", "surface")}
+    return Scene(result, checked, colours=cmap, limits=limits, **known)
 
 
 def _checked(settings: dict[str, Any]) -> Sample:
@@ -202,3 +280,9 @@ def _announced(result: Reconstruction) -> Reconstruction:
     if not result.converged:
         warnings.warn(result.verdict, stacklevel=3)
     return result
+
+
+def _announce(found: "Analysed") -> None:
+    """The error bars may have revised the fit's own verdict."""
+    if not found.summary["converged"]:
+        warnings.warn(found.summary["verdict"], stacklevel=3)

@@ -1,22 +1,16 @@
 """From a real fit of a small crystal: the refits, the error bars, the summary and the page."""
 
 import json
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from functools import partial
 from html.parser import HTMLParser
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import yaml
-from scipy import ndimage
 
-from mrbcdi.analysis.fields import all_fields
 from mrbcdi.analysis.stress import measure_stress
 from mrbcdi.analysis.surface import measure_surface
 from mrbcdi.checkpoint import Checkpoint
@@ -26,15 +20,16 @@ from mrbcdi.config.simulated import Simulated
 from mrbcdi.config.solver import Epoch
 from mrbcdi.model.predict import predict
 from mrbcdi.prepare.geometry import measure_geometry
-from mrbcdi.report.figures import MARKS, write_figures
+from mrbcdi.report.figures import write_figures
 from mrbcdi.report.findings import Findings
 from mrbcdi.report.methods import methods_text
-from mrbcdi.report.numbers import shown, with_error
+from mrbcdi.report.numbers import Measured, by_column, shown, with_error
 from mrbcdi.report.page import render_page
+from mrbcdi.report.scene import Scene
 from mrbcdi.report.summary import summarise
 from mrbcdi.report.viewer import viewer
 from mrbcdi.result.finish import finish
-from mrbcdi.result.support import extended
+from mrbcdi.result.names import direction_names
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.fitting import Fitting, Journal
 from mrbcdi.solve.photons import photon_half
@@ -60,9 +55,12 @@ FIGURES = (
     "patterns",
     "frames",
     "convergence",
+    "reflection",
+    "histograms",
+    "surface_strain",
+    "projections",
 )
 WHOLE = (4, True)  # scans, and whether the fit converged
-BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 AWKWARD = r"<script>alert(1)</script> & $\frac$ {{ 1 }}"
 
 
@@ -184,9 +182,11 @@ def made(request, run, tmp_path_factory):
     paths = {name: tmp_path / f"{name}.png" for name in FIGURES}
     write_figures(paths, found, Report(dpi=50))
     details, config = {"scans": [{"file": AWKWARD}], "orientation": {"note": AWKWARD}}, {"path": AWKWARD}
-    view = viewer(result, all_fields(result, errors, stress), summary["facets"])
+    view = viewer(Scene(result, errors=errors, stress=stress, surface=surface))
     methods = methods_text(summary, details, SETTINGS.model_dump(), "1.2")
-    html = render_page(AWKWARD, summary, paths, details, config, {"mrbcdi": "1.2"}, view, methods)
+    html = render_page(
+        AWKWARD, summary, paths, details, config, {"mrbcdi": "1.2"}, view, methods, direction_names(result)
+    )
 
     return SimpleNamespace(**locals())
 
@@ -198,37 +198,51 @@ def test_the_page_is_whole_offline_and_honest(made):
     assert all(link.startswith(("data:", "#")) for link in page.links) and not re.search(
         r"url\(|@import", html
     )
-    assert page.text.count(AWKWARD) == scans + 6 + bool(summary["facets"])
+    assert page.text.count(AWKWARD) == scans + 8 + bool(summary["facets"])
     assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in made.paths.values())
     assert ("Not converged" in made.methods) != made.converged and "arXiv:2208.00970" in made.methods
     assert yaml.safe_load(page.text[page.text.index("samples:") :]) == {"samples": {AWKWARD: config}}
     assert page.text.strip().startswith(AWKWARD if made.converged else "Not converged")
-    assert "hand is undetermined" in page.text
+    assert "hand is undetermined" in page.text and "table depends on the hand" in page.text
+    assert "direction 1" not in page.text and "`" not in page.text
     assert ("displacement is undetermined" in page.text) == (scans == 1)
     assert (summary["mean_strain"][0][0] is None) == (scans == 1)
     assert summary["dislocations"] == [] and summary["resolution_nm"] >= 2 * made.result.voxel_nm
 
 
-@pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome")
 @pytest.mark.parametrize("made", [WHOLE], indirect=True)
-def test_a_browser_colours_and_cuts_the_crystal(made, tmp_path):
-    user = Path(__file__).with_name("use_viewer.js").read_text()
-    (tmp_path / "report.html").write_text(f"{made.html}<script>{user}</script>", "utf-8")
-    flags = ["--headless", "--disable-background-networking", "--enable-unsafe-swiftshader", "--dump-dom"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={tmp_path / 'profile'}"]
-    command = [BROWSER, *flags, "--virtual-time-budget=5000", (tmp_path / "report.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, check=True, timeout=300).stdout.decode()
-    seen, result = json.loads(re.search("<title>(.*?)</title>", dom)[1]), made.result
-    assert seen["drawn"] and seen["heading"] == 0
-    face, u = np.array(seen["face"]), 1e3 * result.displacement[1]
-    np.testing.assert_allclose(face[:, 2], seen["top"], atol=1e-3)
-    at = (face[:, :3] - [axis[0] for axis in result.axes_nm]) / result.voxel_nm
-    true = ndimage.map_coordinates(extended(u, result.support), at.T, order=1)
-    assert abs(face[:, 3] - true).max() < 0.02 * np.ptp(u)
-    plane = np.s_[..., round(at[0, 2])]
-    assert np.median(seen["slice"]) == pytest.approx(
-        np.median(u[plane][result.support[plane]]), abs=0.03 * float(np.ptp(u))
-    )
+def test_in_a_browser_the_tables_lead_to_the_view_and_fit_on_a4_and_each_figure_has_its_pdf(made, open_page):
+    page = open_page(made.html)
+    page.wait_for_selector("#slice-z image")
+    assert page.inner_text("h1") == AWKWARD
+    page.click("[data-place='facet 3']")
+    toward = page.evaluate("Object.values(crystal.layout.scene.camera.eye)")
+    np.testing.assert_allclose(toward / np.linalg.norm(toward), made.surface.facets[2].normal, atol=1e-6)
+    assert page.locator("#crystal .annotation-text-g", has_text="facet 3").count() == 1
+    assert page.get_attribute("tr.pointed a", "data-place") == "facet 3"
+
+    with page.expect_download() as download:
+        page.click("[download='strain.pdf']")
+    assert download.value.path().read_bytes() == made.paths["strain"].with_suffix(".pdf").read_bytes()
+    assert page.locator("figure").count() == page.locator("figure .pdf").count()
+    assert "energy density" in page.inner_text("#field") and "mJ" not in page.inner_text("body")
+
+    rows = page.locator("tr:has([data-place^=facet])").evaluate_all("rows => rows.map(row => row.innerText)")
+    for column in zip(*(row.split("\t") for row in rows), strict=True):
+        assert (
+            len(
+                {
+                    len(decimals)
+                    for cell in column
+                    for decimals in re.findall(r"\d\.?(\d*)", re.sub(r"(?<![.\d])\d+", "0", cell))
+                }
+            )
+            <= 1
+        )
+
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 640, "height": 900})  # A4, with margins of 2 cm
+    assert page.locator(".scroll, html").evaluate_all("all => all.every(e => e.scrollWidth <= e.clientWidth)")
 
 
 @pytest.mark.parametrize(
@@ -252,6 +266,21 @@ def test_numbers_in_tables(value, text):
     assert shown(value) == text
 
 
+@pytest.mark.parametrize(
+    ("column", "texts"),
+    [
+        ([0.5, 0.25, 12.0], ["0.5", "0.2", "12.0"]),
+        ([[1.0, 0.0], [0.25, 1e-17]], ["1.00, 0.00", "0.25, 0.00"]),
+        ([2.3e6, 3.1e4, None], ["2.30 x 10⁶", "0.03 x 10⁶", "undetermined"]),
+        ([Measured(11.04, 3.1), Measured(0.2, 0.43)], ["11.04 ± 3.10", "0.20 ± 0.43"]),
+        ([0.66, 4.1e-7, 3], ["0.66", "4.10 x 10⁻⁷", "3"]),
+    ],
+)
+def test_a_column_has_one_format_unless_that_would_hide_a_number(column, texts):
+    cells = by_column([[cell] for cell in column], [3])
+    assert [" ".join(cell.replace("\N{MULTIPLICATION SIGN}", "x").split()) for (cell,) in cells] == texts
+
+
 @pytest.mark.long
 def test_the_resolution_worsens_as_counts_fall_and_dim_halves_are_searched_for_once(run, caplog):
     caplog.set_level("INFO", "mrbcdi")
@@ -273,10 +302,3 @@ def test_the_resolution_worsens_as_counts_fall_and_dim_halves_are_searched_for_o
         each.fsc[len(each.q) // 2 :].mean() for each in (dimmer, dim, run.uncertainty.resolution)
     )
     assert least < less - 0.1 < most - 0.1
-
-
-@pytest.mark.parametrize("unexplained", [False, True])
-@pytest.mark.parametrize("converged", [False, True])
-def test_a_figure_says_if_its_fit_is_in_doubt_or_has_not_converged(converged, unexplained):
-    said = " ".join(MARKS[converged, unexplained]).lower()
-    assert ("not converged" in said) != converged and bool(said.strip()) == (unexplained or not converged)

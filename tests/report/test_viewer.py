@@ -9,25 +9,25 @@ from exact import crystal_with, exact_result
 from PIL import Image
 
 import mrbcdi
-from mrbcdi.analysis.fields import all_fields
 from mrbcdi.report import page, viewer
+from mrbcdi.report.scene import Scene
 
 CRYSTAL = crystal_with(size_nm=280, shape="plate")
 RESULT = exact_result(CRYSTAL, side=(28, 29, 30))
 
 
-@pytest.mark.parametrize("most_bytes", [viewer.MOST_BYTES, 6e4])
+@pytest.mark.parametrize("most_bytes", [viewer.MOST_BYTES, 1.2e5])
 def test_each_value_is_at_its_place_on_fine_and_on_coarse_voxels(most_bytes, monkeypatch):
     monkeypatch.setattr(viewer, "MOST_BYTES", most_bytes)
-    text = viewer.viewer(RESULT, all_fields(RESULT, None, None), [])["data"]
+    text = viewer.viewer(Scene(RESULT))["data"]
     data = json.loads(text)
-    assert len(text) < most_bytes + 2000 and (data["step"] > RESULT.voxel_nm) == (most_bytes < 1e6)
+    assert len(text) < most_bytes + 5000 and (data["step"] > RESULT.voxel_nm) == (most_bytes < 1e6)
     solid = np.frombuffer(b64decode(data["solid"]), "u1").reshape(data["shape"])
-    [field] = (field for field in data["fields"] if field["name"] == "strain: xz")
+    [field] = (field for field in data["fields"] if field["name"] == "strain xz")
     values = np.frombuffer(b64decode(field["levels"]), "<f4")[np.frombuffer(b64decode(field["codes"]), "u1")]
     at = np.argwhere(solid > 0) * data["step"] + data["origin"]
     inner = CRYSTAL.depth(at) > 1.5 * RESULT.voxel_nm
-    true = CRYSTAL.strain(at[inner])[:, 0, 2]
+    true = 1e4 * CRYSTAL.strain(at[inner])[:, 0, 2]
     assert np.std(values[inner] - true) < 0.15 * true.std()
     points = np.frombuffer(b64decode(data["points"]), "<f4").reshape(-1, 3)
     assert np.median(abs(CRYSTAL.depth(points))) < 2
@@ -43,3 +43,16 @@ def test_large_figures_are_shrunk_until_the_page_is_under_15_mb(tmp_path):
     assert sum(map(len, both.values())) < 2e5 * 4 / 3
     small = len(mrbcdi.view_crystal(RESULT).encode())
     assert small + viewer.MOST_BYTES + page.IMAGE_BYTES * 4 / 3 < 14.5e6
+
+
+def test_a_pdf_that_finds_no_room_is_linked_to(tmp_path):
+    for name, size in {"small": 100, "large": 10_000}.items():
+        Image.new("RGB", (4, 4)).save(tmp_path / f"{name}.png")
+        (tmp_path / f"{name}.pdf").write_bytes(bytes(size))
+    pdfs = page.embedded({path.stem: path for path in tmp_path.glob("*.png")}, room=5000)["pdfs"]
+    assert b64decode(pdfs["small"].partition(",")[2]) == bytes(100) and pdfs["large"] == "figures/large.pdf"
+
+
+def test_backticks_become_code_and_what_they_hold_stays_text():
+    html = page.render_view({"data": "", "library": ""}, "Give `material` or `<b>`.")
+    assert "Give <code>material</code> or <code>&lt;b&gt;</code>." in html

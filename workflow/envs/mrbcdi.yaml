@@ -12,6 +12,7 @@ dependencies:
       - hdf5plugin==7.1.0
       - imagecodecs==2026.3.6
       - jinja2==3.1.6
+      - markupsafe==3.0.4
       - matplotlib==3.11.2
       - numpy==2.4.6
       - pillow==13.0.0

@@ -1,20 +1,26 @@
 FIGURES = (  # the slowest first, so that the processes that draw them end together
     "surface",
+    "surface_strain",
+    "projections",
     "patterns",
     "frames",
     "convergence",
     "stress",
     "facets",
+    "reflection",
     "displacement",
     "rotation",
     "strain",
     "resolution",
     "errors",
+    "histograms",
     "depth",
     "flattening",
+    "conventional",
 )
 TABLES = ("facets", "parts", "shells", "dislocations", "faults", "domains", "inclusions", "voids", "scans")
 EXPORTS = ("reconstruction.h5", "reconstruction.vti", "reconstruction.cxi", "dislocations.vtp")
+MESHES = ("surface.vtp", "surface.ply", "surface.stl")
 
 
 def findings(wildcards):
@@ -24,6 +30,19 @@ def findings(wildcards):
     names += ["comparison"] * bool(sample.simulated) + ["leave_one_out"] * sample.analysis.leave_one_out
     stores = {name: f"{STAGES}/{name}.zarr" for name in names}
     return stores | {"reconstruction": RECONSTRUCTION, "fit": last_epoch(wildcards)}
+
+
+def retrieval(wildcards):
+    return [f"{STAGES}/phase_retrieval.zarr"] * bool(SAMPLES[wildcards.sample].analysis.phase_retrieval)
+
+
+def looked_at(wildcards):
+    """A sample's raw scans, or else its counts."""
+    sample = SAMPLES[wildcards.sample]
+    if sample.source in ("simulated", "prepared"):
+        return {"looks": [], "experiment": [f"{STAGES}/experiment.zarr"]}
+    scans = raw_scans(sample, wildcards.sample).scans
+    return {"looks": [f"{STAGES}/looks/{scan.label}.zarr" for scan in scans], "experiment": []}
 
 
 def own_start(wildcards):
@@ -44,8 +63,8 @@ def series_memory(wildcards, attempt):
 
 def report_outputs():
     """Each file takes time to plan, so of a job's files only one is asked for, and any that has gone."""
-    ends = ["report.html", f"exports/{EXPORTS[0]}", f"tables/{TABLES[0]}.csv"]
-    files = ["methods.txt", "summary.json", *(f"exports/{name}" for name in EXPORTS)]
+    ends = ["report.html", f"exports/{EXPORTS[0]}", f"exports/{MESHES[0]}", f"tables/{TABLES[0]}.csv"]
+    files = ["methods.txt", "summary.json", *(f"exports/{name}" for name in EXPORTS + MESHES)]
     files += [f"tables/{name}.csv" for name in TABLES]
     files += [f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
     made = expand(f"{RESULTS}/{{file}}", sample=sorted(set(PLANNER.listed) - PLANNER.new), file=files)

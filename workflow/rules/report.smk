@@ -1,6 +1,10 @@
+include: "look.smk"
+
+
 rule figures:
     input:
         unpack(findings),
+        retrieval=retrieval,
     output:
         **{
             name: report(
@@ -52,8 +56,10 @@ rule page:
         reconstruction=RECONSTRUCTION,
         uncertainty=f"{STAGES}/uncertainty.zarr",
         stress=f"{STAGES}/stress.zarr",
+        surface=f"{STAGES}/surface.zarr",
         summary=f"{RESULTS}/summary.json",
         figures=[f"{RESULTS}/figures/{name}.png" for name in FIGURES],
+        pdfs=[f"{RESULTS}/figures/{name}.pdf" for name in FIGURES],
     output:
         page=report(
             f"{RESULTS}/report.html",
@@ -75,3 +81,24 @@ rule page:
         job=job("page", sample=lambda sample, _: sample.model_dump(exclude_none=True)),
     script:
         "../scripts/page.py"
+
+
+rule mesh:
+    input:
+        reconstruction=RECONSTRUCTION,
+        surface=f"{STAGES}/surface.zarr",
+    output:
+        [f"{RESULTS}/exports/{name}" for name in MESHES],
+    log:
+        f"{LOGS}/mesh.log",
+    group:
+        "report"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(1000, per_megavoxel=40),
+        runtime=minutes(5, per_megavoxel=0.1),
+    params:
+        job=job("mesh"),
+    script:
+        "../scripts/mesh.py"

@@ -1,5 +1,7 @@
 import gc
 
+from mrbcdi import store
+from mrbcdi.analysis.conventional import Retrieval
 from mrbcdi.config.analysis import Report
 from mrbcdi.pipeline.forks import share_out
 from mrbcdi.pipeline.job import Job, run
@@ -13,9 +15,10 @@ def main(job: Job) -> None:
     gc.disable()  # drawing makes millions of objects
     pngs = {name: path for name, path in job.output.items() if name != "pdfs"}
     found, settings = load_findings(dict(job.input.items())), Report(**job.settings["report"])
+    retrieval = next((store.load(path, Retrieval) for path in job.input.retrieval), None)
 
     def draw(name: str) -> None:
-        write_figures({name: pngs[name]}, found, settings)
+        write_figures({name: pngs[name]}, found, settings, retrieval)
         if settings.dpi > LARGE_DPI:
             gc.collect(0)
 

@@ -3,13 +3,15 @@ from pathlib import Path
 from typing import Any
 
 from mrbcdi import store
-from mrbcdi.analysis.fields import all_fields
 from mrbcdi.analysis.stress import Stress
+from mrbcdi.analysis.surface import Surface
 from mrbcdi.pipeline.job import Job, log, run
 from mrbcdi.report.methods import methods_text
 from mrbcdi.report.page import render_page
+from mrbcdi.report.scene import Scene
 from mrbcdi.report.viewer import viewer
 from mrbcdi.result.fields import load_reconstruction
+from mrbcdi.result.names import direction_names
 from mrbcdi.uncertainty.halves import Uncertainty
 
 
@@ -21,18 +23,26 @@ def main(job: Job) -> None:
     errors = store.load(job.input.uncertainty, Uncertainty).errors
     config, details = job.settings["sample"], experiment["details"]
     versions = stored["provenance"]["versions"]
-    fields = all_fields(
-        result, errors, store.load(job.input.stress, Stress), config["analysis"].get("spacings")
-    )
-    view = viewer(result, fields, summary["facets"])
+    stress, surface = store.load(job.input.stress, Stress), store.load(job.input.surface, Surface)
+    scene = Scene(result, errors=errors, stress=stress, surface=surface)
+    view = viewer(scene, config["analysis"].get("spacings"))
     methods = methods_text(summary, details, config, versions["mrbcdi"])
     figures = {Path(path).stem: path for path in job.input.figures}
-    page = render_page(job.wildcards.sample, summary, figures, details, config, versions, view, methods)
+    page = render_page(
+        job.wildcards.sample,
+        summary,
+        figures,
+        details,
+        config,
+        versions,
+        view,
+        methods,
+        direction_names(result),
+    )
     Path(job.output.page).write_text(page, encoding="utf-8")
     Path(job.output.methods).write_text(methods, encoding="utf-8")
     log.info("the report is %s", job.output.page)
-    if not result.converged:
-        log.warning("%s", result.verdict)
+    (log.info if summary["converged"] else log.warning)("%s", summary["advice"])
 
 
 run(main, globals()["snakemake"])

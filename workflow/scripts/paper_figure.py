@@ -1,6 +1,6 @@
 from mrbcdi import store
+from mrbcdi.analysis.conventional import Retrieval
 from mrbcdi.paper.crystal_figures import write_retrieval_figure, write_study_figure
-from mrbcdi.paper.retrieval import Retrieval
 from mrbcdi.paper.study import Study
 from mrbcdi.pipeline.job import Job, run
 

@@ -1,8 +1,8 @@
 from matplotlib import rc_context
 
 from mrbcdi import store
+from mrbcdi.analysis.conventional import Retrieval
 from mrbcdi.paper.amplitudes import retrieval_figure
-from mrbcdi.paper.retrieval import Retrieval
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.report.style import RC
 

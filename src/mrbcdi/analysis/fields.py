@@ -1,4 +1,4 @@
-"""Every field that the exports and the report's 3D view hold."""
+"""Every field that the exports hold."""
 
 from collections.abc import Sequence
 

@@ -1,9 +1,11 @@
 """The `analysis` and `report` sections."""
 
+import re
+from numbers import Integral
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, TypeAdapter
 
 from .base import Hkl, Section, Vector
 
@@ -91,13 +93,37 @@ class Analysis(Section):
         return self.phase_retrieval or PhaseRetrieval()
 
 
+def _direction(given: Any) -> Any:
+    if isinstance(given, str) and re.match(r"\s*[a-z]", given := given.lower()):
+        if not (match := re.fullmatch(r"\s*(?:([xyzg])|facet[ _]*([1-9]\d*))\s*", given)):
+            raise ValueError("give x, y, z, g, a facet such as `facet 3`, or indices such as [1, -1, 0]")
+        return match[1] or f"facet {match[2]}"
+    return TypeAdapter(Hkl).validate_python(given)
+
+
+def _one_or_more(given: Any) -> Any:
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    several = isinstance(given, list | tuple) and not all(isinstance(item, Integral) for item in given)
+    return given if several else [given]
+
+
+Direction = Annotated[str | tuple[int, int, int], BeforeValidator(_direction)]
+"""An axis of the sample frame, `g` for the first scan's reflection, a facet's normal, or that of planes."""
+
+
 class Report(Section):
     """How the figures look."""
 
     slices_through_nm: Vector | None = None
     """The point in the sample frame through which the slices pass. Left out, it is the crystal's centre."""
+    plane: Annotated[tuple[Direction, ...], Field(max_length=6), BeforeValidator(_one_or_more)] | None = None
+    """The plane of the slices, or a list of up to six: across `x`, `y`, `z` or `g`, the first scan's
+    reflection; an hkl; or `facet 3`, one voxel below that facet. Left out, three at right angles."""
+    up: Direction | None = None
+    """What points up in the slices and on the surface, in the same words: `g` gives slices along it."""
     frame: Literal["sample", "crystal"] = "sample"
-    """The frame of the strain's and the rotation's components."""
+    """The frame of the components of vectors and tensors. With fewer than three directions measured, they are
+    along those directions of the lattice in either case."""
     displacement_limit_pm: PositiveFloat | None = None
     """The end of the displacement's colour scale. Left out, it comes from the field."""
     strain_limit: PositiveFloat | None = None

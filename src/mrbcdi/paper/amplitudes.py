@@ -6,10 +6,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
+from ..analysis.conventional import Retrieval, Retrieved
 from ..body import normalised
 from ..report.style import POSITIVE, WIDTH_INCHES
 from ..uncertainty.edge import LineEdge
-from .retrieval import Retrieval, Retrieved
 from .scores import line_edge
 
 PLANES = ((0, 1, 2), (2, 0, 1), (1, 2, 0))  # the paper's: downward, to the right and across

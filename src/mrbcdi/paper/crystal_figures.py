@@ -6,10 +6,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from ..analysis.conventional import Retrieval
 from . import field_figures, metrics
 from .amplitudes import retrieval_figure
 from .panels import save_figure
-from .retrieval import Retrieval
 from .study import Study
 
 

@@ -9,8 +9,8 @@ from matplotlib.patches import Circle
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
-from ..report.style import HALO, POSITIVE, SIGNED, colour_bar, panel_grid, scale_bar
-from ..report.surface import FRONT, PLAIN, draw_mesh, draw_triad
+from ..report.style import HALO, POSITIVE, SIGNED, colour_bar, draw_triad, panel_grid, scale_bar
+from ..report.surface import FRONT, PLAIN, draw_mesh
 from ..result.support import extended
 from .panels import PLANES, central_slice, name_planes, show_slices
 from .sketches import draw_pillar

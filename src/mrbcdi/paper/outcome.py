@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from .. import store
+from ..analysis.conventional import Retrieval
 from ..simulate.crystal import Crystal
-from .retrieval import Retrieval
 from .scores import Score, score
 from .study import Study
 

@@ -5,13 +5,14 @@ autocorrelation. Arrays are in the order of the FFT until they are returned.
 """
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import torch
 from scipy import ndimage
 from torch import Tensor
 
+from ..analysis.conventional import Retrieval, Retrieved
 from ..config.analysis import PhaseRetrieval
 from ..data import Experiment, Geometry, Scan
 from ..model.resampling import resized
@@ -25,27 +26,6 @@ ROOM = (
 )
 TRIAL_SHARE = 3 / 8  # of the window along each axis
 BORDER_VOXELS = 4  # that are stored around the support
-
-
-@dataclass(frozen=True)
-class Retrieved:
-    """One scan's wave, centred. Voxel m of a box of shape n lies at `basis @ (m - (n - 1) / 2)`.
-
-    The axes are the paper's i, j and k: the last is conjugate to the rocking step.
-    """
-
-    name: str
-    hkl: np.ndarray
-    g: np.ndarray
-    amplitude: np.ndarray
-    phase: np.ndarray  # -2 pi g.u plus a constant, or the inverted image's
-    basis: np.ndarray  # columns, nm; in general not orthogonal
-    misfit: float  # sum (|F| - sqrt I)^2 / sum I
-
-
-@dataclass(frozen=True)
-class Retrieval:
-    scans: list[Retrieved]
 
 
 def retrieve_phases(

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..analysis.conventional import Retrieved
 from ..body import normalised
 from ..data import voxel_centres
 from ..result.support import depth, find_support, inner_part
 from ..simulate.crystal import Crystal
 from ..uncertainty.edge import LineEdge, fit_edge, fit_line
-from .retrieval import Retrieved
 
 SOLVED_OVERLAP, SOLVED_RADIANS = 0.85, 0.3  # a judgement of when shape and phase are recognisable
 

@@ -1,20 +1,27 @@
 """`report.html`: one file, with its figures and its 3D view inside, that needs no network."""
 
+import re
 from base64 import b64encode
 from collections.abc import Mapping
 from html import escape
+from importlib import resources
 from io import BytesIO
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from markupsafe import Markup
+from matplotlib.colors import Colormap, to_hex
 from PIL import Image
 
-from .numbers import indices, shown, with_error
+from .numbers import Measured, by_column, indices, shown, with_error, with_sds
 
-IMAGE_BYTES = 3.4e6  # with the 3D view and its library, that keeps the page under 15 MB
+IMAGE_BYTES = 3.4e6  # with the 3D view and its library, that keeps the page under `MOST_BYTES`
+MOST_BYTES = 14.5e6
+FRAME = 'sandbox="allow-scripts allow-downloads" allow="clipboard-write" width="100%" height="900"'
 
 
 def render_page(
@@ -26,23 +33,34 @@ def render_page(
     versions: dict[str, str],
     view: dict[str, str],
     methods: str,
+    names: list[str],
 ) -> str:
-    """`details` is the experiment's, and `config` the sample's with all defaults filled in."""
+    """`details` is the experiment's, `config` the sample's with its defaults, and `names` the directions'."""
     look: dict = {"sort_keys": False, "default_flow_style": None, "allow_unicode": True, "width": 100}
     text = yaml.safe_dump({"samples": {name: config}}, **look)
-    own = {"name": name, "details": details, "config": text, "versions": versions, "methods": methods}
+    own: dict[str, Any] = {
+        "name": name,
+        "details": details,
+        "versions": versions,
+        "methods": methods,
+        "names": names,
+    }
+    own["retrieved"] = bool(config.get("analysis", {}).get("phase_retrieval"))
+    room = (MOST_BYTES - sum(map(len, view.values()))) * 3 / 4
     page = template(Path(__file__).with_name("page.html"))
-    return page.render(summary | embedded(figures, IMAGE_BYTES) | own, view=view)
+    return page.render(
+        summary | embedded(figures, IMAGE_BYTES, room) | own, view=view, config=Markup.escape(text)
+    )
 
 
 class View(str):
     """A page of HTML, which a notebook shows."""
 
     def _repr_html_(self) -> str:
-        return f'<iframe srcdoc="{escape(self)}" sandbox="allow-scripts" width="100%" height="860"></iframe>'
+        return f'<iframe srcdoc="{escape(self)}" {FRAME}></iframe>'
 
     def __repr__(self) -> str:
-        return "<The crystal in 3D, as a page of HTML>"
+        return "<A page of HTML, which a notebook shows>"
 
 
 def render_view(view: dict[str, str], doubt: str) -> View:
@@ -55,19 +73,40 @@ def template(file: Path) -> Template:
     environment = Environment(
         loader=FileSystemLoader([file.parent, Path(__file__).parent]),
         autoescape=True,
+        finalize=_with_code,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"shown": shown, "indices": indices, "with_error": with_error}
+    environment.filters |= {
+        "shown": shown,
+        "indices": indices,
+        "with_error": with_error,
+        "by_column": by_column,
+        "with_sds": with_sds,
+    }
+    environment.policies["json.dumps_kwargs"] = {}  # keys stay in their order
+    environment.globals["measured"] = Measured
     environment.tests["records"] = _is_records
     return environment.get_template(file.name)
 
 
-def embedded(figures: Mapping[str, str | Path], most_bytes: float | None = None) -> dict[str, dict[str, Any]]:
-    """For a template: each PNG as base64, and its width as a share of the widest.
+def plotly_script() -> str:
+    return resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
 
-    They are shrunk in turn, from the largest, until all fit.
+
+def colour_scale(colours: Colormap) -> list[list]:
+    """As plotly takes it."""
+    return [[at, to_hex(colours(at))] for at in np.linspace(0, 1, 17).tolist()]
+
+
+def embedded(
+    figures: Mapping[str, str | Path], most_bytes: float | None = None, room: float = 0
+) -> dict[str, dict[str, Any]]:
+    """For a template: each PNG as base64, its width as a share of the widest, and the address of its PDF.
+
+    The PNGs are shrunk in turn, from the largest, until they have `most_bytes`. The smallest PDFs fill the
+    rest of the `room`, and the others are linked to in `figures/`.
     """
     originals = {key: Path(path).read_bytes() for key, path in figures.items()}
     pngs = dict(originals)
@@ -77,7 +116,17 @@ def embedded(figures: Mapping[str, str | Path], most_bytes: float | None = None)
         if not most_bytes or sum(map(len, pngs.values())) <= most_bytes:
             break
         pngs[key] = _shrunk(originals[key], scale * 0.75 ** (number // len(pngs)))
+    files = {key: pdf for key, path in figures.items() if (pdf := Path(path).with_suffix(".pdf")).exists()}
+    pdfs, room = {}, room - sum(map(len, pngs.values()))
+    for key, pdf in sorted(files.items(), key=lambda item: item[1].stat().st_size):
+        fits = (room := room - pdf.stat().st_size) > 0
+        pdfs[key] = (
+            f"data:application/pdf;base64,{b64encode(pdf.read_bytes()).decode()}"
+            if fits
+            else f"figures/{pdf.name}"
+        )
     return {
+        "pdfs": pdfs,
         "images": {key: b64encode(png).decode() for key, png in pngs.items()},
         "percent_wide": {key: round(100 * width / max(widths.values())) for key, width in widths.items()},
     }
@@ -93,3 +142,10 @@ def _shrunk(png: bytes, scale: float) -> bytes:
 
 def _is_records(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
+
+
+def _with_code(value: Any) -> Any:
+    """Messages mark the config's words with backticks, which a page shows as code."""
+    if type(value) is not str or "`" not in value:
+        return value
+    return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", escape(value)))

@@ -1,6 +1,6 @@
 """What all figures share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +12,19 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from ..result.reconstruction import Reconstruction
+from ..analysis.maps import STRAIN_TEXT, Map
+from ..analysis.maps import STRAIN_UNIT as STRAIN_UNIT
 
 WIDTH_INCHES = 10
 OUTSIDE = "#d9dce1"
 SIGNED = colormaps["RdBu_r"].with_extremes(bad=OUTSIDE)
 POSITIVE = colormaps["viridis"].with_extremes(bad=OUTSIDE)
 COUNTS = colormaps["magma"].with_extremes(bad=OUTSIDE)
-NUMBERED = "numbered"
-STRAIN_UNIT, STRAIN_LABEL = 1e-4, "$10^{-4}$"
+STRAIN_LABEL = STRAIN_TEXT
 GUIDE: dict = {"color": "0.45", "linestyle": "--", "linewidth": 1}
 HALO = [withStroke(linewidth=3, foreground="white")]
 
@@ -45,10 +46,13 @@ def save_figure(
     """As PNG, and beside it as PDF. It travels without its report, so it carries a `doubt` or a `stamp`."""
     with rc_context(RC):
         figure = make()
-        if doubt:
-            figure.text(0.5, 0, doubt, size=9, color="#9a5b00", ha="center", va="top")
-        figure.text(0.5, 0.5, stamp, size=28, color="#b3261e", alpha=0.6, ha="center", rotation=12)
-        look: dict[str, Any] = {"dpi": dpi, "bbox_inches": "tight" if doubt else None}
+        # Both lie outside the figure, where they cover nothing.
+        figure.text(0.5, 0, doubt, size=9, color="#9a5b00", ha="center", va="top", in_layout=False)
+        width, height = figure.get_size_inches()
+        size = min(20, 100 * width / max(len(stamp), 1))
+        figure.text(0.5, 1, stamp, size=size, color="#b3261e", ha="center", va="bottom", in_layout=False)
+        box = Bbox([(0, -0.25 * bool(doubt)), (width, height + 0.4 * bool(stamp))])
+        look: dict[str, Any] = {"dpi": dpi, "bbox_inches": box if doubt or stamp else None}
         if engine := figure.get_layout_engine():  # once, or each file would be drawn twice
             engine.execute(figure)
             figure.set_layout_engine(None)
@@ -84,7 +88,7 @@ def panel_grid(
 def notice_figure(text: str) -> Figure:
     """In place of a figure that cannot be had."""
     figure = Figure((WIDTH_INCHES, 0.8))
-    figure.text(0.5, 0.5, text, ha="center", va="center")
+    figure.text(0.5, 0.5, text.replace("`", ""), ha="center", va="center")
     return figure
 
 
@@ -102,9 +106,24 @@ def colour_bar(panels: np.ndarray, scale: ScalarMappable, label: str, beside: bo
     return figure.colorbar(scale, axes, orientation="vertical" if beside else "horizontal", label=label)
 
 
+def labelled(bar: Colorbar, group: Sequence[Map]) -> None:
+    """Give the bar of these fields their quantity and unit."""
+    first = group[0]
+    is_narrow = bar.orientation == "horizontal" and bar.ax.bbox.width < 2 * bar.ax.figure.dpi
+    name = first.quantity if is_narrow or len(group) > 1 else first.name
+    bar.set_label(f"{name} ({first.unit})" if first.unit else name)
+    if first.scale == "numbered":
+        bar.set_ticks(MaxNLocator(integer=True, min_n_ticks=1))
+    elif first.scale == "centred":
+        low, high = bar.mappable.get_clim()
+        places = max(1 - int(np.floor(np.log10(high - low))), 0)
+        ticks = (low + (high - low) * np.array([0.1, 0.9] if is_narrow else [0.1, 0.5, 0.9])).round(places)
+        bar.set_ticks(ticks.tolist(), labels=[f"{tick:.{places}f}" for tick in ticks])
+
+
 def numbered(count: int) -> Colormap:
     """A colour for each of so many numbered parts."""
-    return ListedColormap(colormaps["tab10"](np.arange(count) % 10), NUMBERED).with_extremes(bad=OUTSIDE)
+    return ListedColormap(colormaps["tab10"](np.arange(count) % 10)).with_extremes(bad=OUTSIDE)
 
 
 def literal(text: str) -> str:
@@ -122,23 +141,37 @@ def miller(hkl: list[int] | None) -> str:
     return "($" + "".join(rf"\bar{{{-n}}}" if n < 0 else str(n) for n in hkl) + "$)" if hkl else ""
 
 
-def direction_names(result: Reconstruction) -> str:
-    """One letter for each direction along which u is determined."""
-    return "xyz" if result.complete else "12"[: len(result.directions)]
-
-
 def colour_limit(values: np.ndarray) -> float:
     """A round end for a colour scale, which a few extreme voxels do not stretch."""
     return float(f"{np.nanpercentile(np.abs(values), 98):.2g}") or 1.0
 
 
 def scale_bar(
-    axes: Axes, across: float, units: str = "nm", backed: bool = False, unit_length: float = 1
+    axes: Axes,
+    across: float,
+    units: str = "nm",
+    backed: bool = False,
+    unit_length: float = 1,
+    colour: str = "k",
 ) -> None:
     """A bar of a round length, for a panel that is `across` wide and drawn in steps of `unit_length`."""
     power = 10 ** np.floor(np.log10(across / 3))
     length = max(step * power for step in (1, 2, 5) if step * power <= across / 3)
-    look = {"pad": 0.25, "borderpad": 0.3, "label_top": True, "fontproperties": {"size": 8}}
-    look |= {"frameon": backed, "size_vertical": across / unit_length / 90}
+    look = {"pad": 0.25, "borderpad": 0.3, "label_top": True, "fontproperties": {"size": "small"}}
+    look |= {"frameon": backed, "color": colour, "size_vertical": across / unit_length / 90}
     label = f"{length:g} {units}"
     axes.add_artist(AnchoredSizeBar(axes.transData, length / unit_length, label, "lower left", **look))
+
+
+def draw_triad(axes: Axes, view: np.ndarray, colour: str = "k") -> None:
+    """The sample frame's axes, but for one that is seen end on or behind another."""
+    ends: dict[str, np.ndarray] = {}
+    for name, end in sorted(zip("xyz", view[:2].T, strict=True), key=lambda item: -np.hypot(*item[1])):
+        if np.hypot(*end) > 0.25 and all(np.hypot(*(end - other / 0.09)) > 0.6 for other in ends.values()):
+            ends[name] = 0.09 * end
+    tips = np.array([end + 0.035 * end / np.hypot(*end) for end in ends.values()])
+    origin = np.array([0.96 - max(tips[:, 0].max(), 0), 0.04 - min(tips[:, 1].min(), 0)])
+    look: dict = {"color": colour, "transform": axes.transAxes}
+    for (name, end), tip in zip(ends.items(), origin + tips, strict=True):
+        axes.plot(*np.transpose([origin, origin + end]), linewidth=0.8, **look)
+        axes.text(tip[0], tip[1], name, size="small", ha="center", va="center", **look)

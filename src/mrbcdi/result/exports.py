@@ -15,6 +15,7 @@ from scipy import ndimage
 from ..store import FORMAT_VERSION
 from .dislocations import Dislocation
 from .fields import GRID, Field, attributes
+from .mesh import Mesh
 from .reconstruction import Reconstruction
 from .support import extended
 from .voids import find_voids
@@ -86,6 +87,21 @@ def write_vtk_lines(path: str | Path, lines: Sequence[Dislocation]) -> None:
     _add_array(cells, "connectivity", np.arange(len(points)))
     _add_array(cells, "offsets", np.cumsum([len(line.points_nm) for line in lines], dtype=int))
     _add_array(SubElement(piece, "CellData"), "burgers", np.reshape([_burgers(x) for x in lines], (-1, 3)))
+    _write(path, root)
+
+
+def write_vtk_mesh(path: str | Path, mesh: Mesh, arrays: dict[str, np.ndarray]) -> None:
+    """A .vtp file of triangles, with these values at their vertices."""
+    root, data = _vtk_file("PolyData")
+    piece = SubElement(
+        data, "Piece", NumberOfPoints=str(len(mesh.points)), NumberOfPolys=str(len(mesh.faces))
+    )
+    _add_array(SubElement(piece, "Points"), "points", mesh.points)
+    cells, values = SubElement(piece, "Polys"), SubElement(piece, "PointData", Scalars=next(iter(arrays)))
+    _add_array(cells, "connectivity", mesh.faces.ravel())
+    _add_array(cells, "offsets", 3 + 3 * np.arange(len(mesh.faces)))
+    for name, array in arrays.items():
+        _add_array(values, name, array)
     _write(path, root)
 
 
