@@ -205,7 +205,8 @@ def view_crystal(source: "Source") -> str:
     from .report.viewer import viewer
 
     scene = _scene(source)
-    return render_view(viewer(scene), scene.result.verdict * (not scene.result.converged))
+    result = scene.result
+    return render_view(viewer(scene), result.verdict * (result.unexplained or not result.converged))
 
 
 def plot_slices(

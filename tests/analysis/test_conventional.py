@@ -24,14 +24,15 @@ def retrieved(hand, scale=1):
 
 
 @pytest.mark.parametrize("hand", [1, -1])
-def test_either_image_gives_the_results_shape_and_strain(hand):
+def test_either_image_gives_the_results_shape_phase_and_strain(hand):
     check = checked(retrieved(hand), RESULT)
-    assert check.overlap > 0.95 and check.difference < 0.1 * np.nanstd(check.own_strain)
+    assert check.overlap > 0.95 and check.difference < 0.1 * np.nanstd(check.strain[0])
+    assert np.nanstd(np.diff(check.phase, axis=0)) < 0.1 * np.nanstd(check.phase[0])
 
 
 def test_another_strain_shows_as_a_difference_in_the_figure():
     check = checked(scan := retrieved(1, scale=2), RESULT)
-    assert check.difference > 0.5 * np.nanstd(check.own_strain)
-    ours, theirs = conventional_figure(Scene(RESULT), Retrieval([scan]), ["1"]).axes[2:4]
+    assert check.difference > 0.5 * np.nanstd(check.strain[0])
+    ours, theirs = conventional_figure(Scene(RESULT), Retrieval([scan]), ["1"]).axes[4:6]
     assert ours.images[0].get_clim() == theirs.images[0].get_clim()
     assert theirs.images[0].get_array().std() == pytest.approx(2 * ours.images[0].get_array().std(), rel=0.2)

@@ -1,5 +1,7 @@
 """The look at raw frames: what is masked and why, the target, and the page in a browser."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import tifffile
@@ -7,7 +9,9 @@ import yaml
 from beamtime import CENTRE, SHAPE, cropped, first_scan, noisy, pattern, write_scan
 
 import mrbcdi
+from mrbcdi.prepare.chip import inclusive
 from mrbcdi.prepare.look import LEVELS, WHY, look_at_raw
+from mrbcdi.report.projections import projections_figure
 
 STRAY, HOT, DARK, SPIKE = (19, 8, 45), (40, 6), (3, 4), (2, 44, 50)
 
@@ -74,6 +78,20 @@ def test_a_missing_frame_is_marked_and_the_rest_are_shown(section, tmp_path):
     look = looked(section)
     assert "frame 7" in look.error
     assert np.flatnonzero((look.volumes[0].why == WHY["unread"]).all((1, 2))).tolist() == [7]
+
+
+def test_the_reports_projections_outline_what_the_fit_masked_at_its_saved_place(section):
+    experiment = mrbcdi.load_scans({"lattice": 4.078, "measured": section, "crop": {"shape": [20, 40, 50]}})
+    [scan], [details] = experiment.scans, experiment.details["scans"]
+    strays = np.zeros(SHAPE, bool)
+    strays[17:21, 8:13, 41:46] = strays[4] = True
+    strays = strays[scan.frames][:, *(inclusive(details[key]) for key in ("crop_rows", "crop_columns"))]
+    along_frames, along_rows, *_ = projections_figure(
+        experiment, SimpleNamespace(strays=[strays]), ["5"]
+    ).axes
+    box = along_frames.collections[0].get_paths()[0].get_extents()
+    assert scan.counts.shape[1:] != SHAPE[1:] and box.extents == pytest.approx([40.5, 7.5, 45.5, 12.5])
+    assert along_rows.collections[0].get_paths()[0].get_extents().intervaly == pytest.approx([3.5, 20.5])
 
 
 def test_the_target_needs_neither_indices_that_fit_nor_a_fit(section, project):

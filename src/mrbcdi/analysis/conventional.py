@@ -8,7 +8,7 @@ from scipy import ndimage
 from ..body import normalised, overlap
 from ..data import voxel_centres
 from ..result.reconstruction import Reconstruction
-from ..result.support import depth, find_support, inner_part
+from ..result.support import depth, extended, find_support, inner_part
 from ..uncertainty.register import centre
 
 
@@ -35,11 +35,14 @@ class Retrieval:
 
 @dataclass(frozen=True)
 class Check:
-    """The strains are along the scan's reflection, and NaN outside their own crystal."""
+    """Each field is the result's and then the conventional one. Phase and strain are NaN outside.
+
+    Conventional phasing leaves a ramp of the phase open, so that and the mean strain are the result's.
+    """
 
     amplitude: np.ndarray  # over that of the body
-    strain: np.ndarray  # with the result's mean, which conventional phasing leaves open
-    own_strain: np.ndarray  # the result's
+    phase: np.ndarray
+    strain: np.ndarray  # along the scan's reflection
     overlap: float  # of the two shapes
     difference: float  # rms, between the strains in the interior of both
 
@@ -62,12 +65,30 @@ def checked(scan: Retrieved, result: Reconstruction) -> Check:
     along, half_step = result.directions @ scan.g / length, scan.g / length * voxel / 2
     own = np.where(result.sound, np.einsum("a,b,ab...->...", along, along, result.projected_strain), np.nan)
 
-    def check(points: np.ndarray) -> Check:
-        support = find_support(amplitude := normalised(abs(sampled(points))))
-        turn = sampled(points + half_step) * sampled(points - half_step).conj()
-        strain = -np.angle(turn * turn.sum().conj()) / (2 * np.pi * length * voxel)
-        excess = (strain - own)[inner_part(depth(support & result.sound))]
-        strain = np.where(support, strain - excess.mean(), np.nan)
-        return Check(amplitude, strain, own, overlap(support, result.support), float(excess.std()))
+    own_phase = -2 * np.pi * length * np.tensordot(along, result.marked(result.projected_displacement), 1)
+    carried_on = np.nan_to_num(extended(own_phase, result.support))
 
-    return min(check(x), check(-x), key=lambda each: (1 - each.overlap) * each.difference)
+    def check(hand: int) -> Check:
+        wave, ahead, behind = (sampled(hand * x + step) for step in (0, half_step, -half_step))
+        support = find_support(amplitude := normalised(abs(wave)))
+        inner, turn = inner_part(depth(support & result.sound)), ahead * behind.conj()
+        strain = -np.angle(turn * turn.sum().conj()) / (2 * np.pi * length * voxel)
+        excess = (strain - own)[inner]
+        phase = carried_on + _levelled(abs(wave) * np.exp(1j * (hand * np.angle(wave) - carried_on)), inner)
+        return Check(
+            np.array([normalised(result.density), amplitude]),
+            np.where([result.support, support], [own_phase, phase], np.nan),
+            np.array([own, np.where(support, strain - excess.mean(), np.nan)]),
+            overlap(support, result.support),
+            float(excess.std()),
+        )
+
+    return min(check(1), check(-1), key=lambda each: (1 - each.overlap) * each.difference)
+
+
+def _levelled(wave: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """Its phase, without the ramp and the constant that it has there."""
+    inner = wave * within
+    slopes = [np.angle(np.vdot(inner, np.roll(inner, -1, axis))) for axis in range(3)]
+    wave = wave * np.exp(-1j * np.tensordot(slopes, np.indices(wave.shape), 1))
+    return np.angle(wave * wave[within].sum().conj())

@@ -31,8 +31,8 @@ REASONS = {  # a voxel has the first that applies, and is numbered by it from 1
     "whitefield": "far too weak or strong in the whitefield",
     "mask": "in a mask, flagged by the detector, or saturated",
     "aliens": "in a box of aliens",
-    "pixel": "a hot or dead pixel, found from its neighbours",
-    "outlier": "a spike, a clipped top or a hole, found from its neighbours",
+    "pixel": "found bad in every frame, as a hot or dead pixel is",
+    "outlier": "found to be a spike, a clipped top, a hole, or under a bright second crystal",
 }
 WHY = {key: np.uint8(number) for number, key in enumerate(REASONS, 1)}
 LEVELS = np.r_[:64, np.geomspace(64, 1e9, 192).round()]  # a count is kept as the nearest, in one byte
