@@ -6,7 +6,7 @@ const AXES = ["frame", "row", "column"];
 const PANELS = [[2, 1], [2, 0], [1, 0]]; // across each axis: the one to the right, and the one downward
 const TINTS = ["#888888", "#4dabf7", "#1864ab", "#adb5bd", "#22b8cf", "#b197fc", "#ffffff", "#40c057", "#c0eb75", "#63e6be"];
 const OPTIONS = { responsive: true, displayModeBar: false };
-const MARGIN = { l: 50, r: 4, t: 4, b: 40 };
+const MARGIN = { l: 56, r: 4, t: 4, b: 50 };
 const shown = data.looks.flatMap((look) => look.volumes.map((volume) => ({ look, volume })));
 const edits = data.entries.map((entry) => ({
   boxes: (entry.aliens ?? []).map((box) => AXES.map((axis) => box[`${axis}s`] ?? null)),
@@ -104,7 +104,7 @@ function drawImage(id, across, { counts, reasons }, top, boxes) {
   const marks = [[look.peak, "cross-thin-open"], [!across && look.beam && [0, ...look.beam], "circle-open"]];
   for (const [at, symbol] of marks.filter(([at]) => at))
     traces.push({ x: [at[right]], y: [at[down]], mode: "markers", marker: { symbol, size: 12, color: "#1c7ed6", line: { width: 2 } }, hoverinfo: "skip" });
-  const along = (axis, values, ends) => ({ title: { text: AXES[axis], standoff: 4 }, range: ends.map((end) => values.at(end) + (end ? 0.5 : -0.5) * side(axis)), showgrid: false, zeroline: false, constrain: "domain" });
+  const along = (axis, values, ends) => ({ title: { text: AXES[axis] }, range: ends.map((end) => values.at(end) + (end ? 0.5 : -0.5) * side(axis)), showgrid: false, zeroline: false, constrain: "domain" });
   const layout = { xaxis: along(right, x, [0, -1]), yaxis: { ...along(down, y, [-1, 0]), scaleanchor: across ? undefined : "x" } };
   return plot(id, traces, { ...layout, shapes, margin: { ...MARGIN, t: 50 } });
 }

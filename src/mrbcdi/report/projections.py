@@ -33,8 +33,10 @@ def projections_figure(experiment: Experiment, fit: Fit, labels: list[str]) -> F
             image = axes.imshow(sums, COUNTS, norm, aspect="auto", extent=(*_ends(x), *_ends(y)[::-1]))
             # Whole frames would cover all of the projection along the frames.
             outlined = (strays if across else strays[~(strays | mask).all((1, 2))]).any(across)
-            if outlined.any() and not outlined.all():
-                axes.contour(x, y, outlined, [0.5], colors=FOUND, linewidths=1)
+            if outlined.any():  # with a border, so that the outline closes at the window's edge
+                around = (np.pad(centres, 1, "reflect", reflect_type="odd") for centres in (x, y))
+                axes.autoscale(False)
+                axes.contour(*around, np.pad(outlined, 1), [0.5], colors=FOUND, linewidths=1)
             axes.tick_params(labelsize=8, pad=1.5)
             axes.locator_params(nbins=3, integer=True)
             axes.set_ylabel(AXES[down] if across else f"{literal(labels[number])}\nrow", size=9, labelpad=1)
