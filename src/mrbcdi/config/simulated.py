@@ -70,6 +70,14 @@ class Raw(Section):
     """A Gaussian beam's full width at half intensity. In each scan it misses by a fifth of that (rms)."""
     pixel_area: bool = False
     """Integrate over each pixel, and not only at its centre."""
+    turn_pixels: Annotated[float, Field(ge=0, le=10)] = 0
+    """The particle turns in a random walk about each axis, by angles that move its peak so far (rms)."""
+    moved_pixels: Annotated[float, Field(ge=0, le=0.25)] = 0
+    """The rms change of the pixels' areas, as their borders move. The whitefield shows only the areas."""
+    stale_flat: Annotated[float, Field(ge=0, le=0.5)] = 0
+    """The rms change of the log of each pixel's efficiency since the whitefield was taken."""
+    dead_time: Annotated[float, Field(ge=0, le=0.6)] = 0
+    """The share of its photons that a scan's brightest pixel fails to count."""
 
 
 class Simulated(Section):

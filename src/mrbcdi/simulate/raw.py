@@ -21,6 +21,7 @@ from ..lattice import HC_KEV_NM, g_sample, mutual_orthogonality
 from ..readers.material import lattice_of, refraction
 from .crystal import make_crystal
 from .diffraction import Beam, intensity_at
+from .flaws import counted, make_sensor, turned
 from .mounting import choose_reflections
 from .raw_layout import DARK, FRAMES, SPEC, WHITEFIELD, raw_layout
 
@@ -63,6 +64,8 @@ def write_raw(
 
     folder.mkdir(parents=True, exist_ok=True)
     dark, white = np.zeros(CHIP, np.int32), rng.lognormal(0, 0.1, CHIP).astype(np.float32)
+    sensor = make_sensor(flaws, CHIP, settings.seed)
+    white *= sensor.area
     dark[tuple(rng.integers(0, CHIP[0], (2, HOT_PIXELS)))] = HOT_COUNTS
     tifffile.imwrite(folder / DARK, dark)
     tifffile.imwrite(folder / WHITEFIELD, 15000 * white)
@@ -78,19 +81,21 @@ def write_raw(
         unrecorded = np.random.default_rng([settings.seed, 3, number])
         jitter, flicker = unrecorded.normal(0, [[flaws.jitter_steps], [flaws.flicker]], (2, frames))
         along = step * (np.arange(frames) - frames // 2 + jitter)
-        q = _pixels(
-            angles + np.outer(along, np.eye(5)[motor]), settings, distance, np.transpose([origin, beam])
-        )
+        poses, chip = angles + np.outer(along, np.eye(5)[motor]), np.transpose([origin, beam])
+        q = _pixels(poses, settings, distance, chip, sensor.shift[:, *saved])
         incident = Rotation.from_euler("YZY", angles[:3] * (1, -1, 1), degrees=True).as_matrix()[2]
         aim = unrecorded.normal(0, (flaws.beam_nm or 0) / 5, 3)
         lit = Beam(
             incident, wavelength, refraction(material, wavelength) if material else None, flaws.beam_nm, aim
         )
+        if flaws.turn_pixels:
+            q = turned(q, flaws.turn_pixels * np.linalg.norm(steps[:, 1]) / np.linalg.norm(g), unrecorded)
         pattern = intensity_at(crystal, g, steps, q, lit, settings.coherence_nm, flaws.pixel_area)
         monitor = np.round(1e5 * np.linspace(1.05, 0.95, frames))
         pattern *= peak / pattern.max()
         flux = monitor * np.exp(flicker) / 1e5
-        counts = rng.poisson((pattern + settings.background) * white[saved] * flux[:, None, None])
+        photons = (pattern + settings.background) * (white * sensor.drift)[saved] * flux[:, None, None]
+        counts = rng.poisson(counted(photons, flaws.dead_time))
 
         name = f"simulated_S{number:04d}"
         (folder / FRAMES / name).mkdir(parents=True, exist_ok=True)
@@ -174,13 +179,15 @@ def _aimed(angles: np.ndarray, motor: int, q: np.ndarray, energy_kev: float) -> 
     return angles
 
 
-def _pixels(angles: np.ndarray, settings: Simulated, distance: float, chip: np.ndarray) -> np.ndarray:
+def _pixels(
+    angles: np.ndarray, settings: Simulated, distance: float, chip: np.ndarray, shift: np.ndarray
+) -> np.ndarray:
     """Each pixel's scattering vector, (3, frames, rows, columns). `angles` has a row for each frame."""
     places, flaws = [], settings.raw or Raw()
     for (start, centre), size, width in zip(chip, settings.window[1:], SEAM_WIDTHS, strict=True):
         index = np.arange(start, start + size)
         places.append(PIXEL_MM * (index + width * (index >= SEAM_AT) - centre - width * (centre >= SEAM_AT)))
-    down, outboard = np.meshgrid(*places, indexing="ij")
+    down, outboard = np.meshgrid(*places, indexing="ij") + PIXEL_MM * shift
     rays = np.stack([outboard, -down, np.full(down.shape, distance * (1 + flaws.distance_error))])
     rays /= np.linalg.norm(rays, axis=0)
     to_sample = Rotation.from_euler("YZY", angles[:, :3] * (1, -1, 1), degrees=True).inv()

@@ -25,9 +25,7 @@ def likely_cause(experiment: Experiment, fit: Fit, excess: np.ndarray) -> str:
             "or the crystal changed during it, and its hkl and angles."
         )
     if fit.confirmed:
-        return (
-            "No scan or frame stands out, so look to the beam, the detector, or a crystal beyond the model."
-        )
+        return "No scan or frame stands out. The report shows where the residual lies."
     return "No scan or frame stands out. Raise search.attempts, and check hkl, geometry and oversampling."
 
 

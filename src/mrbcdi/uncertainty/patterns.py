@@ -6,6 +6,7 @@ import numpy as np
 
 from ..body import normalised
 from ..data import Fit, Scan
+from .leftover import Leftover, leftover_of
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Pattern:
     half_widths: list[float]  # of the window along each axis, 1/nm
     shell_measured: np.ndarray  # counts above the background, in each of `shell_edges`
     shell_fitted: np.ndarray
+    leftover: Leftover | None = None  # stores of earlier releases lack it
 
 
 @dataclass(frozen=True)
@@ -46,5 +48,6 @@ def compare_patterns(fit: Fit, predictions: list[tuple[Scan, np.ndarray]]) -> Pa
         cuts = [[np.where(used[at], n[at], np.nan).astype(np.float32) for at in planes] for n in both]
         shells = shell_sums(scan.distance()[used], edges, [n[used] - dark for n in both])
         widths = np.linalg.norm(scan.steps, axis=0) * [np.ptp(axis) + 1 for axis in scan.axes]
-        patterns.append(Pattern(scan.name, cuts[0], cuts[1], (widths / 2).tolist(), shells[0], shells[1]))
+        halves, left = (widths / 2).tolist(), leftover_of(scan, expected)
+        patterns.append(Pattern(scan.name, cuts[0], cuts[1], halves, shells[0], shells[1], left))
     return Patterns(patterns)
