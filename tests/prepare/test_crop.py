@@ -97,7 +97,6 @@ def lost_frame(counts):
         (cosmic_ray, 1),
         (dead_pixel_in_the_peak, 24),
         (background, 0),
-        (taller_but_weaker_stray, 0),
         (flagged_pixels, 2),
         (saturation, (noisy(pattern()) >= 7000).sum()),
         (lost_frame, 48 * 56),
@@ -121,6 +120,14 @@ def test_a_dim_peak_is_found(tmp_path):
     np.testing.assert_allclose(place(crop), CENTRE, atol=0.4)
 
 
+def test_a_taller_but_weaker_stray_is_not_taken_for_the_peak(tmp_path):
+    counts = noisy(pattern())
+    taller_but_weaker_stray(counts)
+    crop = cropped_array(tmp_path, counts)
+    np.testing.assert_allclose(place(crop), CENTRE, atol=0.06)
+    assert crop.scan.mask.flat[counts.argmax()]
+
+
 def test_the_centre_of_a_split_peak_lies_between_its_lobes(tmp_path):
     lobes = pattern(centre=(12, 24, 22)) + pattern(centre=(12, 24, 33), height=5e3)
     crop = cropped_array(tmp_path, noisy(lobes))
@@ -131,7 +138,10 @@ def test_the_centre_of_a_split_peak_lies_between_its_lobes(tmp_path):
 def test_a_rival_peak_is_reported_and_can_be_chosen_or_masked(tmp_path):
     shape, first, second = (24, 48, 120), (11, 25, 20), (13, 20, 100)
     counts = noisy(pattern(shape, first) + pattern(shape, second, height=6e3))
-    assert "there is another near [13, " in cropped_array(tmp_path, counts).warnings[0]
+    crop = cropped_array(tmp_path, counts)
+    assert "there is another near [13, " in crop.warnings[0]
+    own, other = (pattern(shape, *each)[~crop.scan.mask].sum() for each in ((first,), (second, 6e3)))
+    assert own > 0.99 * pattern(shape, first).sum() and other < 0.002 * own
     np.testing.assert_allclose(place(cropped_array(tmp_path, counts, peak=(12, 22, 98))), second, atol=0.05)
     crop = cropped_array(tmp_path, counts, aliens=[{"frames": (2, 20), "columns": (0, 50)}])
     np.testing.assert_allclose(place(crop), second, atol=0.05)

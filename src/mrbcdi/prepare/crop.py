@@ -31,7 +31,8 @@ from .peak import Peak, centre_of_mass
 from .repeats import with_repeat
 from .rocking import Rocking, distance, rocking_curve
 from .shear import slid, slides, whole_drift
-from .survey import locate
+from .skirt import under_skirt
+from .survey import Located, locate
 from .units import Units, are_square_roots, measure_units
 from .window import binned, spans
 
@@ -109,7 +110,7 @@ def crop_repeat(files: ExitStack, scan: ScanSettings, instrument: Instrument, pr
     log.info("%s: %d frames of %d x %d pixels", header.where, len(along), *region.shape)
     progress.rocking, progress.frames = rocking, frames
     progress.beam = origin = [float(region.position(axis, beam[axis])) for axis in (0, 1)]
-    frames, rough, frames_checksum = _surveyed(frames, header, warnings)
+    frames, (rough, rivals, frames_checksum) = _surveyed(frames, header, warnings)
 
     def pose_at(place: np.ndarray) -> Pose:
         pixel = place[1:] * region.binning - origin
@@ -127,6 +128,11 @@ def crop_repeat(files: ExitStack, scan: ScanSettings, instrument: Instrument, pr
 
     numbers = frames.numbers[kept[0]]
     outliers = mask_outliers(counts, gain)
+    for (frame, *pixel), height in rivals:
+        places = [along[read[0]], np.array(read[1]), np.array(read[2])]
+        steps = reciprocal_steps(instrument, pose_at(start)) * binning
+        spoilt = under_skirt(places, steps, start, np.array([along[frame], *pixel]), height)
+        counts[spoilt], gain[spoilt] = 0, 0
     progress.frames, progress.read, progress.usable = frames, read, gain > 0
     on_chip = about(counts.shape, tuple(np.subtract(rough, [span.start for span in read])), NEAR)
     power = 1
@@ -182,12 +188,12 @@ def crop_repeat(files: ExitStack, scan: ScanSettings, instrument: Instrument, pr
     return Cropped(whole, pose, details, [f"Scan {scan.label}: {each}" for each in warnings], checksums)
 
 
-def _surveyed(frames: Frames, header: Header, warnings: list[str]) -> tuple[Frames, list[int], str]:
+def _surveyed(frames: Frames, header: Header, warnings: list[str]) -> tuple[Frames, Located]:
     """The frames in photons, and what `locate` gives. It judges in photons, so other units need it twice."""
     scan, notes, flux = frames.scan, list[str](), frames.flux.copy()
-    rough, digest = locate(frames, header, notes)
+    found = locate(frames, header, notes)
     if scan.counts_per_photon is None or scan.pedestal is None:
-        readings, gain = replace(frames, units=Units()).window(_spans(frames, rough, FOR_UNITS, header))
+        readings, gain = replace(frames, units=Units()).window(_spans(frames, found.peak, FOR_UNITS, header))
         if are_square_roots(readings):
             raise MrbcdiError(f"{frames.stack.where}: holds the square roots of counts. Give the counts.")
         units = measure_units(readings, gain, scan.counts_per_photon, scan.pedestal)
@@ -198,9 +204,9 @@ def _surveyed(frames: Frames, header: Header, warnings: list[str]) -> tuple[Fram
                 "They are converted. If you know better, set counts_per_photon and pedestal."
             ]
             frames = replace(frames, flux=flux, units=units)
-            rough, digest = locate(frames, header, notes)
+            found = locate(frames, header, notes)
     warnings += notes
-    return frames, rough, digest
+    return frames, found
 
 
 def _spans(

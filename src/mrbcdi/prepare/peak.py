@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -10,6 +11,15 @@ from .signal import filled, flat_background
 
 SURVEY_VOXELS = 2**23  # 32 MB
 REACH = 5  # standard deviations, within which the centre of mass is taken: all lobes, and no other peak
+SMOOTHING, LEAST = (9, 5, 5), (4, 2, 2)  # in frames and blocks of the survey; the second is a peak's reach
+RIVAL = 0.2  # of the peak's height, which none of a crystal's own fringes reach
+
+
+class Rival(NamedTuple):
+    """Another crystal's peak."""
+
+    place: np.ndarray
+    height: float  # over that of the strongest
 
 
 @dataclass(frozen=True)
@@ -47,23 +57,24 @@ def without_steady(survey: np.ndarray) -> np.ndarray:
     return np.maximum(survey - np.quantile(survey, 0.25, axis=0, method="lower"), 0)
 
 
-def strongest(survey: np.ndarray) -> tuple[Peak, np.ndarray | None]:
-    """The reflection with the most counts in a survey, and the place of a rival if it has one."""
+def strongest(survey: np.ndarray) -> tuple[Peak, list[Rival]]:
+    """The reflection with the most counts in a survey, and the other bright ones that lie apart from it."""
     # What one frame alone holds is a flash.
     padded = np.pad(survey, ((1, 1), (0, 0), (0, 0)))
     survey = np.minimum(survey, 10 * np.maximum(padded[:-2], padded[2:]))
     smooth = ndimage.uniform_filter(
-        ndimage.uniform_filter(survey, (9, 5, 5), mode="constant"), mode="constant"
+        ndimage.uniform_filter(survey, SMOOTHING, mode="constant"), mode="constant"
     )
     axes = [np.arange(n, dtype=float) for n in survey.shape]
     start = np.array(np.unravel_index(smooth.argmax(), smooth.shape))
-    peak = centre_of_mass(survey, np.ones_like(survey), axes, start, (4, 2, 2))
+    peak = centre_of_mass(survey, np.ones_like(survey), axes, start, LEAST)
 
-    height, floor = smooth.max(), np.median(smooth)
-    reach = REACH * peak.sd + (6, 4, 4)
-    smooth[np.ix_(*(abs(axis - c) < r for axis, c, r in zip(axes, peak.centre, reach, strict=True)))] = 0
-    rival = np.array(np.unravel_index(smooth.argmax(), smooth.shape))
-    return peak, rival if smooth.max() - floor > 0.2 * (height - floor) else None
+    floor = np.median(smooth)
+    heights = (smooth - floor) / max(smooth.max() - floor, 1e-30)
+    tops = np.argwhere((heights > RIVAL) & (smooth == ndimage.maximum_filter(smooth, SMOOTHING)))
+    reach = np.maximum(REACH * peak.sd, LEAST)
+    apart = tops[np.linalg.norm((tops - peak.centre) / reach, axis=1) > 2]  # nearer ones may be its own lobes
+    return peak, [Rival(top, float(heights[*top])) for top in apart]
 
 
 def centre_of_mass(

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,15 +12,23 @@ from ..readers.stack import empty_planes
 from .flux import flashes, is_noise
 from .frames import Frames
 from .order import refuse_fft_order
-from .peak import block_side, block_sums, strongest, survey_frame, without_steady
+from .peak import Rival, block_side, block_sums, strongest, survey_frame, without_steady
 
 LOST = 0.02  # of the usual flux: a closed shutter or a lost beam
 
 log = logging.getLogger("mrbcdi")
 
 
-def locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[int], str]:
-    """The peak's frame and rough position, and a checksum of all frames. Bad frames lose their flux."""
+class Located(NamedTuple):
+    """Places are a frame's index in `Frames`, and a rough position on the chip."""
+
+    peak: list[int]
+    rivals: list[Rival]
+    checksum: str  # of all frames
+
+
+def locate(frames: Frames, header: Header, warnings: list[str]) -> Located:
+    """Bad frames lose their flux."""
     side, digest = block_side((len(frames.flux), *frames.region.shape)), hashlib.sha256()
     blocks = [-(-n // side) for n in frames.region.shape]
     survey, sums = np.zeros((2, len(frames.flux), *blocks), np.float32)
@@ -43,21 +52,25 @@ def locate(frames: Frames, header: Header, warnings: list[str]) -> tuple[list[in
         index = measured[np.clip(round(place[0]), 0, len(measured) - 1)]
         return [int(frames.numbers[index]), *map(round, pixel.tolist())]
 
+    def placed(frame: int, row: int, column: int) -> list[int]:
+        rows, columns = (frames.region.positions(axis) for axis in (0, 1))
+        return [frames.numbers.tolist().index(frame), rows[row], columns[column]]
+
     if frames.scan.peak:
-        frame, row, column = frames.scan.peak
-    else:
-        beam = frames.beam[measured, None, None].astype(np.float32)
-        advice = " If it is as measured, give the scan's peak."
-        refuse_fft_order(without_steady(sums[measured] / beam), frames.stack.where, advice)
-        peak, rival = strongest(without_steady(survey[measured] / beam))
-        frame, row, column = saved(peak.centre)
-        if rival is not None:
-            warnings.append(
-                f"the peak is taken at {[frame, row, column]}, but there is another near {saved(rival)} "
-                "(frame, row, column). Mask the other crystal's under aliens."
-            )
-    index = frames.numbers.tolist().index(frame)
-    return [index, frames.region.positions(0)[row], frames.region.positions(1)[column]], digest.hexdigest()
+        return Located(placed(*frames.scan.peak), [], digest.hexdigest())
+    beam = frames.beam[measured, None, None].astype(np.float32)
+    advice = " If it is as measured, give the scan's peak."
+    refuse_fft_order(without_steady(sums[measured] / beam), frames.stack.where, advice)
+    peak, rivals = strongest(without_steady(survey[measured] / beam))
+    if rivals:
+        others = " and ".join(str(saved(rival.place)) for rival in rivals)
+        warnings.append(
+            f"the peak is taken at {saved(peak.centre)}, but there is another near {others} (frame, row, "
+            "column). It is masked as a second crystal's, with its fringes. To choose, and to mask it "
+            "yourself or not at all, give the scan's peak."
+        )
+    rivals = [rival._replace(place=np.array(placed(*saved(rival.place)))) for rival in rivals]
+    return Located(placed(*saved(peak.centre)), rivals, digest.hexdigest())
 
 
 def _screen(frames: Frames, totals: np.ndarray, broad: np.ndarray, warnings: list[str]) -> None:

@@ -10,11 +10,11 @@ from torch.nn.functional import avg_pool3d
 
 from ..model.noise import noise_squares, squared_errors
 from ..model.view import View
+from ..prepare.skirt import SKIRT
 
 ALIEN, FRINGE = 3.0, 1.3  # counts over the model's, in an alien's core and in the blocks that join it
 ALIEN_PHOTONS = 50  # in a block of its core; fewer do not change a fit
 POROD = 0.024  # a sphere's photons in one speckle, d speckles from its peak, are this over d^4 of them all
-SKIRT = 0.05  # tuned; of the model's counts. A fit takes up a higher skirt as a knot of kinks, and hides it
 SPOILT, SPOILT_SHARE = 10, 0.15  # a spoilt frame's excess over that of those around it, and over its photons
 
 
