@@ -12,16 +12,17 @@ from scipy.spatial.transform import Rotation
 
 from mrbcdi.body import path_nm
 from mrbcdi.config.instrument import Instrument
-from mrbcdi.config.simulated import Simulated
+from mrbcdi.config.simulated import Raw, Simulated
 from mrbcdi.config.solver import TermName
-from mrbcdi.data import OUTSIDE, Fit, Scan, voxel_centres
+from mrbcdi.data import OUTSIDE, Chip, Fit, Scan, voxel_centres
 from mrbcdi.model import forward
 from mrbcdi.model.predict import set_up, wave_of
 from mrbcdi.model.sampling import Sampling
-from mrbcdi.model.terms import TERMS
+from mrbcdi.model.terms import TERMS, Turn
 from mrbcdi.model.view import EDGE_RIM
 from mrbcdi.prepare.diffractometer import Pose, curvature, incident_beam, reciprocal_steps, scattering_vector
 from mrbcdi.simulate.crystal import make_crystal
+from mrbcdi.simulate.flaws import counted, make_sensor
 
 VOXEL, BOX, WINDOW = 10.0, (15, 14, 16), (17, 18, 19)
 X = voxel_centres(BOX, VOXEL)
@@ -87,6 +88,40 @@ def test_offset_frames_and_background(seed):
     values = {"offset": offset, "angle": angle, "flux": flux, "background": np.array(3.0)}
     assert miss(modelled(scan, fit, values), exact) < 0.002
     assert miss(modelled(scan, fit, values | {"angle": 0 * angle}), exact) > 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_small_rotation_of_the_particle_is_an_angle_and_a_turn(seed):
+    scan, fit, rng = scan_of(beamline()), crystal(seed), np.random.default_rng(seed)
+    pixel = np.linalg.norm(scan.steps[:, 1]) / np.linalg.norm(scan.g)
+    turns = Rotation.from_rotvec(rng.normal(0, 0.6 * pixel, (WINDOW[0], 3)))
+    q = np.einsum("fij,frcj->frci", turns.as_matrix(), places(scan) @ scan.steps.T + scan.g) - scan.g
+    moves = np.linalg.solve(scan.steps, (turns.apply(scan.g) - scan.g).T)
+    values, exact = {"angle": moves[0], "turn": Turn.direction(scan) @ moves}, summed(scan, fit, q)
+    assert miss(modelled(scan, fit, values), exact) < 0.004
+    assert miss(modelled(scan, fit, {"angle": moves[0]}), exact) > 0.05
+
+
+@pytest.mark.parametrize("slide", [0, 1])
+def test_a_pixel_whose_borders_have_moved_looks_from_its_true_centre(slide):
+    sensor = make_sensor(Raw(moved_pixels=0.15, stale_flat=0.1), (90, 90), 0)
+    rows, columns = (30 + np.add.outer(slide * np.arange(WINDOW[0]), np.arange(n)) for n in WINDOW[1:])
+    under = rows[:, :, None], columns[:, None]
+    scan, fit = scan_of(beamline(), chip=Chip("", sensor.area, rows, columns)), crystal(0)
+    moved = np.stack([np.zeros(WINDOW), sensor.shift[0][under], sensor.shift[1][under]], -1)
+    exact = summed(scan, fit, (places(scan) + moved) @ scan.steps.T) * sensor.drift[under]
+    values = {"pixels": np.log(sensor.drift)}
+    unmoved = miss(modelled(scan, fit, values), exact)
+    assert miss(modelled(scan, fit, values | {"sensor": np.array([1.0, 0])}), exact) < unmoved / 2
+
+
+@pytest.mark.parametrize("lost", [0.05, 0.3, 0.55])
+def test_dead_time_is_undone_from_the_counts_alone(lost):
+    scan, fit = scan_of(beamline()), crystal(0)
+    photons = summed(scan, fit, places(scan) @ scan.steps.T)
+    counts = counted(photons, lost)
+    found = modelled(replace(scan, counts=counts.astype(np.float32)), fit, {"dead_time": np.array(lost)})
+    assert miss(found, counts) < 0.002
 
 
 @pytest.mark.parametrize("variance", [0, 0.3, 2])

@@ -33,6 +33,10 @@ def test_whitefield_and_monitor_go_into_the_gain_and_the_dark_into_the_mask(tmp_
     np.testing.assert_array_equal(scan.counts[~scan.mask], counts[~scan.mask])
     ratio = (scan.counts / scan.gain)[bright] / pattern()[bright]
     assert ratio.std() / ratio.mean() < 0.02
+    flat = scan.chip.flat.take(scan.chip.pixels)
+    np.testing.assert_allclose(
+        flat[0] / flat[0, 0, 0], white[80:128, 100:156] / white[80, 100] * (flat[0] > 0), 1e-5
+    )
     assert scan.gain.mean() == pytest.approx(1, abs=0.05)
     np.testing.assert_allclose(place(crop), CENTRE, atol=0.02)
     assert np.ptp(cropped(section, monitor=False).scan.gain) == 0

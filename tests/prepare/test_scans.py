@@ -128,3 +128,15 @@ def test_an_energy_scan_may_be_typed(tmp_path):
     shaky = 9 + (np.arange(24) + np.random.default_rng(0).normal(0, 0.05, 24)) / 100
     crop = cropped_array(tmp_path, noisy(pattern()), angles=angles, energy=shaky.tolist())
     assert any(crop.pose.shear) and "steps are uneven" in crop.warnings[0]
+
+
+@pytest.mark.parametrize("moving", ["energy", "angle"])
+def test_each_voxel_knows_the_pixel_that_recorded_it_also_in_slid_frames(tmp_path, moving):
+    counts = noisy(pattern() + 5)
+    still = {"angles": typed("")["scans"][0]["angles"] | {"th": 10}, "energy": {"start": 9000, "step": 10}}
+    keys = still if moving == "energy" else {}
+    scan = cropped_array(tmp_path, counts, crop={"shape": (16, 20, 24)}, **keys).scan
+    part = scan.take([np.array([1, 4, 5, 9]), slice(2, None, 3), slice(None)])
+    assert (len(part.chip.pixels) > 1) == (moving == "energy")
+    raw = counts[part.frames[:, None, None], part.chip.rows[..., None], part.chip.columns[:, None]]
+    np.testing.assert_array_equal(raw[~part.mask], part.counts[~part.mask])

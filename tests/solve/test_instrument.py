@@ -11,12 +11,15 @@ from scipy import ndimage
 
 import mrbcdi
 from mrbcdi.config.sample import Grid, Settings
-from mrbcdi.config.simulated import Simulated
+from mrbcdi.config.simulated import Raw, Simulated
 from mrbcdi.config.solver import Solver
 from mrbcdi.data import voxel_centres
+from mrbcdi.model.terms.sensor import fitted_flats
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal
+from mrbcdi.simulate.flaws import make_sensor
+from mrbcdi.simulate.raw import CHIP
 from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.policy import fit_half, run_epochs, select, solve
 from mrbcdi.uncertainty.halves import measure_uncertainty
@@ -25,6 +28,7 @@ from mrbcdi.validate import compare_result
 SMALL = {"seed": 3, "size_nm": 330, "window": (40, 44, 44), "oversampling": 2.8, "reflections": 5}
 FLAWS = {"jitter_steps": 0.3, "flicker": 0.1, "distance_error": 0.025, "roll_deg": -1.5, "beam_nm": 500}
 PLAIN = ("focus", "refraction", "detector", "blur", "angle", "background", "flux", "haze")
+PLAIN += ("turn", "sensor", "pixels", "dead_time")
 
 
 @cache
@@ -61,6 +65,37 @@ def test_every_flaw_at_once_is_found_and_so_is_the_twin():
     assert abs(np.mean((terms["flux"] - flicker)[[*range(8), *range(-8, 0)]])) < 0.04
     assert not any("undersampled" in warning for warning in run.result.warnings)
     assert "speaks against" in " ".join(finish(run.experiment, run.geometry, run.fit, twin=True).warnings)
+
+
+def test_a_flawed_sensor_and_a_turning_particle_are_found():
+    flaws = {"turn_pixels": 0.3, "moved_pixels": 0.15, "stale_flat": 0.08, "dead_time": 0.2}
+    run = fitted(scans(**flaws), without=("focus", "refraction", "haze", "background"), attempts=3)
+    assert "counts are explained" in run.result.verdict
+    assert run.error.overlap > 0.97 and run.error.u_pm < 0.3
+    assert run.fit.term("dead_time", ()).mean() == pytest.approx(0.2, abs=0.08)
+    # A part of the flat field is efficiency, for which no border moves.
+    assert 0.5 < run.fit.terms[0]["sensor"][0] < 1.1 and "turn" in run.fit.terms[0]
+    chip, [flat] = run.experiment.scans[0].chip, fitted_flats(run.experiment, run.fit).values()
+    drift = make_sensor(Raw(**flaws), CHIP, SMALL["seed"]).drift[: len(flat), : len(flat)]
+    middle = np.zeros(flat.shape, bool)
+    middle[12:-12, 12:-12] = chip.flat[12:-12, 12:-12] > 0
+    assert np.log(flat[middle] / (chip.flat * drift)[middle]).std() < 0.04
+
+
+@pytest.mark.long
+def test_without_a_flat_field_each_pixels_response_is_fitted():
+    known = scans(stale_flat=0.12)
+    bare = [
+        replace(
+            s,
+            gain=s.gain / s.chip.flat.take(s.chip.pixels).clip(0.1),
+            chip=replace(s.chip, flat=np.sign(s.chip.flat)),
+        )
+        for s in known.scans
+    ]
+    run = fitted(replace(known, scans=bare), attempts=3)
+    assert set(run.fit.terms[0]) & set(PLAIN) == {"pixels"}
+    assert "counts are explained" in run.result.verdict and run.error.u_pm < 0.3
 
 
 @pytest.mark.long
@@ -126,9 +161,7 @@ def unnamed(experiment, count=5):
 
 @pytest.mark.long
 def test_without_a_material_spare_reflections_give_the_index():
-    run = fitted(
-        unnamed(scans("Au")), without=("focus", "detector", "blur", "angle", "background", "flux", "haze")
-    )
+    run = fitted(unnamed(scans("Au")), without=tuple(set(PLAIN) - {"refraction"}))
     assert run.fit.terms[0]["refraction"] == pytest.approx(1, abs=0.15) and run.error.twin == 1
 
 

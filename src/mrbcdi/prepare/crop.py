@@ -274,7 +274,7 @@ def _check_pixels(
         )
         warnings.append(
             "neighbouring pixels differ more than any diffraction pattern does, so their flat field is "
-            f"not corrected. {advice}"
+            f"not corrected. The fit can make up for only a part of that. {advice}"
         )
     for axis, name in enumerate(("row", "column")):
         if (after := find_seam(counts, gain, axis + 1, 0.1 if uneven else 0.01)) is not None:

@@ -123,6 +123,17 @@ class Pixels(_OnChip):
         return {"response_sd": float(np.sqrt(np.average(value**2, weights=photons / (photons + 1000))))}
 
 
+def fitted_flats(experiment: Experiment, fit: Fit) -> dict[str, np.ndarray]:
+    """The flat fields that the fit has changed, on the saved frames, each by the first scan that has it."""
+    flats: dict[str, tuple[str, np.ndarray]] = {}
+    for scan, own in zip(experiment.scans, fit.terms, strict=True):
+        if scan.chip and own.keys() & {Sensor.name, Pixels.name}:
+            flat, power = scan.chip.flat, 1 + own.get(Sensor.name, (0, 0))[1]
+            flat = (flat > 0) * flat**power * np.exp(own.get(Pixels.name, 0))
+            flats.setdefault(scan.chip.name, (scan.name, flat.astype(np.float32)))
+    return dict(flats.values())
+
+
 def _by_pixel(chip: Chip, values: np.ndarray) -> np.ndarray:
     """The sum of a scan's values over the frames."""
     pixels = chip.pixels
