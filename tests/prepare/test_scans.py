@@ -138,5 +138,5 @@ def test_each_voxel_knows_the_pixel_that_recorded_it_also_in_slid_frames(tmp_pat
     scan = cropped_array(tmp_path, counts, crop={"shape": (16, 20, 24)}, **keys).scan
     part = scan.take([np.array([1, 4, 5, 9]), slice(2, None, 3), slice(None)])
     assert (len(part.chip.pixels) > 1) == (moving == "energy")
-    raw = counts[part.frames[:, None, None], part.chip.rows[..., None], part.chip.columns[:, None]]
+    raw = counts[scan.frames[[1, 4, 5, 9], None, None], part.chip.rows[..., None], part.chip.columns[:, None]]
     np.testing.assert_array_equal(raw[~part.mask], part.counts[~part.mask])

@@ -41,14 +41,15 @@ def with_repeat(total: Scan, repeat: Scan, where: str, warnings: list[str]) -> S
         axis + share * np.mean(other[j] - axis[i])
         for axis, other, i, j in zip(total.axes, repeat.axes, here, there, strict=True)
     ]
-    chips = [scan.chip and scan.chip.take(part).pixels for scan, part in ((total, here), (repeat, there))]
+    mine, its = total.chip, repeat.chip
+    same_pixels = mine and its and np.array_equal(mine.take(here).pixels, its.take(there).pixels)
     return replace(
         total,
         counts=counts,
         gain=np.where(gain > 0, gain / (1 + ratio), 1),
         mask=gain == 0,
         axes=axes,
-        chip=total.chip if np.array_equal(*chips) else None,
+        chip=mine if same_pixels else None,
     )
 
 

@@ -104,7 +104,8 @@ def _newton_steps(problem: Problem, state: State, gradients: State, steps: dict,
     """Of the terms with a stiffness. They are taken on the exact gradient, once for all the `paces`."""
     for name, term in problem.all_terms.items():
         if name in steps and term.stiffness() is not None:
-            stiffness = sum(terms[name].stiffness() for terms in problem.terms if name in terms)
+            sharing = [terms[name].stiffness() for terms in problem.terms if name in terms]
+            stiffness = sum(part for part in sharing if part is not None)
             move = state[f"mean {name}"].mul_(NEWTON_MOMENTUM)
             move += NEWTON * gradients.get(name, 0) / stiffness / term.step()
             state[name] -= move.clamp_(-len(paces), len(paces)) * paces[0] * steps[name]
