@@ -90,6 +90,19 @@ def test_the_hand_is_graded_on_its_own(sigma, twin, hand):
     assert found.grades == ["good", "good", "good", "doubtful", hand] and found.judged.converged
 
 
+@pytest.mark.parametrize("columns", [1, -1])
+def test_nothing_may_be_used_if_the_facets_show_the_detector_to_be_mirrored(columns):
+    found = graded()
+    planes = np.vstack([1 - 2 * np.eye(3), np.eye(3)])
+    normals = planes @ CRYSTAL.orientation.T * (1, 1, columns) / np.linalg.norm(planes, axis=1)[:, None]
+    surface = SimpleNamespace(facets=[SimpleNamespace(normal=normal) for normal in normals])
+    measured = replace(found.experiment, source="measured")
+    judged = full_verdict(found.result, measured, GEOMETRY, found.fit, found.uncertainty, surface)
+    shape = grades(judged, found.result, measured, found.errors)["shape"]
+    assert (shape.grade, judged.converged) == (("good", True) if columns == 1 else ("bad", False))
+    assert ("reversing `columns`" in judged.sentence) == (columns == -1) and ". " not in shape.why
+
+
 def test_the_ripple_is_that_of_the_density():
     found = graded(rad=0.1, misfit=0.01)
     rad, wavenumber = absorbed(found.experiment, found.fit, found.result.support)

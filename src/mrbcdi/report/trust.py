@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..analysis.indexing import mirrored_detector
 from ..analysis.surface import Surface
 from ..data import Experiment, Fit, Geometry
 from ..prepare.orient import WARN_PERCENT
@@ -50,14 +51,16 @@ def full_verdict(
     """The result's own verdict, revised by what the halves, the error bars and the facets add."""
     agreement = uncertainty.agreement
     fit = replace(fit, confirmed=fit.confirmed or bool(agreement and agreement.confirms))
-    support, missing = (
-        np.flip(result.support) if result.twin else result.support,
-        unmeasured_share(experiment, fit),
-    )
+    support = np.flip(result.support) if result.twin else result.support
+    missing = unmeasured_share(experiment, fit)
     judged = with_doubts(verdict(experiment, geometry, fit), experiment, fit, support, missing)
     if not judged.converged:
         return judged
-    return judged.doubting(agreement and agreement.doubt(fit.confirmed), _rough(result, uncertainty.errors))
+    return judged.doubting(
+        _sheared(result, experiment, surface),
+        agreement.doubt(fit.confirmed) if agreement else None,
+        _rough(result, uncertainty.errors),
+    )
 
 
 def grades(judged: Verdict, result: Reconstruction, experiment: Experiment, errors: ErrorBars) -> Trust:
@@ -105,6 +108,13 @@ def marks(trust: Trust, *shown: Quantity) -> tuple[str, str]:
     return doubtful and f"In doubt: the {doubtful}. The report says why.", bad and f"Do not use the {bad}"
 
 
+def _sheared(result: Reconstruction, experiment: Experiment, surface: Surface) -> Doubt | None:
+    if not (said := mirrored_detector(experiment, result, [facet.normal for facet in surface.facets])):
+        return None
+    why, _, remedy = said.partition(". ")
+    return Doubt("bad", EVERYTHING, f"{why}.", remedy)
+
+
 def _rough(result: Reconstruction, errors: ErrorBars) -> Doubt | None:
     least_g = np.linalg.norm(result.g, axis=1).min()
     if (phase := 2e-3 * np.pi * least_g * errors.displacement_sd_pm) <= ROUGH_RAD:
@@ -119,7 +129,7 @@ def _rough(result: Reconstruction, errors: ErrorBars) -> Doubt | None:
 def _strain(result: Reconstruction, errors: ErrorBars) -> Graded:
     rms, sd = strain_rms(result, errors), errors.strain_sd_rms
     figures = f"The strain varies by {shown(rms, 2)} (rms), with an error of {shown(sd, 2)} in a voxel"
-    return Graded("good", f"{figures}{', so its finer features may not be real' * (rms < FAINT * sd)}.")
+    return Graded("good", f"{figures}{', so much of its pattern may be error' * (rms < FAINT * sd)}.")
 
 
 def strain_rms(result: Reconstruction, errors: ErrorBars) -> float:
