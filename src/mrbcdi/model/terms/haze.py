@@ -43,11 +43,6 @@ class Haze(Term):
         nodes = [2 + int(len(p) * p.max() / p.sum() / FRINGES) for p in profiles]
         return np.zeros((len(scan.frames), *nodes))
 
-    @staticmethod
-    def matters(scan: Scan, value: np.ndarray) -> bool:
-        """The crystal would take up a skirt as strain."""
-        return bool(value.any())
-
     def on_pattern(self, value: Tensor, recording: Recording) -> Recording:
         return recording.plus(value[self.frames].movedim(0, self.axis))._replace(tents=self.tents)
 
