@@ -242,6 +242,7 @@ class Fit:
     substrate_sigma: float | None = None  # by how much its shape on the substrate does, if that is given
     between_images: bool = False  # whether refraction's phase is the mean of both images', as neither leads
     strengths: Strengths = Strengths()
+    followed: bool = False  # whether it went on from the fit of its series' reference, with those choices
     # The evidence; see `solve.assess`.
     misfit: list[float] = field(default_factory=list)  # by scan: see `model.noise.amplitude_misfit`
     noise: list[float] = field(default_factory=list)  # by scan: the misfit that counting noise explains

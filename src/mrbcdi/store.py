@@ -23,6 +23,7 @@ from .provenance import versions
 
 FORMAT_VERSION = 2
 ATTRIBUTE_LIMIT = 256  # arrays up to this size are kept as JSON: each Zarr array costs milliseconds
+CHUNK_BYTES = 2**24  # a larger stack of fields is split along its first axis, such as a series' states
 
 COMPRESSOR = zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle")  # seven times as fast as the default
 
@@ -126,6 +127,7 @@ def _attributes(members: dict[str, Any]) -> dict[str, Any]:
 
 def _write_array(group: zarr.Group, name: str, value: np.ndarray) -> None:
     chunks = tuple(min(max(n, 1), 256) for n in value.shape)
+    chunks = (1, *chunks[1:]) if value.ndim > 3 and value.nbytes > CHUNK_BYTES else chunks
     if value.size and value.min() == value.max():
         group.create_array(
             name, shape=value.shape, dtype=value.dtype, chunks=chunks, fill_value=value.flat[0]

@@ -18,7 +18,7 @@ from .fitting import Fitting
 from .grid import blank, margin_for, regrid, voxel_for
 from .photons import HALVES, surplus
 from .problem import Problem
-from .projections import RESTARTS, Schedule, phased_start
+from .projections import EVEN, RESTARTS, Schedule, phased_start
 
 log = logging.getLogger("mrbcdi")
 
@@ -66,7 +66,11 @@ class Attempts:
         empty = blank(self.fitting.geometry, len(self.experiment.scans), self.voxel_nm, 1)
         crystal = replace(empty, alpha=earlier.alpha, u=earlier.u, voxel_nm=earlier.voxel_nm)
         first = regrid(crystal, self.experiment.g, self.voxel_nm, margin_for(crystal, self.voxel_nm))
-        return self._descended(self.set_up(first), first, "from an earlier result")
+        problem = self.set_up(first)
+        if not earlier.u.any():  # only its shape is known
+            rng = np.random.default_rng([self.fitting.seed, *self.key])
+            first = phased_start(problem, first, self.experiment.g, EVEN, rng)
+        return self._descended(problem, first, "from an earlier result")
 
     def _empty_box(self, room: float) -> tuple[Fit, Problem]:
         empty = blank(self.fitting.geometry, len(self.experiment.scans), self.voxel_nm, room)

@@ -4,6 +4,7 @@
     select     the instrument's terms, the crystal or its inverted image, and the priors, on withheld counts
     converge   an epoch's descent, repeated while the crystal has outgrown its grid
     refit      the same steps on other counts, with the full fit's choices
+    follow     a state of a series, from its reference's fit; if that falls short, from a search
 
 `assess` judges every misfit, and `verdict` words the last one.
 """
@@ -17,6 +18,7 @@ from math import inf
 from ..config.sample import Settings
 from ..config.solver import Epoch
 from ..data import Experiment, Fit, Geometry, Strengths
+from ..model.terms import inverted
 from ..model.terms.subvoxel import has_fault
 from .assess import is_clearly_worse, is_explained
 from .attempts import Attempts, Strategy, sees_half
@@ -32,6 +34,7 @@ from .corrections import (
 )
 from .epoch import descended, is_fine
 from .fitting import Fitting
+from .following import as_searched, calibrated, carried, flickering, keeps_up, long_epoch, without_flicker
 from .grid import touches
 from .hand import better_image, with_hand
 from .photons import photon_half
@@ -118,7 +121,7 @@ def search(
         elif number >= len(rows) and came_no_closer(fits, last=max(most // 4, 1)):
             log.info("the search gives up: every strategy has been tried, and the last came no closer")
             break
-    return best
+    return in_hand_of(fits[0], best, experiment.g) if earlier else best
 
 
 def run_epochs(experiment: Experiment, fit: Fit, plan: Sequence[Epoch], fitting: Fitting) -> Fit:
@@ -207,6 +210,7 @@ def fit_half(
     settings: Settings,
     fitting: Fitting,
     own: Fit | None = None,
+    earlier: Fit | None = None,
 ) -> Fit:
     """To half of the photons, from a search of its own. `own` is that search, if a start saw only this half.
 
@@ -219,9 +223,49 @@ def fit_half(
     usable = sees_half(experiment, first, half, fitting.geometry) and not has_second_crystal(experiment, full)
     for number in range(MOST_REPEATS):
         if number or not (own and usable and is_as_good(own, start, g)):
-            own = search(corrected(photons, full), settings, 1000 + half + 2 * number, fitting, like=start)
+            own = search(
+                corrected(photons, full), settings, 1000 + half + 2 * number, fitting, start, earlier
+            )
         fit = refit(photons, with_choices(in_hand_of(start, own, g), full), later, fitting, for_fault=1)
         tries.append((is_inverted(full, fit, g), fit.excess, number, fit))
         if first.published or not (tries[-1][0] or is_clearly_worse(fit, full)):
             break
     return min(tries)[-1]
+
+
+def follow(experiment: Experiment, reference: Fit, settings: Settings, fitting: Fitting) -> Fit:
+    """From the `reference`, unless that explains the counts worse than both it and a search of their own."""
+    if len(reference.terms) != len(experiment.scans):
+        return _searched(experiment, reference, settings, fitting)
+    fit = _carried_on(experiment, carried(reference, experiment, fitting.solver), settings.plan, fitting)
+    if keeps_up(fit, reference):
+        return fit
+    log.info("searching anew, since the reference's crystal does not lead to these counts")
+    anew = _searched(experiment, reference, settings, fitting)
+    return fit if keeps_up(fit, anew) and is_as_good(fit, anew, experiment.g) else anew
+
+
+def follow_half(
+    experiment: Experiment, half: int, reference: Fit, full: Fit, settings: Settings, fitting: Fitting
+) -> Fit:
+    """As the `full` fit was made. `reference` is fitted to that half of its own photons, to make a pair."""
+    if not full.followed:
+        start = as_searched(experiment, full, settings.plan, fitting)
+        return fit_half(experiment, half, start, full, settings, fitting)
+    start = replace(carried(reference, experiment, fitting.solver), strays=full.strays)
+    photons, errors = flickering(photon_half(experiment, half, fitting.seed), half, full, fitting.seed)
+    return without_flicker(_carried_on(photons, start, settings.plan, fitting), errors)
+
+
+def _carried_on(experiment: Experiment, start: Fit, plan: Sequence[Epoch], fitting: Fitting) -> Fit:
+    start = calibrated(experiment, start, plan, fitting)
+    return converge(experiment, start, long_epoch(plan), fitting, "settle", for_fault=0)
+
+
+def _searched(experiment: Experiment, reference: Fit, settings: Settings, fitting: Fitting) -> Fit:
+    """The whole plan. It ends in the reference's hand, unless its own counts favour the other."""
+    start = search(experiment, settings, 3, fitting, earlier=reference)
+    fit = run_epochs(experiment, start, settings.plan, fitting)
+    if not fit.hand_sigma and is_inverted(reference, fit, experiment.g):
+        fit = converge(experiment, inverted(fit), settings.plan[-1], fitting)
+    return replace(fit, inverted=False)

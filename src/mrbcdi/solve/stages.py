@@ -25,6 +25,7 @@ STAGES = {
     "priors": Stage(exact_every=5, settles=True),
     # On the whole band, terms would fit the voxel model's own error, which lies at its edge.
     "calibrate": Stage(band=0.8, finds_late=True, refines=False),
+    "follow": Stage(band=0.8, finds_late=True),  # another scan's frames; the detector stays as it was
     "refit": Stage(refines=False, holds_late=True),  # a finer fit has set those terms
     "hold": Stage(discounts=False, bare=True),  # for the paper's optimiser
     # Its windows are hardly larger than its box.
