@@ -42,7 +42,7 @@ def conventional_figure(scene: Scene, retrieval: Retrieval | None, labels: list[
     for rows, check, label in zip(np.split(grid, len(scans)), checks, labels, strict=True):
         for axes, plane in zip(rows[:, 0], scene.planes, strict=True):
             axes.set_ylabel(f"{literal(label)}\n{plane.title}")
-            annotate_slice(axes, plane, quantities[0])
+            annotate_slice(axes, scene, plane, quantities[0])
         notes = f"overlap {check.overlap:.0%}", f"differs by {check.difference / STRAIN_UNIT:.2g} rms"
         for axes, note, colour in zip(rows[0, [1, 5]], notes, ("white", "black"), strict=True):
             axes.text(0.03, 0.98, note, color=colour, size=8, va="top", transform=axes.transAxes)

@@ -38,7 +38,7 @@ def slices(scene: Scene, field: Fields, ax: Any, colorbar: bool, label: str) -> 
     for (row, column), axes in np.ndenumerate(grid):
         axes.set_title(f"{maps[column].name}\n" * (len(maps) > 1) + planes[row].title)
         axes.spines[:].set_visible(False)
-        annotate_slice(axes, planes[row], maps[column])
+        annotate_slice(axes, scene, planes[row], maps[column])
     return _figure(grid)
 
 

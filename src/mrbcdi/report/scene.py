@@ -83,6 +83,11 @@ class Scene:
         vector /= np.linalg.norm(vector)
         return vector, direction_names(result, vector[None])[0]
 
+    @property
+    def marked_g(self) -> np.ndarray | None:
+        """The pictures show the reflection's direction if they are turned by it."""
+        return self.direction("g")[0] if self.settings.up == "g" else None
+
     def upright(self) -> np.ndarray:
         """The view with `up` upward, and with x as far to the right as that allows."""
         up = self.direction(self.settings.up or "y")[0]

@@ -66,7 +66,7 @@ def sheet(scene: Scene, groups: Sequence[Group]) -> Figure:
         axes.set(**{name_field: title})
     for axes, plane in zip(grid[:, 0], planes, strict=True):
         axes.set(**{name_plane: plane.title})
-        annotate_slice(axes, plane, maps[0])
+        annotate_slice(axes, scene, plane, maps[0])
     return figure
 
 
@@ -87,11 +87,11 @@ def draw_slices(panels: np.ndarray, scene: Scene, group: Group) -> ScalarMappabl
     return scale
 
 
-def annotate_slice(axes: Axes, plane: Plane, shown: Map) -> None:
+def annotate_slice(axes: Axes, scene: Scene, plane: Plane, shown: Map) -> None:
     """With a scale bar and the directions of the axes."""
     colour = "white" if _fills_the_box(shown) else "black"
     scale_bar(axes, float(np.ptp(axes.get_xlim())), colour=colour)
-    draw_triad(axes, plane.view, colour)
+    draw_triad(axes, plane.view, colour, scene.marked_g)
 
 
 def _sampled(shown: Map, at: np.ndarray) -> np.ndarray:

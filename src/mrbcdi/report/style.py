@@ -163,10 +163,11 @@ def scale_bar(
     axes.add_artist(AnchoredSizeBar(axes.transData, length / unit_length, label, "lower left", **look))
 
 
-def draw_triad(axes: Axes, view: np.ndarray, colour: str = "k") -> None:
-    """The sample frame's axes, but for one that is seen end on or behind another."""
+def draw_triad(axes: Axes, view: np.ndarray, colour: str = "k", g: np.ndarray | None = None) -> None:
+    """The sample frame's axes and any unit vector `g`, but for one that is seen end on or behind another."""
     ends: dict[str, np.ndarray] = {}
-    for name, end in sorted(zip("xyz", view[:2].T, strict=True), key=lambda item: -np.hypot(*item[1])):
+    longest_first = sorted(zip("xyz", view[:2].T, strict=True), key=lambda item: -np.hypot(*item[1]))
+    for name, end in ([] if g is None else [("g", view[:2] @ g)]) + longest_first:
         if np.hypot(*end) > 0.25 and all(np.hypot(*(end - other / 0.09)) > 0.6 for other in ends.values()):
             ends[name] = 0.09 * end
     tips = np.array([end + 0.035 * end / np.hypot(*end) for end in ends.values()])

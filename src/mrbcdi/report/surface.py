@@ -50,7 +50,7 @@ def surface_figure(scene: Scene, lines_nm: list[np.ndarray]) -> Figure:
         column[0].set_title(title)
     for axes, side, view in zip(grid[:, 0], ("front", "back"), views, strict=True):
         axes.set_ylabel(side)
-        _annotate(axes, view)
+        _annotate(axes, scene, view)
     labelled(colour_bar(grid[-1, 1:], scale, ""), group)
     return figure
 
@@ -78,7 +78,7 @@ def draw_sides(
     scale = scene.scale(shown, values)
     _draw_views(panels, scene, views, scale.to_rgba(values)[:, :3], [])
     for axes, view in zip(panels, views, strict=True):
-        _annotate(axes, view)
+        _annotate(axes, scene, view)
         if facets:
             _label_facets(axes, scene, view)
     return scale
@@ -100,9 +100,9 @@ def _draw_views(
         axes.spines[:].set_visible(False)
 
 
-def _annotate(axes: Axes, view: np.ndarray) -> None:
+def _annotate(axes: Axes, scene: Scene, view: np.ndarray) -> None:
     scale_bar(axes, float(np.ptp(axes.get_xlim())))
-    draw_triad(axes, view)
+    draw_triad(axes, view, g=scene.marked_g)
 
 
 def _label_facets(axes: Axes, scene: Scene, view: np.ndarray) -> None:
