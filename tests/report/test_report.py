@@ -59,6 +59,7 @@ FIGURES = (
     "histograms",
     "surface_strain",
     "projections",
+    "residual",
 )
 WHOLE = (4, True)  # scans, and whether the fit converged
 AWKWARD = r"<script>alert(1)</script> & $\frac$ {{ 1 }}"

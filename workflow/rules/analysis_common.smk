@@ -4,6 +4,7 @@ FIGURES = (  # the slowest first, so that the processes that draw them end toget
     "projections",
     "patterns",
     "frames",
+    "residual",
     "convergence",
     "stress",
     "facets",

@@ -16,6 +16,7 @@ from .frames import frames_figure
 from .histograms import histograms_figure
 from .projections import projections_figure
 from .quality import convergence_figure, flattening_figure, patterns_figure, resolution_figure
+from .residual import residual_figure
 from .scene import Scene
 from .slices import errors_figure, reflection_figure, sheet_of, stress_figure
 from .style import save_figure, shortened
@@ -57,6 +58,7 @@ def write_figures(
         "conventional": lambda: conventional_figure(scene, retrieval, labels),
         "projections": lambda: projections_figure(found.experiment, found.fit, labels),
         "patterns": lambda: patterns_figure(found.patterns, labels),
+        "residual": lambda: residual_figure(found.patterns, labels),
         "frames": lambda: frames_figure(found.experiment.scans, found.fit, found.patterns, labels),
         "convergence": lambda: convergence_figure(found.fit, labels),
     }
