@@ -22,9 +22,10 @@ from drawn import Drawn, fitted
 from threadpoolctl import threadpool_limits
 
 from mrbcdi.analysis.surface import measure_surface, volume_sd
+from mrbcdi.analysis.verdict import full_verdict
 from mrbcdi.data import voxel_centres
 from mrbcdi.pipeline.memory import keep_freed_memory
-from mrbcdi.report.trust import full_verdict, grades
+from mrbcdi.report.trust import grades
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal
 from mrbcdi.uncertainty.halves import measure_uncertainty

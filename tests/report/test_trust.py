@@ -8,12 +8,13 @@ import pytest
 from exact import FCC, GEOMETRY, crystal_with, empty_experiment, exact_fit, exact_result
 
 from mrbcdi.analysis.surface import measure_surface
+from mrbcdi.analysis.verdict import full_verdict
 from mrbcdi.config.sample import Settings
 from mrbcdi.config.simulated import Simulated
 from mrbcdi.data import voxel_centres
 from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.report.invisible import invisible_defects
-from mrbcdi.report.trust import advice, full_verdict, grades, marks
+from mrbcdi.report.trust import advice, grades, marks
 from mrbcdi.result.absorbed import absorbed
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.scans import simulate
@@ -52,7 +53,7 @@ def test_a_measured_particle_whose_starts_agree_may_be_used():
     assert found.grades == ["good", "good", "good", "doubtful", "doubtful"]
     assert advice(found.trust, found.result) == (
         "The shape, the size and the strain along [111] may be used; "
-        "the mean strain rests on the calibration, and the crystal may be shown inverted."
+        "the mean strain rests on the calibration, and the true crystal could be the inverted image."
     )
     assert marks(found.trust, "shape", "strain") == ("", "")
     assert marks(found.trust, "strain", "hand") == ("In doubt: the hand. The report says why.", "")

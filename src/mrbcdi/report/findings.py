@@ -8,6 +8,7 @@ from typing import get_args, get_type_hints
 from .. import store
 from ..analysis.stress import Stress
 from ..analysis.surface import Surface
+from ..analysis.verdict import full_verdict
 from ..data import Experiment, Fit, Geometry
 from ..result.fields import load_reconstruction
 from ..result.reconstruction import Reconstruction
@@ -17,7 +18,7 @@ from ..uncertainty.halves import Uncertainty
 from ..uncertainty.leave_one_out import LeaveOneOut
 from ..uncertainty.patterns import Patterns
 from ..validate import Comparison
-from .trust import Trust, full_verdict, grades
+from .trust import Trust, grades
 
 
 @dataclass(frozen=True)

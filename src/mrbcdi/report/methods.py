@@ -15,15 +15,13 @@ def methods_text(
     summary: dict[str, Any], details: dict[str, Any], config: dict[str, Any], version: str
 ) -> str:
     """`details` is the experiment's, and `config` the sample's with all defaults filled in."""
-    trust = summary["trust"]
+    main = [summary["trust"][key] for key in ("shape", "size", "strain")]
     sentences = [
         *_fit(summary, details, config, version),
         *_errors(summary),
         *_analysis(summary),
         "Not converged." * (not summary["converged"]),
-        *dict.fromkeys(
-            each["why"] for key in ("shape", "size", "strain") if (each := trust[key])["grade"] != "good"
-        ),
+        *dict.fromkeys(each["why"] for each in main if each["grade"] != "good"),
     ]
     return " ".join(filter(None, sentences)) + f"\n\n[1] {CITATION}\n"
 

@@ -3,24 +3,18 @@
 A quantity takes the grade and the sentence of the gravest doubt about it.
 """
 
-from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..analysis.indexing import mirrored_detector
-from ..analysis.surface import Surface
-from ..data import Experiment, Fit, Geometry
+from ..data import Experiment
 from ..prepare.orient import WARN_PERCENT
-from ..result.doubts import ROUGH_RAD, with_doubts
 from ..result.names import direction_names
 from ..result.reconstruction import Reconstruction
-from ..result.unmeasured import unmeasured_share
 from ..solve.tuning import SURE_SIGMA
-from ..solve.verdict import EVERYTHING, Doubt, Verdict, verdict
+from ..solve.verdict import EVERYTHING, Verdict
 from ..solve.verdict import Quantity as Quantity
 from ..uncertainty.error_bars import ErrorBars
-from ..uncertainty.halves import Uncertainty
 from .numbers import shown
 from .prose import listing
 
@@ -28,7 +22,7 @@ FAINT = 2  # the strain's rms over its error, below which single voxels say litt
 USES = {"good": "may be used", "doubtful": "must be used with care", "bad": "must not be used"}
 USUAL: dict[Quantity, str] = {  # the doubts that a sound measurement leaves
     "mean_strain": "the mean strain rests on the calibration",
-    "hand": "the crystal may be shown inverted",
+    "hand": "the true crystal could be the inverted image",
 }
 
 
@@ -38,29 +32,6 @@ class Graded(NamedTuple):
 
 
 Trust = dict[Quantity, Graded]
-
-
-def full_verdict(
-    result: Reconstruction,
-    experiment: Experiment,
-    geometry: Geometry,
-    fit: Fit,
-    uncertainty: Uncertainty,
-    surface: Surface,
-) -> Verdict:
-    """The result's own verdict, revised by what the halves, the error bars and the facets add."""
-    agreement = uncertainty.agreement
-    fit = replace(fit, confirmed=fit.confirmed or bool(agreement and agreement.confirms))
-    support = np.flip(result.support) if result.twin else result.support
-    missing = unmeasured_share(experiment, fit)
-    judged = with_doubts(verdict(experiment, geometry, fit), experiment, fit, support, missing)
-    if not judged.converged:
-        return judged
-    return judged.doubting(
-        _sheared(result, experiment, surface),
-        agreement.doubt(fit.confirmed) if agreement else None,
-        _rough(result, uncertainty.errors),
-    )
 
 
 def grades(judged: Verdict, result: Reconstruction, experiment: Experiment, errors: ErrorBars) -> Trust:
@@ -99,37 +70,19 @@ def advice(trust: Trust, result: Reconstruction) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def marks(trust: Trust, *shown: Quantity) -> tuple[str, str]:
+def marks(trust: Trust, *quantities: Quantity) -> tuple[str, str]:
     """The footnote and the stamp of a figure that shows these quantities. Both are empty if all are good."""
     doubtful, bad = (
-        listing([key.replace("_", " ") for key in shown if trust[key].grade == grade])
+        listing([key.replace("_", " ") for key in quantities if trust[key].grade == grade])
         for grade in ("doubtful", "bad")
     )
     return doubtful and f"In doubt: the {doubtful}. The report says why.", bad and f"Do not use the {bad}"
 
 
-def _sheared(result: Reconstruction, experiment: Experiment, surface: Surface) -> Doubt | None:
-    if not (said := mirrored_detector(experiment, result, [facet.normal for facet in surface.facets])):
-        return None
-    why, _, remedy = said.partition(". ")
-    return Doubt("bad", EVERYTHING, f"{why}.", remedy)
-
-
-def _rough(result: Reconstruction, errors: ErrorBars) -> Doubt | None:
-    least_g = np.linalg.norm(result.g, axis=1).min()
-    if (phase := 2e-3 * np.pi * least_g * errors.displacement_sd_pm) <= ROUGH_RAD:
-        return None
-    why = (
-        f"The error of u is {shown(errors.displacement_sd_pm, 2)} pm, or {phase:.1f} rad of phase, "
-        "which is more than a sound fit leaves."
-    )
-    return Doubt("doubtful", ("strain",), why)
-
-
 def _strain(result: Reconstruction, errors: ErrorBars) -> Graded:
     rms, sd = strain_rms(result, errors), errors.strain_sd_rms
     figures = f"The strain varies by {shown(rms, 2)} (rms), with an error of {shown(sd, 2)} in a voxel"
-    return Graded("good", f"{figures}{', so much of its pattern may be error' * (rms < FAINT * sd)}.")
+    return Graded("good", f"{figures}{', so its pattern is largely uncertain' * (rms < FAINT * sd)}.")
 
 
 def strain_rms(result: Reconstruction, errors: ErrorBars) -> float:
@@ -155,9 +108,7 @@ def _mean_strain(result: Reconstruction, experiment: Experiment) -> Graded:
 
 def _hand(result: Reconstruction) -> Graded:
     if (result.hand_sigma or 0) < SURE_SIGMA:
-        return Graded(
-            "doubtful", "Nothing tells the crystal for sure from its image inverted through its centre."
-        )
+        return Graded("doubtful", "The crystal cannot be told for sure from its inverted image.")
     basis = f"{result.hand_basis or 'refraction'}, by {shown(result.hand_sigma, 2)} standard errors"
     if result.twin:
         return Graded("bad", f"`twin: true` shows the inverted image, against the evidence of {basis}.")

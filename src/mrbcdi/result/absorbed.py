@@ -17,9 +17,7 @@ from .support import MARGIN_VOXELS, depth, inner_part, neighbour_pairs
 
 # The rms error over that of an even spread, since a flaw's pattern resembles the crystal's. Both are tuned:
 GATHERED = 3  # as is usual; see benchmarks/instrument.py
-MOST_GATHERED = (
-    40  # for a flaw that a crystal can mimic, such as a neighbour's peak; see benchmarks/grades.py
-)
+MOST_GATHERED = 40  # for a flaw that a crystal can mimic, as a neighbour's peak; see benchmarks/grades.py
 
 
 class Absorbed(NamedTuple):
@@ -36,13 +34,12 @@ def absorbed(experiment: Experiment, fit: Fit, support: np.ndarray) -> Absorbed:
         return Absorbed(GATHERED * spread, 0)
     where = _clear(experiment, fit, support)
     density, plane = fit.density[where], np.c_[np.argwhere(where), np.ones(where.sum())]
-    ripple = (
-        density - plane @ np.linalg.lstsq(plane, density)[0]
-    ) / density.mean()  # a slope may be the beam's
+    sloped = plane @ np.linalg.lstsq(plane, density)[0]  # as the flank of a beam may make it
+    ripple = (density - sloped) / density.mean()
     lower, upper = np.hstack([neighbour_pairs(where, axis) for axis in range(3)])
-    slope = np.sqrt(3 * np.square(ripple[upper] - ripple[lower]).sum() / max(len(lower), 1)) / fit.voxel_nm
+    steep = np.sqrt(3 * np.square(ripple[upper] - ripple[lower]).sum() / max(len(lower), 1)) / fit.voxel_nm
     rad = np.clip(ripple.std(), GATHERED * spread, MOST_GATHERED * spread)
-    return Absorbed(float(rad), float(slope / max(ripple.std(), rad)))
+    return Absorbed(float(rad), float(steep / max(ripple.std(), rad)))
 
 
 def _clear(experiment: Experiment, fit: Fit, support: np.ndarray) -> np.ndarray:

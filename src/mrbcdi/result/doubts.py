@@ -62,4 +62,6 @@ def _unhanded(experiment: Experiment, fit: Fit, support: np.ndarray) -> Doubt | 
         "The counts do not tell the crystal from its inverted image, so refraction leaves u open by "
         f"{size_pm:.2g} pm, which the error bars include."
     )
-    return Doubt("doubtful", ("hand",), why, "" if experiment.spare else "A spare reflection would tell.")
+    return Doubt(
+        "doubtful", ("hand",), why, "" if experiment.spare else "`substrate` or a spare reflection may tell."
+    )

@@ -1,6 +1,7 @@
 """Whether the two halves of the photons, each searched on its own, have found the result's crystal."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -20,7 +21,7 @@ CONFIRMING = 0.98  # tuned; stricter than for attempts, since a half stops searc
 
 @dataclass(frozen=True)
 class Agreement:
-    overlap: float  # of the halves' shapes with each other
+    overlap: float  # the least between any two of the three shapes
     likeness: float  # the correlation of the less alike half's waves with the result's
     outdone: bool  # whether a half found another shape, which fits far better
 
@@ -38,7 +39,7 @@ class Agreement:
             return Doubt("doubtful", EVERYTHING, why, "Run again with another seed.")
         if self.overlap < LEAST_OVERLAP:
             why = (
-                f"The shapes fitted to the two halves of the photons overlap by only {self.overlap:.0%}, "
+                f"The shapes from all photons and from each half overlap by as little as {self.overlap:.0%}, "
                 "so the counts fix the crystal poorly and the error bars are rough."
             )
             return Doubt("doubtful" if confirmed else "bad", EVERYTHING, why)
@@ -52,7 +53,7 @@ def measure_agreement(
     full, *bodies = (occupancy(density) > 0.5 for density in (result.density, *densities))
     pairs = zip(halves, bodies, strict=True)
     return Agreement(
-        overlap(*bodies),
+        min(overlap(*pair) for pair in combinations((full, *bodies), 2)),
         min(likeness(fit, half, result.g) for half in halves),
         any(is_clearly_worse(fit, half) and overlap(full, body) < SAME_SHAPE for half, body in pairs),
     )
