@@ -129,7 +129,7 @@ def test_dead_time_is_undone_from_the_counts_alone(lost):
 def test_a_fringe_is_shifted_and_blurred_as_its_formula_says(cycles_per_node, variance):
     sampler = set_up(scan_of(beamline()), crystal(0), {"blur": np.zeros(3)})[0].sampler
     k, places = 2 * np.pi * cycles_per_node / sampler.spacings[0], np.linspace(-2, 2, 41)
-    positions = [torch.tensor(places[:, None]), *sampler.ideal.positions[1:]]
+    positions = [torch.tensor(places[:, None]).float(), *sampler.ideal.positions[1:]]
     sampler.boxes *= 0  # a pure Gaussian
     matrix = sampler.matrices(Sampling(positions, torch.full((3,), variance)))[0].numpy()
     expected = np.exp(1j * k * places - variance * k**2 / 2)

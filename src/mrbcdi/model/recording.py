@@ -1,9 +1,10 @@
 """From the intensity that falls on a window to the pattern that it records:
 
-factor * (intensity + shift . grad intensity) + offset
+factors * (intensity + shift . grad intensity) + offset
 """
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from types import MappingProxyType
 from typing import NamedTuple, Self
 
@@ -20,27 +21,24 @@ class Recording(NamedTuple):
     Along an axis with a tent, the offset is given at that tent's nodes. Later terms must be even along it.
     """
 
-    shift: Tensor | None = None  # of the pixels' centres, with a first axis for rows and columns
-    factor: Tensor | None = None
+    shifts: tuple[Tensor, ...] = ()  # of the pixels' centres, along the rows and the columns
+    factors: tuple[Tensor, ...] = ()
     offset: Tensor | None = None
     tents: Mapping[int, Tensor] = MappingProxyType({})
 
-    def moved(self, shift: Tensor) -> Self:
-        return self._replace(shift=shift if self.shift is None else self.shift + shift)
-
     def times(self, factor: Tensor) -> Self:
-        product = factor if self.factor is None else self.factor * factor
-        return self._replace(factor=product, offset=None if self.offset is None else self.offset * factor)
+        offset = None if self.offset is None else self.offset * factor
+        return self._replace(factors=(*self.factors, factor), offset=offset)
 
     def plus(self, offset: Tensor) -> Self:
         return self._replace(offset=offset if self.offset is None else self.offset + offset)
 
     def of(self, intensity: Tensor, order: Sequence[int]) -> Tensor:
         """The pattern. The intensity's axes lie in memory in this `order`."""
-        if self.shift is not None:
+        if self.shifts:
             rows, columns = (along(intensity, _slope(intensity, axis), axis, order) for axis in (1, 2))
-            intensity = intensity.addcmul(rows, self.shift[0]).addcmul_(columns, self.shift[1]).relu_()
-        pattern = intensity if self.factor is None else intensity * self.factor
+            intensity = intensity.addcmul(rows, self.shifts[0]).addcmul_(columns, self.shifts[1]).relu_()
+        pattern = reduce(Tensor.mul, self.factors, intensity)
         return pattern if self.offset is None else pattern + separable(self.offset, self.tents, order)
 
 

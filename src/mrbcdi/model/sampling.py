@@ -4,6 +4,7 @@ The intensity is the transform of the crystal's autocorrelation, so it is band-l
 oversamples it, a blur, a shift and a sum over a bin are one exact matrix for each axis.
 """
 
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -43,37 +44,28 @@ class Sampler:
             for axis, h, end in zip(window.axes, self.spacings, ends, strict=True)
         ]
         self.rim = rim * np.linalg.norm(window.steps * self.spacings, axis=0).max()
-        self.boxes = torch.tensor(1 / (12 * np.square(window.binning)), device=device)[:, None]
-        self.nodes = [torch.tensor(axis, device=device) for axis in self.axes]
-        frequencies = torch.tensor(FREQUENCIES, device=device)
-        spectrum = torch.tensor(SPECTRUM * 4 * FREQUENCIES[0], device=device)
-        self.k = torch.stack([2 * torch.pi * frequencies / spacing for spacing in self.spacings])
-        self.waves = [
-            (_phasors(k, at) * spectrum).flatten(1).T for k, at in zip(self.k, self.nodes, strict=True)
-        ]
-        positions = [torch.tensor(axis[:, None], dtype=torch.float64, device=device) for axis in window.axes]
-        self.ideal = Sampling(positions, torch.zeros(3, device=device))
-        self._unmoved = [self._at(axis, at) for axis, at in enumerate(positions)]
+        on_device = partial(torch.tensor, dtype=torch.float32, device=device)
+        self.boxes = on_device(1 / (12 * np.square(window.binning)))[:, None]
+        self.nodes = list(map(on_device, self.axes))
+        # Each frequency comes twice: with its cosine, and a quarter turn later with its sine.
+        self.k = on_device(2 * np.pi * np.tile(FREQUENCIES, 2) / self.spacings[:, None])
+        self.lags = on_device(np.repeat([0, -np.pi / 2], len(FREQUENCIES)))
+        spectrum = on_device(np.tile(SPECTRUM, 2) * 4 * FREQUENCIES[0])
+        self.waves = [(self._phasors(axis, at) * spectrum).T for axis, at in enumerate(self.nodes)]
+        self.ideal = Sampling([on_device(axis[:, None]) for axis in window.axes], on_device(np.zeros(3)))
 
     def matrices(self, sampling: Sampling) -> dict[int, Tensor]:
         """By axis, from the grid to the window. Their ripple can take an intensity below zero."""
-        variances, squares = sampling.variances.double()[:, None], self.k**2
+        variances, squares = sampling.variances[:, None], self.k**2
         y = 3 * variances.clamp(max=self.boxes) * squares
         blurs = torch.exp(-variances * squares / 2 - y**2 / 180 - y**3 / 2835)  # y's terms complete log sinc
         return {axis: self._matrix(axis, sampling.positions[axis], blur) for axis, blur in enumerate(blurs)}
 
     def _matrix(self, axis: int, positions: Tensor, blur: Tensor) -> Tensor:
-        unmoved = positions is self.ideal.positions[axis]
-        phasors, near = self._unmoved[axis] if unmoved else self._at(axis, positions)
-        return ((phasors * blur).flatten(-2) @ self.waves[axis]).float() * near
-
-    def _at(self, axis: int, positions: Tensor) -> tuple[Tensor, Tensor]:
-        """Each row's phasors, and the nodes within its reach."""
+        phasors = reduce(torch.add, (self._phasors(axis, places) for places in positions.unbind(-1)))
         distance = (positions.detach().mean(-1, keepdim=True) - self.nodes[axis]).abs_()
-        return _phasors(self.k[axis], positions).mean(-3), distance.lt_(REACH * self.spacings[axis]).float()
+        waves = self.waves[axis] * (blur[:, None] / positions.shape[-1])
+        return phasors @ waves * distance.lt_(REACH * self.spacings[axis])
 
-
-def _phasors(k: Tensor, x: Tensor) -> Tensor:
-    """The cosines and the sines, on two new axes."""
-    phase = x[..., None] * k
-    return torch.stack([phase.cos(), phase.sin()], -2)
+    def _phasors(self, axis: int, places: Tensor) -> Tensor:
+        return torch.addcmul(self.lags, places[..., None], self.k[axis]).cos()

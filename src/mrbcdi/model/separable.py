@@ -44,7 +44,7 @@ def laid_out(x: Tensor, order: Sequence[int]) -> Tensor:
 
 
 def _frame_by_frame(x: Tensor, matrices: Mapping[int, Tensor], order: Sequence[int]) -> Tensor:
-    frames = along(x, matrices[0], 0, order).contiguous()
+    frames = along(x, matrices[0], 0, order)
     return laid_out(matrices[1] @ frames @ matrices[2].mT, order)
 
 

@@ -16,6 +16,7 @@ from torch.nn.functional import avg_pool2d
 from ...config.solver import Solver
 from ...data import Chip, Experiment, Fit, Scan
 from ..recording import Recording
+from ..separable import laid_out
 from ..view import View
 from .base import Term, switched
 
@@ -50,8 +51,8 @@ class Sensor(_OnChip):
 
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         super().__init__(view, fit, start)
-        self.shift = torch.stack([view.constant(each) for each in _shifts(self.chip)])
-        self.log_flat = view.constant(_log_flat(self.chip))
+        self.shifts = list(map(view.tensor, _shifts(self.chip)))
+        self.log_flat = view.tensor(_log_flat(self.chip))
 
     @staticmethod
     def is_on(scan: Scan, experiment: Experiment, solver: Solver) -> bool:
@@ -63,7 +64,8 @@ class Sensor(_OnChip):
         return replace(scan, gain=scan.gain * np.exp(value[1] * _log_flat(scan.chip), dtype=np.float32))
 
     def on_pattern(self, value: Tensor, recording: Recording) -> Recording:
-        return recording.moved(value[0] * self.shift).times((value[1] * self.log_flat).exp())
+        moved = recording._replace(shifts=tuple(value[0] * shift for shift in self.shifts))
+        return moved.times((value[1] * self.log_flat).exp())
 
     def step(self) -> float:
         return 0.05
@@ -97,7 +99,7 @@ class Pixels(_OnChip):
         return replace(scan, gain=scan.gain * np.exp(value.take(scan.chip.pixels), dtype=np.float32))
 
     def on_pattern(self, value: Tensor, recording: Recording) -> Recording:
-        return recording.times(value.take(self.pixels).exp())
+        return recording.times(laid_out(value.take(self.pixels).exp(), self.view.operator.order))
 
     def step(self) -> float:
         return 0.1
