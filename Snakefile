@@ -21,7 +21,8 @@ rule all:
     default_target: True
     input:
         expand(RECONSTRUCTION, sample=PLANNER.listed),
-        report_outputs(),
+        PLANNER.wanted(report_outputs()),
+        rules.overview.output,
 
 
 rule reconstruct:
@@ -40,7 +41,7 @@ onstart:
 
 
 onerror:
-    logger.error(PLANNER.failures())
+    PLANNER.fail()
 
 
 PLANNER.check_unrecorded_stores()

@@ -4,3 +4,5 @@ rerun-incomplete: true
 scheduler: greedy
 # The workflow locks each sample itself, in a way that ends with the run however that ends.
 nolock: true
+# A sample that fails does not stop the others.
+keep-going: true

@@ -1,7 +1,6 @@
 # Needs the package's `slurm` extra, and a working folder and environment that all nodes share.
 executor: slurm
 jobs: 100
-keep-going: true
 # A job that was cancelled or ran out of time or memory is sent again with more of both, and carries on.
 retries: 2
 latency-wait: 60

@@ -5,7 +5,6 @@ __definitions__:
   - from mrbcdi.pipeline.gpus import count_gpus
 
 cores: all
-keep-going: true
 resources:
   gpu: ?count_gpus()
   mem_mb: ?int(0.9 * psutil.virtual_memory().total / 1e6)

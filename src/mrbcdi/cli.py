@@ -17,14 +17,15 @@ Reconstruct the samples of CONFIG, or without it a built-in simulated crystal, i
 Only what has changed is made again, and an interrupted run carries on.
 
 targets:
+  look            look.html for each sample: its frames, crop and masks, with no fit
   reconstruct     reconstruction.zarr for each sample
-  all             that, the figures and the report (the default)
+  all             that, the reports, and results/index.html (the default)
   paper           the figures and numbers of the paper, in results/paper/
 
 common options (snakemake --help lists the rest):
   --cores N       use N cores (default: all)
   --dry-run       show what would run, and why
-  --keep-going    carry on with the other samples when one fails
+  --verbose       show each job's messages, also when there are many samples
   --profile NAME  laptop, workstation, slurm or a folder of your own
 """
 

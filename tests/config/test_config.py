@@ -50,14 +50,14 @@ def test_names_keep_their_spelling(file, states):
     samples = "".join(f"  {state}: {{simulated: {{}}}}\n" for state in states)
     file.write_text(f"samples:\n{samples}series:\n  007: [{', '.join(states)}]")
     for config in (load_config(file), validate(json.loads(json.dumps(read_config(file))))):
-        assert (list(config.samples), config.series) == (states, {"007": tuple(states)})
+        assert (list(config.samples), config.series["007"].states) == (states, tuple(states))
 
 
 def test_names_may_be_numbers_in_python_too():
     config = validate(
         {"samples": {300: {"simulated": {}}, 0.5: {"simulated": {}}}, "series": {1: [0.5, 300]}}
     )
-    assert (list(config.samples), config.series) == (["300", "0.5"], {"1": ("0.5", "300")})
+    assert (list(config.samples), config.series["1"].states) == (["300", "0.5"], ("0.5", "300"))
 
 
 @pytest.mark.parametrize(("encoding", "line"), [("utf-16", 1), ("cp1252", 2)])
@@ -193,3 +193,9 @@ def test_the_key_reference_is_up_to_date():
     schema = Config.model_json_schema()
     keys = {key for section in (schema, *schema["$defs"].values()) for key in section["properties"]}
     assert not {key for key in keys if f"| `{key}` |" not in readme}
+
+
+def test_longer_lengthens_the_epochs_after_the_search_once():
+    sample = validate({"longer": 2, "samples": {"a": {"simulated": {}}}}).samples["a"]
+    assert [epoch.iterations for epoch in sample.plan] == [3, 60, 60]
+    assert validate({"samples": {"a": sample.model_dump(exclude_none=True)}}).samples["a"].plan == sample.plan

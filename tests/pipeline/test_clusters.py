@@ -7,7 +7,7 @@ import pytest
 
 from mrbcdi.config.load import validate
 from mrbcdi.pipeline.gpus import count_gpus
-from mrbcdi.pipeline.job import describe_failures
+from mrbcdi.pipeline.job import describe_failures, failures
 from mrbcdi.pipeline.resources import Estimates
 
 
@@ -81,7 +81,7 @@ def test_causes_are_gathered_from_the_logs_of_failed_and_killed_jobs(tmp_path):
     (logs / "load.log").write_text("done in 1.0 s\n")
     (logs / "crop.log").write_text("cropping\nError: no counts\n  in scan 3\n")
     (logs / "epoch_2.log").write_text("iteration 10\n")
-    text = describe_failures(logs.iterdir())
+    text = describe_failures(failures(logs.iterdir()))
     assert "load" not in text
     assert text.startswith("Error: gold, crop: no counts\n  in scan 3\nError: gold, epoch_2: left no message")
 

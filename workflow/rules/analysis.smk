@@ -7,7 +7,7 @@ rule half:
         geometry=f"{STAGES}/geometry.zarr",
         start=f"{STAGES}/epoch_1.zarr",
         own=own_start,
-        fit=last_epoch,
+        fit=lambda wildcards: planned_fit(wildcards.sample),
     output:
         fit=directory(f"{STAGES}/half_{{half}}.zarr"),
     log:
@@ -31,6 +31,7 @@ rule half:
             "seed",
             "device",
             half=lambda _, wildcards: int(wildcards.half),
+            start_from=PLANNER.start_from,
         ),
     script:
         "../scripts/half.py"
@@ -40,7 +41,7 @@ rule leave_one_out:
     input:
         experiment=f"{STAGES}/experiment.zarr",
         geometry=f"{STAGES}/geometry.zarr",
-        start=f"{STAGES}/epoch_1.zarr",
+        start=lambda wildcards: [f"{STAGES}/epoch_1.zarr"] * (wildcards.sample not in PLANNER.references),
         fit=last_epoch,
         reconstruction=RECONSTRUCTION,
     output:
@@ -70,6 +71,8 @@ rule flattening:
         flattening=directory(f"{STAGES}/flattening.zarr"),
     log:
         f"{LOGS}/flattening.log",
+    group:
+        with_report
     conda:
         ENVIRONMENT
     threads: ESTIMATES.refit_threads
@@ -117,6 +120,8 @@ rule patterns:
         patterns=directory(f"{STAGES}/patterns.zarr"),
     log:
         f"{LOGS}/patterns.log",
+    group:
+        "report"
     conda:
         ENVIRONMENT
     resources:
@@ -136,6 +141,8 @@ rule compare:
         comparison=directory(f"{STAGES}/comparison.zarr"),
     log:
         f"{LOGS}/compare.log",
+    group:
+        "report"
     conda:
         ENVIRONMENT
     resources:
@@ -150,7 +157,9 @@ rule compare:
 rule uncertainty:
     input:
         reconstruction=RECONSTRUCTION,
-        halves=[f"{STAGES}/half_1.zarr", f"{STAGES}/half_2.zarr"],
+        halves=lambda w: [
+            f"{STAGES}/{'followed_' * (w.sample in PLANNER.references)}half_{n}.zarr" for n in (1, 2)
+        ],
         experiment=f"{STAGES}/experiment.zarr",
         fit=last_epoch,
     output:
@@ -158,6 +167,8 @@ rule uncertainty:
     log:
         f"{LOGS}/uncertainty.log",
     priority: 1
+    group:
+        with_report
     conda:
         ENVIRONMENT
     threads: ESTIMATES.refit_threads

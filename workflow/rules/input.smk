@@ -8,6 +8,7 @@ rule simulate:
         f"{LOGS}/simulate.log",
     wildcard_constraints:
         sample=samples_with("simulated"),
+    priority: READING
     group:
         "prepare"
     conda:
@@ -30,6 +31,7 @@ rule load:
         f"{LOGS}/load.log",
     wildcard_constraints:
         sample=samples_with("prepared"),
+    priority: READING
     group:
         "prepare"
     conda:
@@ -52,6 +54,7 @@ rule crop:
         f"{LOGS}/crop.log",
     wildcard_constraints:
         sample=samples_with("simulated", "prepared"),
+    priority: PREPARING
     group:
         "prepare"
     conda:
@@ -68,12 +71,14 @@ rule crop:
 rule geometry:
     input:
         experiment=f"{STAGES}/experiment.zarr",
+        reference=lambda w: [f"results/{reference_of(w)}/stages/geometry.zarr"] * bool(reference_of(w)),
     output:
         geometry=directory(f"{STAGES}/geometry.zarr"),
     log:
         f"{LOGS}/geometry.log",
+    priority: PREPARING
     group:
-        "prepare"
+        lambda wildcards: "finish" if reference_of(wildcards) else "prepare"
     conda:
         ENVIRONMENT
     threads: 2

@@ -33,6 +33,9 @@ rule crop_scan:
     wildcard_constraints:
         sample=samples_with("measured", "simulated_raw"),
         scan=r"[^/]+",
+    priority: lambda wildcards: READING if reference_of(wildcards) else PREPARING
+    group:
+        lambda wildcards: "prepare" if wildcards.sample in PLANNER.references else None
     conda:
         ENVIRONMENT
     resources:
@@ -58,6 +61,7 @@ rule orient:
         f"{LOGS}/orient.log",
     wildcard_constraints:
         sample=samples_with("measured", "simulated_raw"),
+    priority: PREPARING
     group:
         "prepare"
     conda:

@@ -2,12 +2,14 @@ rule start:
     input:
         experiment=f"{STAGES}/experiment.zarr",
         geometry=f"{STAGES}/geometry.zarr",
+        earlier=PLANNER.earlier,
     output:
         fit=directory(f"{STAGES}/start_{{start}}.zarr"),
     log:
         f"{LOGS}/start_{{start}}.log",
     wildcard_constraints:
         start=r"[1-9]\d*",
+    priority: FITTING
     conda:
         ENVIRONMENT
     threads: ESTIMATES.search_threads
@@ -24,6 +26,7 @@ rule start:
             plan=lambda sample, _: sample.plan[:1],
             attempts=lambda sample, _: sample.search.attempts,
             start=lambda _, wildcards: int(wildcards.start),
+            start_from=PLANNER.start_from,
         ),
     script:
         "../scripts/start.py"
@@ -41,6 +44,7 @@ rule keep_best:
         fit=directory(f"{STAGES}/epoch_1.zarr"),
     log:
         f"{LOGS}/keep_best.log",
+    priority: FITTING
     conda:
         ENVIRONMENT
     resources:
@@ -63,6 +67,7 @@ rule epoch:
         f"{LOGS}/epoch_{{epoch}}.log",
     wildcard_constraints:
         epoch=r"[2-9]|[1-9]\d",
+    priority: FITTING
     conda:
         ENVIRONMENT
     threads: ESTIMATES.threads

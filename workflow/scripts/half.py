@@ -1,8 +1,11 @@
+from pathlib import Path
+
 from mrbcdi import store
 from mrbcdi.config.sample import Settings
 from mrbcdi.data import Experiment, Fit
 from mrbcdi.pipeline.job import Job, run
 from mrbcdi.pipeline.optimise import optimising
+from mrbcdi.result.earlier import earlier_crystal
 from mrbcdi.solve.policy import fit_half
 
 
@@ -11,8 +14,10 @@ def main(job: Job) -> None:
         experiment = store.load(job.input.experiment, Experiment, lean=True)
         start, full = (store.load(path, Fit) for path in (job.input.start, job.input.fit))
         settings = Settings(plan=job.settings["plan"], search=job.settings["search"])
-        own = [store.load(path, Fit) for path in job.input.own]
-        fit = fit_half(experiment, job.settings["half"], start, full, settings, fitting, *own)
+        own = store.load(job.input.own[0], Fit) if job.input.own else None
+        given = job.settings["start_from"]
+        earlier = given and earlier_crystal(Path(given[0]), experiment, fitting.geometry)
+        fit = fit_half(experiment, job.settings["half"], start, full, settings, fitting, own, earlier)
         store.save(job.output.fit, fit, job.provenance)
 
 

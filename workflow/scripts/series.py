@@ -1,20 +1,15 @@
+from pathlib import Path
+
 from mrbcdi import store
-from mrbcdi.analysis.series import State, compare_states
-from mrbcdi.analysis.surface import Surface
+from mrbcdi.analysis.series import compare_states
+from mrbcdi.analysis.states import StoredStates
+from mrbcdi.config.series import Axis
 from mrbcdi.pipeline.job import Job, log, run
-from mrbcdi.result.fields import load_reconstruction
-from mrbcdi.uncertainty.halves import Uncertainty
 
 
 def main(job: Job) -> None:
-    paths = zip(job.input.reconstructions, job.input.uncertainties, job.input.surfaces, strict=True)
-    states = [
-        State(
-            load_reconstruction(result), store.load(errors, Uncertainty).errors, store.load(surface, Surface)
-        )
-        for result, errors, surface in paths
-    ]
-    series = compare_states(dict(zip(job.settings["states"], states, strict=True)))
+    states = StoredStates(Path(job.output.series).parents[1], job.settings["states"])
+    series = compare_states(states, job.settings["axis"] and Axis(**job.settings["axis"]))
     store.save(job.output.series, series, job.provenance)
     for warning in series.warnings:
         log.warning("%s", warning)

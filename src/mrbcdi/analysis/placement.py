@@ -1,6 +1,7 @@
 """How one state of a crystal lies against another: its turn, its hand and its shift."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -36,7 +37,7 @@ class Placement:
     def points(self, x: np.ndarray) -> np.ndarray:
         return x @ self.matrix.T + self.shift_nm
 
-    @property
+    @cached_property
     def indices(self) -> np.ndarray:
         """Of the state's grid at each voxel of the other: (3, n1, n2, n3)."""
         x = (voxel_centres(self.onto.support.shape, self.onto.voxel_nm) - self.shift_nm) @ self.matrix
@@ -58,9 +59,12 @@ class Placement:
 
 def placements(state: Reconstruction, onto: Reconstruction) -> list[tuple[float, Placement]]:
     """The state and its inverted image, each with how far it then differs from `onto`."""
-    turn = rotation_between(state, onto)
-    placed = [_centred(Placement(state, onto, sign * turn, np.zeros(3))) for sign in (1, -1)]
+    placed = [placement(state, onto, inverted) for inverted in (False, True)]
     return [(_difference(each), each) for each in placed]
+
+
+def placement(state: Reconstruction, onto: Reconstruction, inverted: bool) -> Placement:
+    return _centred(Placement(state, onto, (-1) ** inverted * rotation_between(state, onto), np.zeros(3)))
 
 
 def rotation_between(state: Reconstruction, onto: Reconstruction) -> np.ndarray:

@@ -1,41 +1,31 @@
-"""States of one crystal, each fitted on its own, in the first's grid, hand and reference lattice."""
+"""States of one crystal, each fitted to its own counts, in the first's grid, hand and reference lattice."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..body import overlap
+from ..config.series import Axis
 from ..data import voxel_centres
-from ..errors import MrbcdiError
-from ..result.reconstruction import Reconstruction
-from ..result.support import extended, occupancy
-from ..uncertainty.error_bars import ErrorBars
-from .changes import SIGNIFICANT, Line, Seen, Track, follow_dislocations, tracks
-from .placement import Placement, placements, reference_strain
-from .surface import Surface
+from ..errors import abridged
+from ..result.names import direction_names
+from ..solve.tuning import SURE_SIGMA
+from .changes import SIGNIFICANT, Change, change_between
+from .placement import Placement, placement, placements
+from .states import Seen, seen
+from .states import State as State
+from .tracks import Line, Track, Tracker, threshold
 
-SURE_SIGMA = 3  # from which refraction has decided a state's hand
 CLEARLY = 1.3  # times as different, the other hand must be for this one to count as matched
 ALIKE = 0.5  # the overlap below which two shapes are hardly one crystal's
-CHANGED = 0.02  # of the common interior; error bars that are too small by half leave less than this
-
-
-class State(NamedTuple):
-    result: Reconstruction
-    errors: ErrorBars
-    surface: Surface
-
-
-@dataclass(frozen=True)
-class Change:
-    """Of one state's strain from the first's, in the interior that both have, less the change of the mean."""
-
-    rms: float | None
-    sd: float | None
-    share: float
-    """Of those voxels, in which it exceeds three standard errors."""
-    significant: bool
+AGAINST = "Against the evidence for its hand, the inverted image is more like {first} in {states}."
+EITHER = (
+    "The inverted image is about as much like {first} in {states}, so changes may be on the opposite side."
+)
+UNLIKE = "Under half of the shape is shared with {first} in {states}. Is it the same crystal?"
+CUT_OFF = "The crystal reaches past the grid of {first} in {states}, and is cut off in the arrays."
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,123 +53,104 @@ class Series:
     """Whether a state is the inverted image of its own result."""
     converged: list[bool]
     warnings: list[str]
+    paired: list[bool] = field(default_factory=list)
+    """Whether a state went on from the same fit as the first, so that most errors cancel in its change."""
+    direction_names: list[str] = field(default_factory=list)
+    threshold: float = SIGNIFICANT
+    """The standard errors from which a track has changed. It grows with the number of states."""
+    axis_name: str = "state"
+    axis_unit: str = ""
+    axis_values: list[float] | None = None
 
 
-def compare_states(states: dict[str, State]) -> Series:
-    first = next(iter(states.values())).result
-    placed, warnings = _placed({name: state.result for name, state in states.items()})
-    directions = min((each.state.directions @ each.matrix.T for each in placed), key=len)
-    directions = first.directions if len(directions) == len(first.directions) else directions
-    seen = [_seen(name, states[name], each, directions) for name, each in zip(states, placed, strict=True)]
+def compare_states(
+    states: Mapping[str, State], axis: Axis | None = None, directions: np.ndarray | None = None
+) -> Series:
+    """One state at a time is taken from `states`. `directions` are the first's, unless a state has fewer."""
+    first_name = next(iter(states))
+    base = states[first_name]
+    grid, doubts = base.result, defaultdict[str, list[str]](list)
+    directions = grid.directions if directions is None else directions
+    first = seen(first_name, base, Placement(grid, grid, np.eye(3), np.zeros(3)), directions)
     # Errors of calibration are shared by the states, so a mean that the first leaves out is left out of all.
-    zero = seen[0].mean_strain if first.mean_removed else 0
-    support = np.array([each.support for each in seen])
-    strain, displacement = [], []
-    for each in seen:
-        offset = each.mean_strain - each.mean_in_fields - zero
-        x = voxel_centres(first.support.shape, first.voxel_nm) @ directions.T
-        u = each.displacement + np.moveaxis(x @ offset, -1, 0)
-        displacement.append((u - np.nanmean(u[:, each.support], axis=1).reshape(-1, 1, 1, 1)) * each.support)
-        strain.append((each.strain + offset[..., None, None, None]) * each.support)
-    densities = np.array([each.density for each in placed], np.float32)
-    sigmas, changes = zip(*(_change(seen[0], each) for each in seen), strict=True)
-    cosines = directions.T * np.where(np.linalg.norm(directions, axis=0) < 1 - 1e-9, np.nan, 1)[:, None]
+    names, zero = direction_names(grid, directions), first.mean_strain if grid.mean_removed else 0
+    tracker, arrays, rows = Tracker(first, directions, names, zero), dict[str, np.ndarray](), []
+    for index, name in enumerate(states):
+        state, own = states[name] if index else base, first
+        if index:
+            placed, doubt = _placed(state, base)
+            if len(state.result.directions) < len(directions):
+                return compare_states(states, axis, state.result.directions @ placed.matrix.T)
+            own = seen(name, state, placed, directions)
+            for each in filter(None, (doubt, *_doubts(own, first))):
+                doubts[each].append(name)
+        sigma, change = change_between(first, own)
+        for key, values in (_fields(own, directions, zero) | {"change_sigma": sigma}).items():
+            kind = bool if key == "support" else np.float32
+            arrays.setdefault(key, np.empty((len(states), *values.shape), kind))[index] = values
+        tracker.add(own)
+        rows.append((change, own.placed.inverted, state.result.converged, own.is_pair_of(first)))
+    arrays["density"] /= arrays["density"].max()
+    changes, inverted, converged, paired = map(list, zip(*rows, strict=True))
     return Series(
         states=list(states),
-        voxel_nm=first.voxel_nm,
+        voxel_nm=grid.voxel_nm,
         directions=directions,
-        density=densities / densities.max(),
-        support=support,
-        displacement=np.einsum("ia,sa...->si...", cosines, displacement).astype(np.float32),
-        strain=np.einsum("ia,jb,sab...->sij...", cosines, cosines, strain).astype(np.float32),
-        projected_displacement=np.array(displacement, np.float32),
-        projected_strain=np.array(strain, np.float32),
-        change_sigma=np.array(sigmas, np.float32),
-        changes=list(changes),
-        tracks=tracks(seen, directions, zero),
-        dislocations=follow_dislocations(placed),
-        inverted=[each.inverted for each in placed],
-        converged=[state.result.converged for state in states.values()],
-        warnings=warnings,
+        displacement=_components(arrays["projected_displacement"], directions, "ia,sa...->si..."),
+        strain=_components(arrays["projected_strain"], directions, "ia,jb,sab...->sij..."),
+        **arrays,
+        changes=changes,
+        tracks=tracker.tracks(),
+        dislocations=tracker.lines,
+        inverted=inverted,
+        converged=converged,
+        warnings=[text.format(first=first_name, states=abridged(which)) for text, which in doubts.items()],
+        paired=paired,
+        direction_names=names,
+        threshold=threshold(len(states)),
+        axis_name=(axis.name or "value") if axis else "state",
+        axis_unit=axis.unit if axis else "",
+        axis_values=list(axis.values) if axis and axis.values else None,
     )
 
 
-def _placed(results: dict[str, Reconstruction]) -> tuple[list[Placement], list[str]]:
-    """Each state takes the first's hand, unless refraction has decided that of both."""
-    (first_name, first), *others = results.items()
-    placed, warnings = [Placement(first, first, np.eye(3), np.zeros(3))], []
-    for name, result in others:
-        (own, as_it_is), (other, inverted) = placements(result, first)
-        decided = min(first.hand_sigma or 0, result.hand_sigma or 0) >= SURE_SIGMA
-        if decided and first.twin == result.twin:
-            placed.append(as_it_is)
-            if own > CLEARLY * other:
-                warnings.append(f"{name} looks like the inverted image of {first_name}, against refraction.")
-        else:
-            placed.append(as_it_is if own <= other else inverted)
-            if max(own, other) < CLEARLY * min(own, other):
-                warnings.append(
-                    f"{name} resembles {first_name} about as well when inverted, so changes at single facets "
-                    "and voxels may be on the opposite side."
-                )
-        body = occupancy(placed[-1].density) > 0.5
-        if (shared := overlap(body, first.support)) < ALIKE:
-            warnings.append(f"{name} overlaps {first_name} by only {shared:.0%}. Is it the same crystal?")
-        if body.sum() > body[1:-1, 1:-1, 1:-1].sum():
-            warnings.append(f"{name} reaches past the grid of {first_name}, and is cut off in the arrays.")
-    doubts = [
-        f"{name}: {each.verdict}" for name, each in results.items() if each.unexplained or not each.converged
-    ]
-    return placed, doubts + warnings
+def _placed(state: State, base: State) -> tuple[Placement, str | None]:
+    """It takes the first's hand, unless that is decided for both. A pair has one hand from the start."""
+    result, first = state.result, base.result
+    if state.reference is not None and state.reference == base.reference:
+        return placement(result, first, inverted=result.twin != first.twin), None
+    (own, as_it_is), (other, inverted) = placements(result, first)
+    if min(first.hand_sigma or 0, result.hand_sigma or 0) >= SURE_SIGMA and first.twin == result.twin:
+        return as_it_is, AGAINST if own > CLEARLY * other else None
+    return as_it_is if own <= other else inverted, EITHER if max(own, other) < CLEARLY * min(
+        own, other
+    ) else None
 
 
-def _seen(name: str, state: State, placed: Placement, directions: np.ndarray) -> Seen:
-    result, errors = state.result, state.errors
-    cosines = directions @ placed.matrix @ result.directions.T
-    if np.linalg.norm(cosines, axis=1).min() < 0.99:
-        raise MrbcdiError(
-            f"series: the reflections of {name} determine u along other directions than the rest's do. "
-            "Give the states a reflection in common, or three each that span space."
-        )
-
-    def turned(tensor: np.ndarray, power: int = 1) -> np.ndarray:
-        return np.einsum("ac,bd,cd...->ab...", cosines**power, cosines**power, tensor)
-
-    def moved(field: np.ndarray, order: int, known: np.ndarray = result.unfaulted) -> np.ndarray:
-        return placed.sampled(extended(field, known), order)
-
-    def marks(where: np.ndarray) -> np.ndarray:
-        return np.where(placed.sampled(where * 1.0, 0) > 0, np.nan, 1)
-
-    support = placed.sampled(result.support * 1.0, 1) > 0.5
-    # u may jump between two voxels, so it is carried on from the nearest along its gradient.
-    step = (placed.indices - np.floor(placed.indices + 0.5)) * result.voxel_nm
-    u = moved(result.projected_displacement, 0, result.support) + (
-        moved(result.projected_gradient, 0) * step
-    ).sum(1)
-    lattice = result.directions @ reference_strain(result, placed.onto) @ result.directions.T
-    return Seen(
-        placed=placed,
-        surface=state.surface,
-        cosines=cosines,
-        support=support,
-        interior=support & (placed.sampled(errors.interior * 1.0, 1) > 0.5),
-        displacement=np.tensordot(cosines, u, 1) * marks(result.undetermined),
-        strain=turned(moved(result.projected_strain, 3)) * marks(result.support & ~result.sound),
-        variance=turned(moved(errors.strain_sd**2, 1), 2),
-        mean_strain=turned(result.projected_mean_strain + lattice),
-        mean_in_fields=turned(result.projected_strain[..., result.unfaulted].mean(-1)),
-        errors=errors,
-    )
+def _doubts(own: Seen, first: Seen) -> list[str]:
+    body = own.occupancy > 0.5
+    is_cut = body.sum() > body[1:-1, 1:-1, 1:-1].sum()
+    return [UNLIKE] * (overlap(body, first.support) < ALIKE) + [CUT_OFF] * bool(is_cut)
 
 
-def _change(first: Seen, later: Seen) -> tuple[np.ndarray, Change]:
-    both, change = first.interior & later.interior, later.strain - first.strain
-    if not both.any():
-        return np.full(both.shape, np.nan), Change(None, None, 0.0, False)
-    change -= np.median(change[..., both], axis=-1)[..., None, None, None]
-    variance = first.variance + later.variance
-    sigma = np.sqrt((change**2).mean((0, 1)) / variance.mean((0, 1)).clip(1e-20))
-    share = float((sigma[both] > SIGNIFICANT).mean())
-    rms, sd = (float(np.sqrt(squares[..., both].mean())) for squares in (change**2, variance))
-    return np.where(first.support & later.support, sigma, np.nan), Change(rms, sd, share, share > CHANGED)
+def _fields(own: Seen, directions: np.ndarray, zero: np.ndarray | float) -> dict[str, np.ndarray]:
+    offset = own.mean_strain - own.mean_in_fields - zero
+    x = voxel_centres(own.support.shape, own.placed.onto.voxel_nm) @ directions.T
+    u = own.displacement + np.moveaxis(x @ offset, -1, 0)
+    return {
+        "density": own.placed.density,
+        "support": own.support,
+        "projected_displacement": (u - np.nanmean(u[:, own.support], 1).reshape(-1, 1, 1, 1)) * own.support,
+        "projected_strain": (own.strain + offset[..., None, None, None]) * own.support,
+    }
+
+
+def _components(projected: np.ndarray, directions: np.ndarray, indices: str) -> np.ndarray:
+    """Along x, y and z. Where all are known or none, that takes no more memory."""
+    rank, is_known = projected.ndim - 4, np.linalg.norm(directions, axis=0) > 1 - 1e-9
+    if np.array_equal(directions, np.eye(3)):
+        return projected
+    if not is_known.any():
+        return np.broadcast_to(np.float32(np.nan), (len(projected), *[3] * rank, *projected.shape[-3:]))
+    cosines = np.where(is_known[:, None], directions.T, np.nan).astype(np.float32)
+    return np.einsum(indices, *[cosines] * rank, projected)

@@ -5,7 +5,7 @@ import os
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from .typed import indices
 
@@ -31,7 +31,7 @@ def _locate(path: Path, info: ValidationInfo) -> Path:
         as_on_windows = Path(str(path).replace("\\", "/"))
         options = [(folder / each.expanduser()).resolve() for each in (path, as_on_windows)]
         located = options[0] if os.path.lexists(options[0]) else options[1]
-        if not (info.context or {}).get("archived") or info.field_name == "cif":
+        if not (info.context or {}).get("archived") or info.field_name in ("cif", "start_from"):
             located.stat()
     except FileNotFoundError:
         if PureWindowsPath(path).drive:
@@ -80,3 +80,5 @@ Hkl = Annotated[tuple[int, int, int], BeforeValidator(_three_indices), AfterVali
 """Three Miller or four Miller-Bravais indices."""
 
 Vector = tuple[float, float, float]
+
+SampleName = Annotated[str, Field(pattern=r"^\w[\w.+-]*$", max_length=100)]

@@ -13,6 +13,7 @@ from .sample import Config, Sample
 
 NO_VALUE = "has no value. Give one ({} for all defaults), or leave the key out"
 SOURCES = ("simulated", "prepared", "measured")
+KEYS_FROM: dict[str | int, int] = {"samples": 2, "particles": 2, "series": 3}  # a union adds its branch
 
 Place = tuple[str | int, ...]
 
@@ -21,8 +22,11 @@ def describe_faults(error: ValidationError, raw: Mapping[str, Any]) -> list[str]
     """Misspelt keys come first, since they often cause the rest."""
     errors = error.errors()
     # A wrong setting at the top of the config fails again in every sample that inherits it.
-    shared = {(e["loc"], e["msg"]) for e in errors if e["loc"][:1] != ("samples",)}
-    errors = [e for e in errors if e["loc"][:1] != ("samples",) or (e["loc"][2:], e["msg"]) not in shared]
+    shared = {(e["loc"], e["msg"]) for e in errors}
+    depths = [KEYS_FROM.get((*e["loc"], "")[0]) for e in errors]
+    errors = [
+        e for e, n in zip(errors, depths, strict=True) if not (n and (e["loc"][n:], e["msg"]) in shared)
+    ]
     places: dict[Place, list[ErrorDetails]] = {}
     for e in sorted(errors, key=lambda e: e["type"] != "extra_forbidden"):
         places.setdefault(_place(e, raw), []).append(e)
@@ -103,16 +107,14 @@ def _wanted(place: Place, error: ErrorDetails) -> str:
 
 
 def _advice(place: Place) -> str:
-    models, path = (
-        ([Sample], place[2:-1]) if len(place) > 2 and place[0] == "samples" else ([Config], place[:-1])
-    )
-    here: list[type[BaseModel]] = list(models)
-    for part in path:
+    here: list[type[BaseModel]] = [Config]
+    for part in (place[0], *place[2:-1]) if place[0] in KEYS_FROM and len(place) > 2 else place[:-1]:
         fields = [model.model_fields[part] for model in here if part in model.model_fields]
         here = [inner for field in fields for inner in sections(field.annotation)] or here
-    keys = [key for model in here for key in model.model_fields]
+    keys = list(dict.fromkeys(key for model in here for key in model.model_fields))
     key = str(place[-1])
     homes = [home for home, model in _all_sections(Config, "") if key in model.model_fields]
+    homes = [home for home in homes if home not in KEYS_FROM] or homes  # they have all of a sample's keys
     if close := difflib.get_close_matches(key.lower(), keys, 1, 0.8 if homes else 0.6):
         return f"Did you mean {close[0]}?"
     if homes:

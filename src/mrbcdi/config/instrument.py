@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import yaml
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from .base import Section, merged
 from .detector import Detector, Direction
@@ -64,6 +64,8 @@ class Instrument(Section):
     """Names of the counter that integrates the incident beam over each frame."""
     exposures: Names = ()
     """Names of the counter that holds each frame's exposure time."""
+    position_motors: dict[str, PositiveFloat] = Field(default_factory=dict)
+    """The sample's translations, each with its unit in µm. `mrbcdi inspect` tells particles by them."""
     bursts: bool = False
     """Whether it may save n frames for each point, which are then summed."""
     attenuator: Attenuator = Attenuator()
@@ -114,6 +116,7 @@ class Instrument(Section):
             self.distance_motors,
             self.monitors,
             self.exposures,
+            tuple(self.position_motors),
         )
         return tuple(name for names in (*circles, *others, *sections) for name in names)
 

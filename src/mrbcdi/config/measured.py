@@ -173,6 +173,10 @@ class Measured(Setup):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
+        self.check()
+        return self
+
+    def check(self) -> None:
         self.beamline.by_motor(dict.fromkeys(self.refine.offsets))
         for index, scan in enumerate(self.scans):
             if fault := _fault(self.completed(scan), self.beamline):
@@ -180,7 +184,6 @@ class Measured(Setup):
         label, count = Counter(scan.label.casefold() for scan in self.scans).most_common(1)[0]
         if count > 1:
             raise ValueError(f"{count} scans are called {label}; list each once, or give each a name")
-        return self
 
     def completed(self, scan: RawScan, window: Window | None = None) -> RawScan:
         """The scan with the shared keys, and the sample's `crop`, filled in."""

@@ -16,7 +16,8 @@ from pydantic_core import to_jsonable_python
 
 from .base import Section
 from .faults import sections
-from .sample import Config, Sample, Settings
+from .sample import Config, Particles, Sample, Scanned, Settings
+from .series import Axis, Beamtime, States
 
 MARK = "<!-- From here on, written by: python -m mrbcdi.config.reference config/README.md -->"
 LIMITS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
@@ -30,11 +31,26 @@ def renewed(readme: str) -> str:
         _table("A sample", Sample, _own_keys(Sample)),
         _table("Settings, for one sample or for all", Settings, list(Settings.model_fields)),
     ]
+    tables += [
+        _table(title, model, keys) + f"\n\nAlso {others}." * bool(others)
+        for title, model, keys, others in (
+            ("A series of named samples", States, list(States.model_fields), ""),
+            (
+                "A series of scans",
+                Scanned,
+                ["numbers", "full_reports"],
+                "`axis`, `follow` and a sample's keys",
+            ),
+            ("`axis`", Axis, list(Axis.model_fields), ""),
+            ("`particles`", Particles, [], "`numbers` and a sample's keys"),
+            ("`measured` beside `numbers`", Beamtime, ["scans"], "the other keys of `measured`"),
+        )
+    ]
     paths: dict[type[BaseModel], list[str]] = {}
     for path, model in [
         *_below(Sample, _own_keys(Sample)),
         *_below(Settings, list(Settings.model_fields)),
-        *_below(Config, [key for key in _own_keys(Config) if key != "samples"]),
+        *_below(Config, ["paper"]),
     ]:
         paths.setdefault(model, []).append(f"`{path}`")
     owners: dict[tuple[str, str | None], str] = {}  # a key that two sections inherit is described once

@@ -2,19 +2,33 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ..lattice import cell_axes
 from .analysis import Analysis, Report
-from .base import Section, Vector, merged
+from .base import InputPath, SampleName, Section, Vector, merged
 from .material import Material
 from .measured import Measured
 from .paper import Paper
 from .prepared import Prepared
+from .series import Beamtime, Course, States
 from .simulated import Simulated
-from .solver import DEFAULT_PLAN, Plan, Search, Solver
-from .typed import cell
+from .solver import DEFAULT_PLAN, Epoch, Plan, Search, Solver
+from .typed import cell, ranges_in, scan_ranges
 from .window import Window
+
+OVERVIEW = ("index.html", "samples.csv")  # in results/
 
 Length = Annotated[float, Field(ge=1, le=1000)]
 Angle = Annotated[float, Field(gt=0, lt=180)]
@@ -52,7 +66,9 @@ class Settings(Section):
     """`auto`, `cpu`, `cuda` or `cuda:N`."""
     crop: Window = Window()
     grid: Grid = Grid()
-    plan: Plan = DEFAULT_PLAN
+    longer: Annotated[float, Field(ge=1, le=100, exclude=True)] = 1
+    """A factor on the iterations of the plan's epochs after the first. The search is not run again."""
+    plan: Plan = Field(DEFAULT_PLAN, validate_default=True)
     """The epochs in order, or a name: `fast`, or the paper's `table-1`, `table-2` or `table-3`.
     The first epoch ends each attempt of the search, on thinned scans and an ideal beam; if it is
     `published`, it starts once from the cube instead."""
@@ -63,6 +79,14 @@ class Settings(Section):
     the crystal from its [inverted image](../docs/real-crystals.md#the-hand) where the counts do not."""
     analysis: Analysis = Analysis()
     report: Report = Report()
+
+    @field_validator("plan")
+    @classmethod
+    def _lengthen(cls, plan: tuple[Epoch, ...], info: ValidationInfo) -> tuple[Epoch, ...]:
+        """The plan then holds the factor, so a dump leaves `longer` out."""
+        factor, kept = info.data.get("longer", 1), plan[: len(plan) > 1]
+        later = (e.model_copy(update={"iterations": round(factor * e.iterations)}) for e in plan[len(kept) :])
+        return (*kept, *later)
 
     @model_validator(mode="after")
     def _can_use_the_substrate(self) -> Self:
@@ -91,6 +115,9 @@ class Sample(Settings):
     """Gives refraction and absorption, and the lattice where that is left out."""
     orientation: Vector | None = None
     """Rotation vector in degrees, crystal frame to sample frame. For a measured sample, a first guess."""
+    start_from: InputPath | None = None
+    """An [earlier result](../docs/steering.md) that the search tries first: a sample's folder, or a
+    reconstruction or support of cohere, cdiutils or PyNX."""
     twin: bool = False
     """Give the inverted image of the fitted crystal. Refraction or `substrate` tells the two apart."""
 
@@ -109,33 +136,93 @@ class Sample(Settings):
             raise ValueError("a measured sample needs lattice, or a material that has one")
         if self.prepared and (self.lattice or self.orientation):
             raise ValueError("a prepared sample takes lattice and orientation from its file; leave them out")
+        if self.start_from and self.plan[0].published:
+            raise ValueError("a published plan starts from the paper's cube, so leave out start_from")
         return self
 
 
-SampleName = Annotated[str, Field(pattern=r"^\w[\w.+-]*$", max_length=100)]
+class Particles(Sample):
+    """Many samples with the same keys. Each is named `<name>-<number>`, after its first scan."""
+
+    numbers: Annotated[str, BeforeValidator(scan_ranges)]
+    """The scans, such as `12-40, 43`; `12-` has no end. A range takes its finished rocking curves that have
+    frames, without the short ones of an alignment."""
+    measured: Beamtime
+
+    @property
+    def ranges(self) -> list[range]:
+        return ranges_in(self.numbers)
 
 
-States = Annotated[tuple[SampleName, ...], Field(min_length=2, max_length=100)]
+class Scanned(Particles, Course):
+    """The states of one crystal, from a beamtime's scans. Each becomes the sample `<name>-<number>`."""
+
+    full_reports: bool = False
+    """Whether each state gets its own report, figures and exports, or only the first."""
+
+    @model_validator(mode="after")
+    def _has_a_value_for_each_state(self) -> Self:
+        if self.axis and self.axis.values is not None:
+            values, scans = len(self.axis.values), sum(map(len, self.ranges))
+            if values * len(self.measured.reflections) != scans:
+                raise ValueError(
+                    f"axis.values has {values} values, so numbers must list just the "
+                    f"{values * len(self.measured.reflections)} scans of those states"
+                )
+        return self
+
+
+def _is_scanned(series: Any) -> bool:
+    return isinstance(series, Scanned) or (isinstance(series, dict) and "states" not in series)
+
+
+Series = Annotated[
+    Annotated[States, Tag("by name")] | Annotated[Scanned, Tag("by number")],
+    Discriminator(lambda series: "by number" if _is_scanned(series) else "by name"),
+    BeforeValidator(lambda series: {"states": series} if isinstance(series, list | tuple) else series),
+]
 
 
 class Config(Settings):
     """The whole config."""
 
-    samples: Annotated[dict[SampleName, Sample], Field(min_length=1)]
-    """The crystals by name. Each gets the folder `results/<name>`. Without it, a run takes an example."""
-    series: dict[SampleName, States] = Field({})
-    """Samples that are states of one crystal, in order. Each series gets the folder `results/<name>`."""
+    samples: dict[SampleName, Sample] = Field({})
+    """The crystals by name. Each gets the folder `results/<name>`. With none, a run takes an example."""
+    series: dict[SampleName, Series] = Field({})
+    """The [states of one crystal](../docs/series.md), as samples' names or as scans' `numbers`. Each series
+    gets the folder `results/<name>`."""
+    particles: dict[SampleName, Particles] = Field({})
+    """Scans of [separate crystals](../docs/series.md#many-particles), by their `numbers`."""
     paper: Paper = Paper()
+
+    @property
+    def blocks(self) -> dict[str, Particles]:
+        """What makes samples of its `numbers`; see `prepare.beamtime`."""
+        return {
+            name: each for name, each in self.series.items() if isinstance(each, Scanned)
+        } | self.particles
+
+    @model_validator(mode="after")
+    def _has_a_folder_for_each(self) -> Self:
+        if not (self.samples or self.blocks):
+            raise ValueError("samples: should have 1 or more values")
+        taken = set(OVERVIEW)
+        for key in ("samples", "series", "particles"):
+            for name in getattr(self, key):
+                if name.casefold() in taken or (key != "samples" and name.partition("-")[0] == "paper"):
+                    raise ValueError(f"{key}.{name}: results/ needs that folder's name; choose another")
+            taken |= set(map(str.casefold, getattr(self, key)))
+        return self
 
     @model_validator(mode="after")
     def _series_name_samples(self) -> Self:
-        for name, states in self.series.items():
-            if name.casefold() in map(str.casefold, self.samples) or name.partition("-")[0] == "paper":
-                raise ValueError(f"series.{name}: a sample or the paper has that folder; choose another name")
-            if unknown := [state for state in states if state not in self.samples]:
-                raise ValueError(f"series.{name}: {unknown[0]} is not one of the samples")
-            if len(set(states)) < len(states):
-                raise ValueError(f"series.{name}: lists a state twice")
+        for name, series in self.series.items():
+            for state in series.states if isinstance(series, States) else ():
+                if state not in self.samples:
+                    raise ValueError(f"series.{name}: {state} is not one of the samples")
+                measured = self.samples[state].measured
+                if series.axis and series.axis.reading and (not measured or measured.scans[0].number is None):
+                    raise ValueError(f"series.{name}.axis: {state} has no header to read, so give values")
         return self
 
     @model_validator(mode="after")
@@ -150,7 +237,20 @@ class Config(Settings):
     @model_validator(mode="before")
     @classmethod
     def _share_settings(cls, raw: Any) -> Any:
-        if not isinstance(raw, dict) or not isinstance(raw.get("samples"), dict):
+        if not isinstance(raw, dict):
             return raw
         shared = {key: raw[key] for key in Settings.model_fields if key in raw}
-        return raw | {"samples": {name: merged(shared, sample) for name, sample in raw["samples"].items()}}
+        return raw | {
+            key: {
+                name: merged(shared, each) if key != "series" or _is_scanned(each) else each
+                for name, each in raw[key].items()
+            }
+            for key in ("samples", "series", "particles")
+            if isinstance(raw.get(key), dict)
+        }
+
+
+def has_samples(raw: dict[str, Any]) -> bool:
+    """Whether the plain content of a config gives crystals of its own."""
+    series = raw["series"].values() if isinstance(raw.get("series"), dict) else ()
+    return "samples" in raw or "particles" in raw or any(map(_is_scanned, series))

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 
 MOST_REPEATS, MOST_FRAMES = 100, 10_000
+ENDLESS = 999_999_999  # the last scan of a range that has no end
 NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 MILLIMETRES = {"m": 1e3, "cm": 10, "mm": 1, "um": 1e-3, "µm": 1e-3, "μm": 1e-3}
 
@@ -68,6 +70,22 @@ def numbers(value: object) -> object:
     if not found or len(set(found)) < len(found):
         raise ValueError("list each repeat once")
     return found[0] if len(found) == 1 else tuple(found)
+
+
+def scan_ranges(value: object) -> object:
+    """Text such as `12-40, 43, 50-`, from that or from a list. The last range may have no end."""
+    if not isinstance(value, int | str | list | tuple):
+        return value
+    text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    runs = ranges_in(text)
+    if not runs or not all(runs) or any(a.stop > b.start for a, b in pairwise(runs)):
+        raise ValueError("list the scans upwards, each once, such as 12-40, 43")
+    return text
+
+
+def ranges_in(text: str) -> list[range]:
+    closed = re.sub(r"[-\N{EN DASH}][\s)\]]*$", f"-{ENDLESS}", text)
+    return [range(first, last + 1) for first, last in _runs(closed, "scan number")]
 
 
 def frame_numbers(value: object) -> object:

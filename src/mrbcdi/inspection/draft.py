@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import yaml
 
+from ..errors import listed
+from .grouping import Block
+
 BLANKS = {
     "material": ("MATERIAL", "such as Au, or a CIF file; or give lattice instead"),
     "beamline": ("BEAMLINE", "a shipped one, or see docs/instruments.md"),
@@ -18,6 +21,11 @@ BLANKS = {
     "origin": (["FIRST_ROW", "FIRST_COLUMN"], "of these frames on the chip"),
     "direct_beam": (["ROW", "COLUMN"], "on the chip, with the detector circles at zero"),
 }
+GROUPED = (
+    "# Replace the words in capitals. The scans are grouped by the sample's position and by reflection,",
+    "# and a reflection that is scanned again is taken for a series. Delete what you do not need, but keep",
+    "# the keys that are marked with &. A range such as 54- also takes in the scans that are to come.",
+)
 
 
 @dataclass
@@ -26,10 +34,13 @@ class Draft:
     sample: dict[str, Any] = field(default_factory=dict)
     measured: dict[str, Any] = field(default_factory=dict)  # None marks a key to be filled in
     scans: list[dict[str, Any]] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)  # they stand in place of the one sample with `scans`
 
     def text(self, source: Path) -> str:
         """The sample is named after the `source` of the data, as its folder of results will be."""
         lines = [f"# {_printable(note)}".rstrip() for note in self.notes]
+        if self.blocks:
+            return "\n".join([*lines, "", *self._blocks(_sample_name(source))])
         lines += ["", "# Replace the words in capitals, and list one scan for each reflection."]
         lines += ["samples:", f"  {_flow(_sample_name(source))}:"]
         lines += [*_keys({"material": None} | self.sample, 4), "    measured:"]
@@ -37,6 +48,32 @@ class Draft:
         return "\n".join(
             lines + [f"        - {_flow(scan)}" for scan in self.scans or [{"number": "NUMBER"}]]
         )
+
+    def _blocks(self, stem: str) -> list[str]:
+        """The first has the shared keys, and the others refer to them."""
+        lines = [*GROUPED]
+        for index, block in enumerate(self.blocks):
+            lines += [f"{block.key}:"] * (not index or block.key != self.blocks[index - 1].key)
+            lines += [f"  {_flow(f'{stem[:80]}-{_letters(index)}' if len(self.blocks) > 1 else stem[:80])}:"]
+            lines += [f"    numbers: {listed(block.numbers, len(block.numbers))}"]
+            if block.key == "series":
+                changing = f"  # these change: {_printable(', '.join(block.changing))}" * bool(block.changing)
+                lines += [f"    # axis: {{name: temperature, unit: K, reading: MOTOR}}{changing}"]
+            if index:
+                lines += ["    material: *material", "    measured:", "      <<: *measured"]
+            else:
+                lines += [_keys({"material": None}, 4)[0].replace(": ", ": &material ", 1)]
+                lines += ["    measured:", "      <<: &measured", *_keys(self.measured, 8)]
+            if block.reflections > 1:
+                lines += [
+                    f"      scans: {_flow([{}] * block.reflections)}  # each reflection's keys, such as hkl"
+                ]
+        return lines
+
+
+def _letters(index: int) -> str:
+    """a to z, then aa and so on. A number would look like a scan's."""
+    return (_letters(index // 26 - 1) if index >= 26 else "") + chr(ord("a") + index % 26)
 
 
 def _sample_name(source: Path) -> str:

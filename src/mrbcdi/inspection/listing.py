@@ -11,14 +11,14 @@ import numpy as np
 
 from ..config.instrument import Instrument, shipped
 from ..errors import MrbcdiError
-from ..prepare.diffractometer import ENERGY, Pose, scattering_vector
-from ..prepare.rocking import MIN_FRAMES, distance, energies, motor_angles
-from ..prepare.trajectory import trajectory
+from ..prepare.beamtime import is_aborted, pointing, rocks
+from ..prepare.rocking import MIN_FRAMES, distance, energies
 from ..readers.header import Entry, Header
 from ..readers.nexus import is_bliss
 from ..readers.source import Reader
 from ..readers.stack import file_kind
 from .draft import Draft
+from .grouping import blocks
 
 SUGGESTED_SCANS, SAMPLED_SCANS = 6, 20
 USUAL_SAMPLE_CIRCLES = ("th", "theta", "eta", "om", "omega", "mu", "chi", "phi")
@@ -63,13 +63,13 @@ def beamline_draft(path: Path, reader: Reader) -> Draft:
     for entry in entries:
         seen[entry.number] += 1
         header, remarks = entry.header, [entry.fault.split(": ", 1)[-1]]
-        if rocks := _rocks(header, instrument):
+        if is_rocking := _rocks(header, instrument):
             occurrence = {"occurrence": seen[entry.number]} if repeats[entry.number] > 1 else {}
             rocking.append((entry, {"number": entry.number} | (occurrence if "spec" in files else {})))
             remarks += [_spacing(header, instrument), "frames found" if entry.has_frames else ""]
-        if header.planned and header.points < header.planned and not entry.fault:
+        if is_aborted(header) and not entry.fault:
             remarks.append("aborted")
-        row = f"{'*' if rocks else ' '} {entry.number:5d} {header.points:6d}  {header.command[:80]:42}  "
+        row = f"{'*' if is_rocking else ' '} {entry.number:5d} {header.points:6d}  {header.command[:80]:42}  "
         notes.append(row + "; ".join(filter(None, remarks)))
     if not beamline:
         notes += [
@@ -77,11 +77,13 @@ def beamline_draft(path: Path, reader: Reader) -> Draft:
             "This is none of the shipped beamlines, so describe it. Circles run from the outside in.",
         ]
 
-    chosen = ([pair for pair in rocking if pair[0].has_frames] or rocking)[-SUGGESTED_SCANS:]
+    usable = [pair for pair in rocking if pair[0].has_frames] or rocking
+    chosen = usable[-SUGGESTED_SCANS:]
     keys = [key for entry, _ in chosen for key in lacking(entry.header, instrument)]
     blanks = dict.fromkeys(keys if chosen else lacking(Header(""), instrument))
     measured: dict[str, Any] = {"beamline": beamline or OWN_BEAMLINE, **files, **blanks}
-    return Draft(notes, {}, measured, [scan for _, scan in chosen])
+    groups = blocks([entry for entry, _ in usable], instrument) if instrument else []
+    return Draft(notes, {}, measured, [scan for _, scan in chosen], groups)
 
 
 def _beamline(path: Path, reader: Reader) -> str | None:
@@ -124,27 +126,15 @@ def lacking(header: Header, instrument: Instrument | None) -> list[str]:
 
 def _rocks(header: Header, instrument: Instrument | None) -> bool:
     """Without an instrument, the command has to tell."""
-    if header.points < MIN_FRAMES:
-        return False
-    if instrument is None:
-        match = re.match(r"x?[ad]scan\s+(\S+)", header.command)
-        return bool(match and match[1].lower() in USUAL_SAMPLE_CIRCLES)
-    energy = np.ones(header.points)
-    with suppress(MrbcdiError):
-        energy = energies(instrument, header, header.points)
-    try:
-        trajectory(instrument, header, motor_angles(instrument, header, header.points) | {ENERGY: energy})
-    except MrbcdiError:
-        return False
-    return True
+    if instrument:
+        return rocks(header, instrument)
+    match = re.match(r"x?[ad]scan\s+(\S+)", header.command)
+    return header.points >= MIN_FRAMES and bool(match and match[1].lower() in USUAL_SAMPLE_CIRCLES)
 
 
 def _spacing(header: Header, instrument: Instrument | None) -> str:
     """The lattice spacing that the detector arm points at, which tells the family of hkl."""
     with suppress(MrbcdiError, ZeroDivisionError):
         if instrument and instrument.detector_circles:
-            angles = {name: v.mean() for name, v in motor_angles(instrument, header, header.points).items()}
-            energy = energies(instrument, header, header.points).mean()
-            pose = Pose(angles, "", 0, energy, 1000, next(iter(instrument.detectors)), [0, 0])
-            return f"d = {10 / float(np.linalg.norm(scattering_vector(instrument, pose))):.3f} angstrom"
+            return f"d = {10 / float(np.linalg.norm(pointing(header, instrument))):.3f} angstrom"
     return ""

@@ -10,6 +10,7 @@ energy_motors: [Energy, en]
 distance_motors: [camdist, cam]
 monitors: [Monitor]
 exposures: [Seconds]
+position_motors: {Piezo_X: 1, Piezo_Y: 1, Piezo_Z: 1, Sample_X: 1000, Sample_Y: 1000}
 spec_detector_line: UIMDET
 spec_region_line: UIMR5
 detectors:

@@ -10,6 +10,7 @@ disputed: [columns]
 energy_motors: [mononrj, nrj, Energy]
 monitors: [imon, exp1]
 exposures: [acq_time, Seconds]
+position_motors: {pix: 1, piy: 1, piz: 1}
 calibration:
   row: ["instrument/{detector}/beam_center_y", cen_pix_y]
   column: ["instrument/{detector}/beam_center_x", cen_pix_x]

@@ -28,10 +28,14 @@ ERROR = "Error: "
 DONE = "done in "
 """Starts that of a job that succeeded."""
 
+INTERRUPTED = "interrupted. The same command carries on from here."
 SILENT = "left no message. It was killed: out of memory, out of time, or cancelled."
 
 SNAKEMAKE_PID = "MRBCDI_SNAKEMAKE_PID"
 """The environment variable that names the process which started the job."""
+
+BRIEF = "MRBCDI_BRIEF"
+"""The one which keeps all but the failures of a sample's jobs off the terminal."""
 
 log = logging.getLogger("mrbcdi")
 
@@ -68,7 +72,9 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_stop_with_snakemake, daemon=True).start()
     try:
-        _start_logging(Path(snakemake.log[0]))
+        _start_logging(
+            Path(snakemake.log[0]), BRIEF in os.environ and bool(snakemake.wildcards.get("sample"))
+        )
         job, folder = Job(snakemake), Path(snakemake.log[0]).parents[1]
         if set_aside(folder, job.order["stage"]):
             log.info("what shows the earlier result waits in %s until it is made again", folder / OUTDATED)
@@ -79,7 +85,7 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
         log.info("%s%.1f s", DONE, time.monotonic() - started)
         status = 0
     except KeyboardInterrupt:
-        log.error("%sinterrupted. The same command carries on from here.", ERROR)
+        log.error("%s%s", ERROR, INTERRUPTED)
     except (MrbcdiError, OSError, MemoryError) as error:
         log.error("%s%s", ERROR, _cause(error))
     except Exception as error:
@@ -91,24 +97,28 @@ def run(main: Callable[[Job], None], snakemake: Any) -> NoReturn:
     os._exit(status)
 
 
-def describe_failures(logs: Iterable[Path]) -> str:
-    """One entry for each of these logs whose job did not succeed."""
-    entries = []
-    for path in logs:
+def failures(logs: Iterable[Path]) -> dict[Path, str]:
+    """The cause, for each of these logs whose job did not succeed."""
+    causes = {}
+    for path in sorted(logs):
         text = "\n" + path.read_text(encoding="utf-8", errors="replace")
         _, failed, cause = text.rpartition(f"\n{ERROR}")
         if f"\n{DONE}" not in text:
-            cause = cause.strip() if failed else SILENT
-            entries.append(f"{ERROR}{path.parents[1].name}, {path.stem}: {cause}")
-    return "\n".join(sorted(entries))
+            causes[path] = cause.strip() if failed else SILENT
+    return causes
 
 
-def _start_logging(path: Path) -> None:
+def describe_failures(causes: dict[Path, str]) -> str:
+    return "\n".join(f"{ERROR}{path.parents[1].name}, {path.stem}: {cause}" for path, cause in causes.items())
+
+
+def _start_logging(path: Path, brief: bool) -> None:
     """To the terminal, and to `path`, which is results/<sample>/logs/<job>.log."""
     logging.raiseExceptions = False  # a full disk is reported once, by the write that matters
     log.setLevel(logging.INFO)
     terminal = logging.StreamHandler()
     terminal.setFormatter(logging.Formatter(f"[{path.parents[1].name} {path.stem}] %(message)s"))
+    terminal.setLevel(logging.ERROR if brief else logging.INFO)
     log.addHandler(terminal)
     file = logging.FileHandler(path, "w", encoding="utf-8", errors="backslashreplace")
     log.addHandler(file)

@@ -15,6 +15,7 @@ from snakemake.settings.enums import Quietness
 from ..config.load import ORIGINAL, read_config
 from ..errors import MrbcdiError
 from ..provenance import digest
+from .progress import Progress
 
 CHATTER = re.compile(r"Select jobs|Execute \d+ jobs|Finished jobid|RuleException:\nCalledProcessError")
 """Snakemake's messages that add nothing to what the jobs say themselves."""
@@ -92,4 +93,5 @@ def _set_defaults(options: Namespace) -> None:
             options.cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
     if options.quiet is None and not options.verbose and not options.dryrun:
         options.quiet = {Quietness.RULES, Quietness.HOST}
+        logger.addFilter(Progress())
         logger.addFilter(lambda record: not CHATTER.match(str(record.msg)))

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from ..config.sample import OVERVIEW
 from ..provenance import stored_provenance
 
 OUTDATED = "outdated"
@@ -18,11 +19,13 @@ REPORT = (*PAGE, *TABLES, "summary.json", "figures/*.png", "figures/*.pdf")
 EXPORTS = ("exports/reconstruction.*", "exports/dislocations.vtp")
 PHASED = "figures/phase_retrieval.png"
 SERIES = "series.zarr"
+WHOLE_OVERVIEW = ".logs/overview.whole"  # in results/; it is absent beside an overview with failed samples
 
 FROM_THE_FIT = (*REPORT, *EXPORTS, SERIES)
 MADE_FROM = {
     **dict.fromkeys(("crop", "orient", "geometry"), (*FROM_THE_FIT, PHASED)),
     **dict.fromkeys(("start", "keep_best", "epoch", "finish", "half", "uncertainty"), FROM_THE_FIT),
+    **dict.fromkeys(("follow", "follow_half"), FROM_THE_FIT),
     **dict.fromkeys(("patterns", "flattening", "compare", "series"), REPORT),
     "surface": (*REPORT, SERIES),
     "stress": (*REPORT, *EXPORTS),
@@ -38,10 +41,14 @@ def set_aside(folder: Path, stage: str) -> bool:
     patterns = MADE_FROM.get(stage, ())
     paths = [(folder, path) for pattern in patterns for path in folder.glob(pattern)]
     paths = [(folder, path) for _, path in paths if path != folder / PHASED or PHASED in patterns]
-    for series in folder.parent.glob(f"*/{SERIES}") if SERIES in patterns else ():
+    for name in OVERVIEW if paths else ():  # it is quickly made again
+        (folder.parent / name).unlink(missing_ok=True)
+    of_series = (*REPORT, SERIES) if SERIES in patterns else REPORT
+    is_shown = SERIES in patterns or "summary.json" in patterns or stage == "summary"
+    for series in folder.parent.glob(f"*/{SERIES}") if is_shown else ():
         if str(folder / "reconstruction.zarr") in (stored_provenance(series) or {}).get("inputs", ()):
             home = series.parent
-            paths += [(home, path) for pattern in (*REPORT, SERIES) for path in home.glob(pattern)]
+            paths += [(home, path) for pattern in of_series for path in home.glob(pattern)]
     for home, path in paths:
         with suppress(FileNotFoundError):  # a job beside this one was quicker
             aside = home / OUTDATED / path.relative_to(home)

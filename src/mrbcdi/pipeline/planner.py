@@ -17,37 +17,48 @@ from snakemake.utils import update_config
 
 from ..config.load import ORIGINAL, read_config, validate
 from ..config.paper_samples import paper_samples
-from ..config.sample import Config, Sample
+from ..config.sample import Config, Sample, has_samples
+from ..config.series import States
 from ..errors import MrbcdiError
-from ..provenance import stored_provenance
+from ..provenance import checksum, stored_provenance
 from ..readers.fingerprints import prepared_fingerprints, scan_fingerprints
+from ..readers.objects import earlier_file
+from .blocks import Blocks, record_of
 from .code import noted_hash
 from .crops import crop_settings, raw_stores
 from .gpus import SHARED_OUT
-from .job import SNAKEMAKE_PID, describe_failures
+from .job import INTERRUPTED, SNAKEMAKE_PID, describe_failures, failures
 from .locks import FOLDER, hold_results
 from .order import Order
 from .owners import claim
 from .raw import is_kept, raw_state
+from .states import references, with_own_seeds, without_reports
 
 
 class Planner:
     """The validated config, as the rules see it. `folder` holds the rules and the scripts.
 
     `samples` has those that the config has `listed`, and the paper's. The `new` ones have no results yet.
+    `series` has the states of each series of two or more, and `references` the sample that each goes on from.
     """
 
     def __init__(self, workflow: Any, config: dict[str, Any], folder: Path) -> None:
         self.workflow, self.folder = workflow, folder.resolve()
         self._owner, self._raw = cache(self._find_owner), cache(self._find_raw)
         self._folders: set[str] = set()  # in results/, of all that the targets need
+        self._has_overview = False
         with _stopping():
             raw, origin = self._read_config(config)
-            checked, self.origin = _validated(raw, origin), origin
+            self._blocks, self.origin = Blocks(in_job=not workflow.is_main_process), origin
+            checked = self._blocks.expanded(_validated(raw, origin))
+            self._tell_of_scans(checked)
             self.listed, self.paper = list(checked.samples), checked.paper
-            self.series = checked.series
+            self.courses = {name: each for name, each in checked.series.items() if isinstance(each, States)}
+            self.series = {name: each.states for name, each in self.courses.items() if len(each.states) > 1}
+            self.references = references(self.courses, checked.samples)
+            self._spared = without_reports(self.courses)
             built_in = paper_samples(self.folder.parent / "config" / "paper.yaml", checked.paper, raw)
-            self.samples = built_in | checked.samples
+            self.samples = built_in | with_own_seeds(checked.samples, self.references)
         self.new = {name for name in self.samples if not Path("results", name).exists()}
         os.environ[SNAKEMAKE_PID] = str(os.getpid())
         if workflow.remote_exec or "gpu" in workflow.global_resources:
@@ -60,11 +71,43 @@ class Planner:
         with _stopping():
             if not hold_results(self._folders):
                 logger.warning("This file system has no locks, so do not run one sample twice at once.")
+        self._blocks.write(self._folders)
         self._earlier_logs = self._logs()
 
-    def failures(self) -> str:
-        """For `onerror`: the cause of each job of this run that failed."""
-        return describe_failures(path for path, _ in self._logs() - self._earlier_logs)
+    def fail(self) -> None:
+        """For `onerror`: show the samples that did not fail, and say why the others did."""
+        causes = failures(path for path, _ in self._logs() - self._earlier_logs)
+        series = {name: self.courses[name] for name in self.series if name in self._folders}
+        if causes and INTERRUPTED not in causes.values() and (series or self._has_overview):
+            from .salvage import salvage  # it needs the large libraries
+
+            by_folder = {path.parents[1].name: f"In {path.stem}: {cause}" for path, cause in causes.items()}
+            samples = [name for name in self.listed if name in self._folders]
+            try:
+                salvage(samples, series, self.references, by_folder, self._has_overview)
+            except (MrbcdiError, OSError) as error:
+                logger.warning(f"The results of the other samples could not be gathered: {error}")
+        logger.error(describe_failures(causes))
+
+    def wanted(self, paths: Iterable[str]) -> list[str]:
+        """Those that are not of a state which does without its own report."""
+        return [path for path in paths if path.split("/")[1] not in self._spared]
+
+    def shown(self, samples: Iterable[str]) -> list[str]:
+        """What a page that lists these samples reads, and links to."""
+        pages = self.wanted(f"results/{name}/report.html" for name in samples)
+        return [*(f"results/{name}/summary.json" for name in samples), *pages]
+
+    def listed_in_overview(self, _: Any) -> list[str]:
+        """The input function of the overview."""
+        self._has_overview = True
+        return [*self.shown(self.listed), *(f"results/{name}/report.html" for name in self.series)]
+
+    def _tell_of_scans(self, checked: Config) -> None:
+        if not checked.samples:
+            raise MrbcdiError(" ".join(["No scan in numbers can be used yet.", *self._blocks.notes]))
+        for note in self._blocks.notes * self.workflow.is_main_process:
+            logger.warning(note)
 
     def _logs(self) -> set[tuple[Path, int]]:
         logs = (log for name in {*self._folders, "paper"} for log in Path("results", name).glob("logs/*.log"))
@@ -81,11 +124,11 @@ class Planner:
             for file in given.configfiles:
                 content = read_config(Path(file))
                 original = Path(content.pop(ORIGINAL, file))
-                if "samples" in content or "samples" not in config:
+                if has_samples(content) or not has_samples(config):
                     origin = original
                 update_config(config, content)
             update_config(config, given.config or {})
-        if "samples" not in config:
+        if not has_samples(config):
             config = read_config(self.folder.parent / "config" / "config.yaml") | config
         return config, origin
 
@@ -128,6 +171,28 @@ class Planner:
     def data(self, _: Sample, wildcards: Any) -> dict[str, str]:
         """For a job's settings: a stand-in for its raw data."""
         return self._raw(wildcards.sample, wildcards.get("scan"))[0]
+
+    def earlier(self, wildcards: Any) -> list[str]:
+        """An input function: the result that the sample starts from, if this run may make it again."""
+        start = self.samples[wildcards.sample].start_from
+        if not (start and start.is_relative_to(results := Path("results").resolve()) and start != results):
+            return []
+        name = start.relative_to(results).parts[0]
+        if name == wildcards.sample:
+            with _stopping():
+                raise MrbcdiError(
+                    f"{name}: start_from is in results/{name}, which the new fit would replace. "
+                    f"Give the sample a new name, such as {name}-2."
+                )
+        is_result = start.name in (name, "reconstruction.zarr")
+        return [f"results/{name}/reconstruction.zarr"] * (name in self.listed and is_result)
+
+    def start_from(self, sample: Sample, wildcards: Any) -> list[Any] | None:
+        """For a job's settings: the earlier result, with its checksum unless that is an input."""
+        if not sample.start_from:
+            return None
+        with _stopping():
+            return [sample.start_from, self.earlier(wildcards) or _checksum(sample.start_from)]
 
     def _find_owner(self, name: str | None) -> dict[str, str] | None:
         if name is None or (name not in self.series and name not in self.listed):  # the paper's
@@ -188,9 +253,21 @@ def _validated(raw: dict[str, Any], origin: Path | None) -> Config:
     made = [
         name for name, sample in checked.samples.items() if all(map(Path.exists, raw_stores(sample, name)))
     ]
-    if unmade := {name: sample for name, sample in raw["samples"].items() if name not in made}:
-        validate(raw | {"samples": unmade, "series": {}}, origin)
+    made += [name for name in checked.blocks if record_of(name).exists()]
+    unmade = {
+        key: {name: raw[key][name] for name in names if name not in made}
+        for key, names in (("samples", checked.samples), ("particles", checked.particles))
+    } | {
+        "series": {name: raw["series"][name] for name in checked.series.keys() & checked.blocks.keys() - made}
+    }
+    if any(unmade.values()):
+        validate(raw | unmade, origin)
     return checked
+
+
+@cache
+def _checksum(start: Path) -> str:
+    return checksum(earlier_file(start))
 
 
 @contextmanager

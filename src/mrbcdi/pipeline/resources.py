@@ -10,10 +10,11 @@ from ..config.sample import Sample
 from ..config.solver import Epoch
 
 MOST_THREADS = 8
-GPU_THREADS = 2
+GPU_THREADS = STATE_THREADS = 2
 SNAKEMAKE_MB = 400  # on a cluster, Snakemake itself runs inside each job
 CUDA_MB = 3000  # of the host, for CUDA's libraries
 FIGURE_MB = 3e-3  # times the square of the dpi, for the pixels of two figures at once
+STATE_MB = 60  # for a series' arrays: 14 fields on a grid of 100^3
 USUAL_SCAN = 128**3
 MINUTES_PER_MEGAVOXEL = 0.002  # for one scan's loss and gradient on one slow core
 FOURIER_SLOWNESS = 40
@@ -23,8 +24,11 @@ SHARE_OF_VOXELS = {"coarse": 0.2, "medium": 0.5}
 class Estimates:
     """Functions for a rule's `threads` and `resources`. Memory and time grow with each retry."""
 
-    def __init__(self, workflow: Any, samples: dict[str, Sample]) -> None:
-        self.workflow, self.samples = workflow, samples
+    def __init__(
+        self, workflow: Any, samples: dict[str, Sample], series: dict[str, tuple[str, ...]] | None = None
+    ) -> None:
+        self.workflow, self.samples, self.series = workflow, samples, series or {}
+        self._beside = {state: len(states) for states in self.series.values() for state in states}
 
     def scaled(self, base: float, per_megavoxel: float = 0) -> Callable[[Any, int], int]:
         """An amount that grows with the voxels of all the sample's scans."""
@@ -57,10 +61,12 @@ class Estimates:
         return GPU_THREADS if self.gpus(wildcards) else MOST_THREADS
 
     def refit_threads(self, wildcards: Any) -> int:
-        """On one machine two refits run side by side, since processes share cores better than threads do."""
+        """Two refits, or a series' states, run side by side: processes share cores better than threads do."""
+        states = self._beside.get(wildcards.sample)
         if self.workflow.remote_exec or not self.workflow.local_exec:
-            return self.threads(wildcards)
-        return min(self.threads(wildcards), max((self.workflow.resource_settings.cores or 1) // 2, 1))
+            return STATE_THREADS if states else self.threads(wildcards)
+        cores = self.workflow.resource_settings.cores or 1
+        return min(self.threads(wildcards), max(cores // (states or 2), 1))
 
     def search_threads(self, wildcards: Any) -> int:
         return self.threads(wildcards) if self.samples[wildcards.sample].plan[0].published else 1
@@ -80,6 +86,16 @@ class Estimates:
 
     def half_minutes(self, wildcards: Any, attempt: int) -> int:
         return self.search_minutes(wildcards, attempt) + self.refit_minutes(wildcards, attempt)
+
+    def follow_minutes(self, wildcards: Any, attempt: int) -> int:
+        """With time to search anew."""
+        return self.half_minutes(wildcards, attempt) + 2 * self.refit_minutes(wildcards, attempt)
+
+    def series_memory(self, wildcards: Any, attempt: int) -> int:
+        return attempt * (SNAKEMAKE_MB + 2000 + STATE_MB * len(self.series[wildcards.series]))
+
+    def series_minutes(self, wildcards: Any, attempt: int) -> int:
+        return attempt * (15 + len(self.series[wildcards.series]) // 4)
 
     def leave_one_out_minutes(self, wildcards: Any, attempt: int) -> int:
         return self.refit_minutes(wildcards, attempt) * len(scan_voxels(self.samples[wildcards.sample]))

@@ -1,0 +1,18 @@
+from mrbcdi import store
+from mrbcdi.config.sample import Settings
+from mrbcdi.data import Experiment, Fit
+from mrbcdi.pipeline.job import Job, run
+from mrbcdi.pipeline.optimise import optimising
+from mrbcdi.solve.policy import follow_half
+
+
+def main(job: Job) -> None:
+    with optimising(job) as fitting:
+        experiment = store.load(job.input.experiment, Experiment, lean=True)
+        reference, full = (store.load(path, Fit) for path in (job.input.reference, job.input.fit))
+        settings = Settings(plan=job.settings["plan"], search=job.settings["search"])
+        fit = follow_half(experiment, job.settings["half"], reference, full, settings, fitting)
+        store.save(job.output.fit, fit, job.provenance)
+
+
+run(main, globals()["snakemake"])
