@@ -1,6 +1,7 @@
 """Numbers, facets and dislocations, followed through the states of a series."""
 
 from dataclasses import dataclass, field
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ class Tracker:
         self.first, self.directions, self.names, self.zero, self.count = first, directions, names, zero, 0
         unit = np.eye(len(names))
         self.weights = {"mean strain, isotropic": unit / 3} if len(names) == 3 else {}
-        for i, j in zip(*np.triu_indices(len(names)), strict=True):
+        for i, j in combinations_with_replacement(range(len(names)), 2):
             self.weights[f"mean strain {component(names, i, j)}"] = np.outer(unit[i], unit[j])
         self.numbers: dict[str, dict[int, _Value]] = {name: {} for name in ("volume (nm³)", *self.weights)}
         self.faces: list[_Face] = []

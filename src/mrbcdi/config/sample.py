@@ -68,7 +68,7 @@ class Settings(Section):
     grid: Grid = Grid()
     longer: Annotated[float, Field(ge=1, le=100, exclude=True)] = 1
     """A factor on the iterations of the plan's epochs after the first. The search is not run again."""
-    plan: Plan = Field(DEFAULT_PLAN, validate_default=True)
+    plan: Plan = Field(default=DEFAULT_PLAN, validate_default=True)
     """The epochs in order, or a name: `fast`, or the paper's `table-1`, `table-2` or `table-3`.
     The first epoch ends each attempt of the search, on thinned scans and an ideal beam; if it is
     `published`, it starts once from the cube instead."""

@@ -76,7 +76,7 @@ class Beamtime(Measured):
 
     def of(self, scans: Sequence[RawScan]) -> Measured:
         """The section of the sample that has these scans."""
-        return Measured.model_construct(**dict(self) | {"scans": tuple(scans)})
+        return Measured.model_construct(None, **dict(self)).model_copy(update={"scans": tuple(scans)})
 
     def check(self) -> None:
         if any(scan.stack for scan in self.reflections) or any(len(s.repeats) > 1 for s in self.scans):

@@ -203,7 +203,8 @@ def _samples(name: str, block: Particles, taken: Taken) -> dict[str, Sample]:
     keys, measured = {key: getattr(block, key) for key in Sample.model_fields}, block.measured
     return {
         f"{name}-{min(group)[0]}": Sample.model_construct(
-            **keys | {"measured": measured.of([measured.scan(i, *scan) for i, scan in enumerate(group)])}
+            None,
+            **keys | {"measured": measured.of([measured.scan(i, *scan) for i, scan in enumerate(group)])},
         )
         for group in taken.scans
     }

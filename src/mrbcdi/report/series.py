@@ -56,7 +56,7 @@ def write_series_report(folder: Path, series: Series, failed: Mapping[str, str])
 
 def summarise_series(series: Series, own: list[dict[str, Any]], failed: Mapping[str, str]) -> dict[str, Any]:
     """Plain JSON, given each state's own summary. The `TABLES` have a record for each row."""
-    values = series.axis_values or [None] * len(own)
+    values = [series.axis_values and series.axis_values[index] for index in range(len(own))]
     states = zip(series.states, values, own, series.paired, series.inverted, series.changes, strict=True)
     return {
         "format_version": FORMAT_VERSION,

@@ -38,7 +38,7 @@ def tracks_figure(series: Series, failing: list[bool]) -> Figure:
             _draw(volume, x, track, 1e6, marks | {"color": "black"})
         elif track.facet is None:
             is_main = "isotropic" in track.quantity or len(series.directions) == 1
-            look = {"label": track.quantity.removeprefix("mean strain").strip(", ")}
+            look: dict = {"label": track.quantity.removeprefix("mean strain").strip(", ")}
             _draw(
                 mean,
                 x,

@@ -3,6 +3,7 @@
 from base64 import b64encode
 from dataclasses import dataclass
 from io import BytesIO
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def series_maps(series: Series) -> Maps:
             np.where(known, change - (np.median(change[known]) if known.any() else 0), np.nan) / STRAIN_UNIT
         )
 
-    pairs = zip(*np.triu_indices(len(series.directions)), strict=True)
+    pairs = combinations_with_replacement(range(len(series.directions)), 2)
     amounts = {pair: np.nansum([abs(local(state, *pair)) for state in some], 0) for pair in pairs}
     i, j = max(amounts, key=lambda pair: amounts[pair].sum())
     reshaped = abs(series.density[some] - series.density[0]).sum(0) * any(
