@@ -28,7 +28,8 @@ WITHOUT_PAUSES = (  # --touch would sleep a tenth of a second for each job
 def by_sample(jobs):
     found = {}
     for sample, name in (job.split("/") for job in jobs):
-        found.setdefault(sample, set()).add(name)
+        if name != "overview":
+            found.setdefault(sample, set()).add(name)
     return found
 
 
@@ -153,6 +154,7 @@ def test_a_job_sets_aside_just_what_snakemake_makes_from_its_output(project, tmp
     jobs = {
         name: [set(job.get(key, "").split(", ")) for key in ("input", "output")]
         for name, job in project.planned().items()
+        if name.startswith("tiny/")
     }
     shown = {path for _, made in jobs.values() for path in made if ".zarr" not in path}
 
@@ -168,3 +170,12 @@ def test_a_job_sets_aside_just_what_snakemake_makes_from_its_output(project, tmp
         set_aside(tmp_path / stage / "results/tiny", stage)
         moved = {path for path in shown if not (tmp_path / stage / path).exists()}
         assert moved == (set() if stage == "simulate" else made_from(made) & shown), stage
+
+
+def test_the_overview_goes_with_what_it_shows_and_stays_while_a_new_sample_is_made(tmp_path):
+    (tmp_path / "old").mkdir()
+    for name in ("index.html", "old/summary.json"):
+        (tmp_path / name).touch()
+    for sample, stays in (("new", True), ("old", False)):
+        set_aside(tmp_path / sample, "follow")
+        assert (tmp_path / "index.html").exists() == stays

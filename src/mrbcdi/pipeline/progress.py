@@ -15,7 +15,8 @@ from snakemake_interface_logger_plugins.common import LogEvent
 
 from .job import BRIEF
 
-LAST_RULES = ("summary", "finish")  # the first of them that a run has ends a sample
+LAST_RULES = ("summary", "finish", "look_page")  # the first of them that a run has ends a sample
+VERDICTS = {"summary": "summary.json", "finish": "reconstruction.zarr/zarr.json"}
 SILENCE_SECONDS = 30  # after which a line comes even if no sample has ended
 
 
@@ -60,7 +61,7 @@ class Progress(logging.Filter):
                 f"[{self.done} of {self.samples}] {sample}: {outcome(sample, rule)}. {self._time_left()}"
             )
         elif time.monotonic() - self.spoke > SILENCE_SECONDS:
-            self._say(f"[{self.done} of {self.samples}] {self.left.total()} jobs to go. {self._time_left()}")
+            self._say(f"[{self.done} of {self.samples}] Jobs to go: {self.left.total()}. {self._time_left()}")
 
     def _time_left(self) -> str:
         """Each rule's jobs take as long as they have so far, and as many run at once."""
@@ -78,8 +79,7 @@ class Progress(logging.Filter):
 
 def outcome(sample: str, rule: str) -> str:
     with suppress(OSError, ValueError, KeyError):
-        name = "summary.json" if rule == "summary" else "reconstruction.zarr/zarr.json"
-        content = json.loads(Path("results", sample, name).read_bytes())
+        content = json.loads(Path("results", sample, VERDICTS[rule]).read_bytes())
         found = content.get("attributes", content)
         warnings = len(found["warnings"])
         verdict = "converged" if found["converged"] else "NOT CONVERGED"
