@@ -51,7 +51,7 @@ def test_one_bad_sample_does_not_stop_the_others(unbroken):
 
 
 def test_the_terminal_shows_progress_and_ends_with_the_cause(unbroken):
-    assert "[tiny epoch_2]" in unbroken.output
+    assert "[1 of 2] tiny: " in unbroken.output and "[tiny epoch_2]" not in unbroken.output
     (cause,) = (line for line in unbroken.output.splitlines()[-8:] if line.startswith("Error: bad, load: "))
     assert "bad.h5" in cause
     assert "Traceback" not in unbroken.output

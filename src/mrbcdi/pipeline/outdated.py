@@ -15,23 +15,25 @@ from ..provenance import stored_provenance
 OUTDATED = "outdated"
 PAGE = ("report.html", "methods.txt")
 TABLES = ("tables/*.csv",)
-REPORT = (*PAGE, *TABLES, "summary.json", "figures/*.png", "figures/*.pdf")
+FIGURES = ("figures/*.png", "figures/*.pdf")
+REPORT = (*PAGE, *TABLES, "summary.json", *FIGURES)
 EXPORTS = ("exports/reconstruction.*", "exports/dislocations.vtp")
+MESHES = "exports/surface.*"
 PHASED = "figures/phase_retrieval.png"
 SERIES = "series.zarr"
 WHOLE_OVERVIEW = ".logs/overview.whole"  # in results/; it is absent beside an overview with failed samples
 
-FROM_THE_FIT = (*REPORT, *EXPORTS, SERIES)
+FROM_THE_FIT = (*REPORT, *EXPORTS, MESHES, SERIES)
 MADE_FROM = {
     **dict.fromkeys(("crop", "orient", "geometry"), (*FROM_THE_FIT, PHASED)),
     **dict.fromkeys(("start", "keep_best", "epoch", "finish", "half", "uncertainty"), FROM_THE_FIT),
     **dict.fromkeys(("follow", "follow_half"), FROM_THE_FIT),
     **dict.fromkeys(("patterns", "flattening", "compare", "series"), REPORT),
-    "surface": (*REPORT, SERIES),
+    "surface": (*REPORT, MESHES, SERIES),
     "stress": (*REPORT, *EXPORTS),
     "summary": (*PAGE, *TABLES),
     "figures": PAGE,
-    "phase_retrieval": (PHASED,),
+    "phase_retrieval": (*PAGE, *FIGURES, PHASED),
 }
 """By stage. One that reads raw data moves nothing, since it may find none; the stage after it does."""
 
