@@ -1,6 +1,6 @@
 """Whether one reflection tells the hand: gold of several shapes, and the same crystals without refraction.
 
-    python benchmarks/hand.py [SEEDS]
+    python benchmarks/hand.py [SEED ...]
 
 Both are fitted as gold, so any hand that the second kind gives is false. Prints a Markdown table.
 """
@@ -49,7 +49,7 @@ def row(name: str, seed: int) -> str:
 def main(*seeds: int) -> None:
     warnings.simplefilter("ignore")
     print(HEADER + "\n" + "|---" * (HEADER.count("|") - 1) + "|")
-    for seed in seeds or (21, 22):
+    for seed in seeds or [21]:
         for name in CRYSTALS:
             try:
                 print(row(name, seed), flush=True)

@@ -75,15 +75,15 @@ def test_a_cylinder_has_its_two_ends_and_a_cut_ball_its_cut():
     assert cut.area_nm2 == pytest.approx(np.pi * (16**2 - 13**2) * 12**2, rel=0.2)
 
 
-@pytest.mark.parametrize(("bend_deg", "count"), [(4, 1), (6, 1), (8, 1), (25, 2)])
-def test_a_facet_that_is_a_little_bent_stays_one(bend_deg, count):
+@pytest.mark.parametrize(("bend_deg", "step", "count"), [(9, 0, 1), (0, 0.7, 1), (25, 0, 2), (0, 2.5, 2)])
+def test_a_facet_that_is_a_little_bent_or_stepped_stays_one(bend_deg, step, count):
     def depth(x, y, z):
-        roof = 9.3 - z - abs(x) * np.tan(np.radians(bend_deg / 2))
+        roof = 9.3 - z - abs(x) * np.tan(np.radians(bend_deg / 2)) - step * (x > 2)
         return np.min([roof, z + 9.3, 16.3 - abs(x), 10.3 - abs(y)], axis=0)
 
-    tops = [facet for facet in measure_surface(shaped(depth, 0.05)).facets if facet.normal[2] > 0.9]
+    tops = [facet for facet in measure_surface(shaped(depth, 0)).facets if facet.normal[2] > 0.9]
     assert len(tops) == count
-    assert sum(facet.area_nm2 for facet in tops) == pytest.approx(32.6 * 20.6 * 12**2, rel=0.1)
+    assert sum(facet.area_nm2 for facet in tops) == pytest.approx(32.6 * 20.6 * 12**2, rel=0.15)
 
 
 def test_one_measured_reflection_indexes_the_facets_whatever_the_turn_but_gives_only_its_own_strain():

@@ -14,6 +14,7 @@ from mrbcdi.data import Fit, voxel_centres
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.model.terms import inverted
 from mrbcdi.prepare.geometry import measure_geometry
+from mrbcdi.result.cautions import refraction_pm
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal
 from mrbcdi.solve.fitting import Fitting
@@ -78,6 +79,15 @@ def test_the_substrate_decides_where_the_counts_are_too_few(invert):
     run = fitted("Au", invert, larger_face(**keys), **keys)
     assert run.error.twin == 1 and run.result.hand_basis == "the side of the substrate"
     assert run.error.u_pm < 2 and "substrate" not in run.notes
+
+
+def test_with_no_lead_the_error_is_what_refraction_is_said_to_leave_open():
+    experiment, geometry, fit, crystal = prepared("Au", shape="d-shaped", peak_counts=1500)
+    fit = run_epoch(experiment, fit, PLAN, Fitting(geometry))
+    result = finish(experiment, geometry, fit)
+    assert result.hand_sigma == 0 and fit.between_images
+    error_pm = compare_result(crystal, result).u_pm
+    assert refraction_pm(experiment, fit, result.support) == pytest.approx(error_pm, rel=0.3)
 
 
 def test_the_counts_overrule_a_substrate_on_the_wrong_side_and_say_so():

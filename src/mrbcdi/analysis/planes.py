@@ -23,6 +23,7 @@ JOINED_DEG, JOINED_THICKNESS = (
     1,
 )  # a judgement; neighbours that differ by less are one facet, a little bent
 ROUNDING = 1.5  # the width over which the fit and the mesh round an edge, on either side
+REACH = 3 * ROUNDING  # of a facet, beyond its flat part
 
 ROUND, EDGE, CORNER = -1, -2, -3
 
@@ -65,7 +66,7 @@ def divide(mesh: Mesh, planes: list[Plane], voxel_nm: float) -> tuple[np.ndarray
     points = mesh.points / voxel_nm
     heights = np.full((len(planes) + 3, len(points)), np.inf)
     for row, plane in zip(heights, planes, strict=False):
-        away = KDTree(points[plane.vertices]).query(points, distance_upper_bound=3 * ROUNDING)[0]
+        away = KDTree(points[plane.vertices]).query(points, distance_upper_bound=REACH)[0]
         near = np.isfinite(away) & (mesh.normals @ plane.normal > -0.5)
         row[near] = abs((points[near] - plane.centre) @ plane.normal)
     order, normals = np.argsort(heights, axis=0)[:3], np.array([p.normal for p in planes] + [[0, 0, 0]] * 3)
@@ -87,7 +88,7 @@ def _with(planes: list[Plane], new: Plane, points: np.ndarray, areas: np.ndarray
         normal, centre = normal / np.linalg.norm(normal), np.average(points[vertices], 0, areas[vertices])
         thickness = abs((points[vertices] - centre) @ normal).max()
         gap = KDTree(points[old.vertices]).query(points[new.vertices])[0].min()
-        if gap < 2 * ROUNDING and thickness < JOINED_THICKNESS:
+        if gap < REACH and thickness < JOINED_THICKNESS:
             others = [plane for plane in planes if plane is not old]
             return _with(others, Plane(normal, centre, vertices, max(thickness, THICKNESS)), points, areas)
     return [*planes, new]
