@@ -45,7 +45,7 @@ def centre(locator):
 
 
 def test_it_opens_in_colour_and_hovering_names_the_dislocation_and_the_facets(page):
-    assert coloured(picture(page)[140:300, 350:510]).mean() > 0.4
+    assert coloured(picture(page)[150:290, 365:505]).mean() > 0.4
     page.mouse.move(*centre(page.locator(".annotation-text-g", has_text="line 1")))
     assert page.inner_text("#pointed") == "dislocation 1"
     page.select_option("#cut", "")
@@ -127,13 +127,13 @@ def test_the_picture_is_saved_for_print_with_its_quantity(page):
         page.click("#save")
     assert download.value.suggested_filename == "strain_xy.png"
     image = Image.open(download.value.path()).convert("RGB")
-    assert image.width > 2400 and coloured(np.array(image, int)[800:1500, 930:1630]).mean() > 0.2
+    assert image.width > 2400 and coloured(np.array(image, int)[850:1450, 980:1580]).mean() > 0.2
 
 
 def test_on_a_phone_the_crystal_is_whole_and_the_slices_are_wide(page):
     page.uncheck("#planes")
     page.set_viewport_size({"width": 390, "height": 800})
-    page.wait_for_function("() => crystal.layout.scene.aspectratio.x < 1.2")
+    page.wait_for_function("() => crystal.querySelector('svg').clientWidth < 390")
     page.wait_for_function("() => byId('slice-x').querySelector('svg').clientWidth > 300")
     body = coloured(picture(page)[:310])
     assert body.mean() > 0.03 and not body[:, :10].any() and not body[:, -10:].any()

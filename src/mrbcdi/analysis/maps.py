@@ -14,7 +14,7 @@ from ..result.reconstruction import Reconstruction
 from ..uncertainty.error_bars import ErrorBars
 from .stress import Stress
 
-STRAIN_UNIT, STRAIN_TEXT = 1e-4, "10⁻⁴"
+STRAIN_UNIT, STRAIN_LABEL = 1e-4, "10⁻⁴"
 
 Scale = Literal["signed", "positive", "centred", "numbered"]
 
@@ -58,7 +58,7 @@ class Maps:
             "faults": lambda: self._numbered("faults", result.fault_map),
             "phase": self._phase,
             "displacement": self._displacement,
-            "strain": lambda: self._tensor("strain", result.projected_strain / STRAIN_UNIT, STRAIN_TEXT),
+            "strain": lambda: self._tensor("strain", result.projected_strain / STRAIN_UNIT, STRAIN_LABEL),
             "strain along g": lambda: [self.along_reflection()],
             "d-spacing": self._spacings,
             "lattice parameter": self._lattice_parameter,
@@ -95,7 +95,7 @@ class Maps:
         result, unit = self.result, self.result.g[0] / np.linalg.norm(self.result.g[0])
         along, [name] = result.directions @ unit, direction_names(result, unit[None])
         strain = np.einsum("a,b,ab...->...", along, along, result.projected_strain) / STRAIN_UNIT
-        return Map("strain", f"along {name}", self.inside(strain), STRAIN_TEXT)
+        return Map("strain", f"along {name}", self.inside(strain), STRAIN_LABEL)
 
     def _numbered(self, name: str, numbers: np.ndarray | None) -> list[Map]:
         return [] if numbers is None else [Map(name, "", np.where(numbers, numbers, np.nan), "", "numbered")]
@@ -139,9 +139,9 @@ class Maps:
         """Where that is undetermined, the derivatives of u that are known."""
         result = self.result
         if result.complete:
-            return self._vector("rotation", result.rotation / STRAIN_UNIT, f"{STRAIN_TEXT} rad")
+            return self._vector("rotation", result.rotation / STRAIN_UNIT, f"{STRAIN_LABEL} rad")
         return [
-            Map("gradient", f"du{name}/d{axis}", self.inside(slope / STRAIN_UNIT), STRAIN_TEXT)
+            Map("gradient", f"du{name}/d{axis}", self.inside(slope / STRAIN_UNIT), STRAIN_LABEL)
             for name, row in zip(self.names, result.projected_gradient, strict=True)
             for axis, slope in zip("xyz", row, strict=True)
         ]
@@ -150,7 +150,7 @@ class Maps:
         if not self.result.complete:
             return []
         values = self.result.volumetric_strain if scale == "signed" else self.result.von_mises_strain
-        return [Map(f"{name} strain", "", self.inside(values / STRAIN_UNIT), STRAIN_TEXT, scale)]
+        return [Map(f"{name} strain", "", self.inside(values / STRAIN_UNIT), STRAIN_LABEL, scale)]
 
     def _stress(self) -> list[Map]:
         values = self.stress.stress_mpa if self.stress else None
@@ -165,7 +165,7 @@ class Maps:
 
     def _strain_error(self) -> list[Map]:
         return (
-            [self._error("strain", self.errors.strain_sd / STRAIN_UNIT, STRAIN_TEXT)] if self.errors else []
+            [self._error("strain", self.errors.strain_sd / STRAIN_UNIT, STRAIN_LABEL)] if self.errors else []
         )
 
     def _error(self, name: str, sd: np.ndarray, unit: str) -> Map:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..analysis.conventional import Retrieval, checked
-from ..analysis.maps import STRAIN_TEXT, STRAIN_UNIT, Map
+from ..analysis.maps import STRAIN_LABEL, STRAIN_UNIT, Map
 from .scene import Scene
 from .slices import annotate_slice, draw_slices
 from .style import colour_bar, colour_limit, labelled, literal, notice_figure, panel_grid
@@ -29,7 +29,7 @@ def conventional_figure(scene: Scene, retrieval: Retrieval | None, labels: list[
     quantities = [  # their values run over the scans, and then over the two methods
         Map("amplitude", "", np.array([check.amplitude for check in checks]), scale="positive"),
         Map("phase", "", np.array([check.phase for check in checks]), "rad"),
-        Map("strain", along, np.array([check.strain for check in checks]) / STRAIN_UNIT, STRAIN_TEXT),
+        Map("strain", along, np.array([check.strain for check in checks]) / STRAIN_UNIT, STRAIN_LABEL),
     ]
     for columns, shown in zip(np.split(grid, 3, axis=1), quantities, strict=True):
         limit = colour_limit(shown.values[:, 0])

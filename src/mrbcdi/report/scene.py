@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
 from scipy.spatial.transform import Rotation
 
-from ..analysis.maps import STRAIN_TEXT, STRAIN_UNIT, Map, Maps
+from ..analysis.maps import STRAIN_LABEL, STRAIN_UNIT, Map, Maps
 from ..analysis.skin import Skin
 from ..analysis.stress import Stress
 from ..analysis.surface import Facet, Surface, is_oriented, measure_surface
@@ -125,7 +125,7 @@ class Scene:
             return 1
         if first.quantity == "displacement":
             return self.settings.displacement_limit_pm
-        is_strain = first.unit.startswith(STRAIN_TEXT) and first.quantity != "error"
+        is_strain = first.unit.startswith(STRAIN_LABEL) and first.quantity != "error"
         return self.settings.strain_limit / STRAIN_UNIT if is_strain and self.settings.strain_limit else None
 
     def _facet(self, name: str) -> Facet:

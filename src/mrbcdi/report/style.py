@@ -16,15 +16,15 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from ..analysis.maps import STRAIN_TEXT, Map
+from ..analysis.maps import STRAIN_LABEL as STRAIN_LABEL
 from ..analysis.maps import STRAIN_UNIT as STRAIN_UNIT
+from ..analysis.maps import Map
 
 WIDTH_INCHES = 10
 OUTSIDE = "#d9dce1"
 SIGNED = colormaps["RdBu_r"].with_extremes(bad=OUTSIDE)
 POSITIVE = colormaps["viridis"].with_extremes(bad=OUTSIDE)
 COUNTS = colormaps["magma"].with_extremes(bad=OUTSIDE)
-STRAIN_LABEL = STRAIN_TEXT
 GUIDE: dict = {"color": "0.45", "linestyle": "--", "linewidth": 1}
 HALO = [withStroke(linewidth=3, foreground="white")]
 

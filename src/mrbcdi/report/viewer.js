@@ -22,7 +22,7 @@ function camera() {
 
 // The side of the scene's box in a plot of this size, and where a point falls. Plotly's height is 2 units.
 function framing({ width, height } = crystal.getBoundingClientRect()) {
-  const across = width, down = height - BAR, side = 1.25 * byId("zoom").value * Math.min(1, (0.8 * across) / down);
+  const across = width, down = height - BAR, side = 1.12 * byId("zoom").value * Math.min(1, (0.8 * across) / down);
   const pixel = (point) => [1, -1].map((sign, n) => [across, down][n] / 2 + (sign * dot(view[n], sum(point, middle, -1)) * side * down) / 2 / extent);
   return { side, pixel };
 }
@@ -160,8 +160,9 @@ function reset() {
   return drawAll();
 }
 
+// Without the slices' outlines.
 function save() {
-  const figure = { data: crystal.data, layout: layout(PRINT), config: { plotGlPixelRatio: PRINT.scale } };
+  const figure = { data: crystal.data.filter((trace) => !TINTS.includes(trace.line?.color)), layout: layout(PRINT), config: { plotGlPixelRatio: PRINT.scale } };
   return Plotly.downloadImage(figure, { format: "png", filename: field.name.replace(/[^\w−-]+/g, "_").replace(/_$/, ""), ...PRINT });
 }
 
