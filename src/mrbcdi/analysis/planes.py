@@ -40,7 +40,7 @@ def find_planes(mesh: Mesh, voxel_nm: float) -> list[Plane]:
     mean = mesh.normals
     for _ in range(4):
         mean = mesh.links @ mean / mesh.links.sum(1).clip(1)[:, None]
-    radius, planes = np.sqrt(areas.sum() / (4 * np.pi)), []
+    radius, planes = np.sqrt(areas.sum() / (4 * np.pi)), list[Plane]()
     free, untried = np.ones((2, len(points)), bool)
     for seed in np.argsort(-np.linalg.norm(mean, axis=1)):
         if not untried[seed]:
