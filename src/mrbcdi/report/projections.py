@@ -29,7 +29,7 @@ def projections_figure(experiment: Experiment, fit: Fit, labels: list[str]) -> F
         counts, strays, places = counts * ~mask, strays & ~mask, _places(scan, details[number])
         for across, (axes, (right, down)) in enumerate(zip(row, PANELS, strict=True)):
             x, y, sums = places[right], places[down], np.where(mask.all(across), np.nan, counts.sum(across))
-            norm.vmax = np.nanmax(sums, initial=norm.vmax)
+            norm.vmax = np.nanmax(sums, initial=norm.vmax or 1)
             image = axes.imshow(sums, COUNTS, norm, aspect="auto", extent=(*_ends(x), *_ends(y)[::-1]))
             # Whole frames would cover all of the projection along the frames.
             outlined = (strays if across else strays[~(strays | mask).all((1, 2))]).any(across)
