@@ -83,3 +83,13 @@ def test_a_truncated_chunk_is_refused(tmp_path, experiment):
     chunk.write_bytes(chunk.read_bytes()[:20])
     with pytest.raises(MrbcdiError, match="damaged"):
         store.load(tmp_path / "e.zarr", Experiment)
+
+
+def test_a_large_gain_takes_little_room_and_comes_back_exactly(tmp_path):
+    rng = np.random.default_rng(0)
+    gain = (rng.uniform(0.9, 1.1, (70, 1, 1)) * rng.lognormal(0, 0.1, (256, 256))).astype(np.float32)
+    gain[rng.random(gain.shape) < 0.01] = 1
+    axes = [np.arange(n, dtype=float) for n in gain.shape]
+    store.save(tmp_path / "s.zarr", Scan("1", *np.eye(3), np.eye(3), axes, 0 * gain, gain, gain == 1))
+    np.testing.assert_array_equal(store.load(tmp_path / "s.zarr", Scan, lean=True).gain, gain)
+    assert sum(path.stat().st_size for path in tmp_path.rglob("*")) < gain.nbytes / 3

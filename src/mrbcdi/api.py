@@ -12,6 +12,7 @@ from .config.measured import Measured
 from .config.sample import Sample
 from .data import Experiment
 from .errors import MrbcdiError
+from .prepare.beamtime import expanded
 from .prepare.geometry import measure_geometry
 from .prepare.orient import load_measured, marked_as_simulated
 from .prepare.window import crop
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
     Source = Reconstruction | Analysed | str | Path
 
-FIT_KEYS = ("seed", "device", "grid", "plan", "search", "solver", "substrate", "twin")
+FIT_KEYS = ("seed", "device", "grid", "longer", "plan", "search", "solver", "start_from", "substrate", "twin")
 
 
 def load_scans(config: str | Path | Mapping[str, Any], sample: str | None = None) -> Experiment:
@@ -65,7 +66,9 @@ def view_frames(config: str | Path | Mapping[str, Any], sample: str | None = Non
 
 def _chosen(config: str | Path | Mapping[str, Any], sample: str | None) -> Sample:
     samples = (
-        validate({"samples": {"sample": config}}) if isinstance(config, Mapping) else load_config(config)
+        validate({"samples": {"sample": config}})
+        if isinstance(config, Mapping)
+        else expanded(load_config(config))
     ).samples
     if sample is None and len(samples) == 1:
         [sample] = samples
@@ -98,8 +101,10 @@ def _loaded(chosen: Sample) -> Experiment:
 def reconstruct(scans: Experiment, **settings: Any) -> Reconstruction:
     """Fit a crystal to the scans, in this process. Warns if the fit did not converge.
 
-    `settings` are the config's `seed`, `device`, `grid`, `plan`, `search`, `solver`, `substrate` and `twin`.
+    `settings` are the config's `seed`, `device`, `grid`, `longer`, `plan`, `search`, `solver`, `start_from`,
+    `substrate` and `twin`.
     """
+    from .result.earlier import earlier_crystal
     from .result.finish import finish
     from .solve.policy import solve
 
@@ -107,7 +112,8 @@ def reconstruct(scans: Experiment, **settings: Any) -> Reconstruction:
         raise MrbcdiError(f"reconstruct takes {', '.join(FIT_KEYS)}; not {', '.join(sorted(unknown))}")
     checked = _checked(settings)
     geometry = measure_geometry(scans, checked.grid)
-    return _announced(finish(scans, geometry, solve(scans, geometry, checked), checked.twin))
+    earlier = earlier_crystal(checked.start_from, scans, geometry) if checked.start_from else None
+    return _announced(finish(scans, geometry, solve(scans, geometry, checked, earlier), checked.twin))
 
 
 def analyse(config: str | Path | Mapping[str, Any], sample: str | None = None) -> "Analysed":
@@ -170,6 +176,7 @@ def measure_stress(source: "Source", material: Any = None, elastic_gpa: Any = No
 def compare_states(folders: "Mapping[str, Source]") -> "Series":
     """States of one crystal against the first, given each one's name and its folder or its `analyse`."""
     from .analysis import series
+    from .analysis.states import State, stored_state
 
     if len(folders) < 2:
         raise MrbcdiError("compare_states needs two or more states")
@@ -179,7 +186,8 @@ def compare_states(folders: "Mapping[str, Source]") -> "Series":
             raise MrbcdiError(
                 f"{name} has no error bars. Give its `analyse`, or its folder after the target `all`."
             )
-        states[name] = series.State(found.result, found.errors, found.surface)
+        own = State(found.result, found.errors, found.surface)
+        states[name] = stored_state(Path(folder)) if isinstance(folder, str | Path) else own
     return series.compare_states(states)
 
 

@@ -106,8 +106,23 @@ def _write(group: zarr.Group, members: dict[str, Any]) -> None:
         if _is_group(value):
             inner = _members(value)
             _write(group.create_group(name, attributes=_attributes(inner)), inner)
+        elif name == "gain" and value.nbytes > CHUNK_BYTES and value.dtype == np.float32 and np.ptp(value):
+            _write(group.create_group(name), _factors(value))
         elif _is_large(value):
             _write_array(group, name, value)
+
+
+def _factors(gain: np.ndarray) -> dict[str, np.ndarray]:
+    """A gain is nearly a factor by frame times one by pixel. The rest, in its last bits, packs well."""
+    by_pixel = np.median(gain[:: 1 + len(gain) // 7], axis=0)
+    by_frame = np.median(gain[:, ::8, ::8] / by_pixel[::8, ::8].clip(1e-9), axis=(1, 2))
+    rest = gain.view(np.int32) - _bits(by_frame, by_pixel)
+    return {"by_frame": by_frame, "by_pixel": by_pixel, "rest": rest}
+
+
+def _bits(by_frame: np.ndarray, by_pixel: np.ndarray) -> np.ndarray:
+    """Of their product, and a little less, so that a small rest is positive and fills one byte."""
+    return np.multiply.outer(by_frame, by_pixel).view(np.int32) - 128
 
 
 def _members(value: Any) -> dict[str, Any]:
@@ -157,6 +172,11 @@ def _member(group: Any, name: str, hint: Any, lean: bool = False) -> Any:
     member = group[name]
     if hint is not np.ndarray:
         return _read(member, hint, lean)
+    if isinstance(member, zarr.Group):
+        by_frame, by_pixel, rest = (
+            _member(member, key, np.ndarray) for key in ("by_frame", "by_pixel", "rest")
+        )
+        return (rest + _bits(by_frame, by_pixel)).view(np.float32)
     if lean and not member.nchunks_initialized:
         return np.broadcast_to(member.fill_value, member.shape)
     return member[...]

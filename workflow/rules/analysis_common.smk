@@ -58,10 +58,6 @@ def of_states(path):
     return lambda wildcards: expand(path, sample=PLANNER.series[wildcards.series])
 
 
-def series_memory(wildcards, attempt):
-    return attempt * (1500 + 250 * len(PLANNER.series[wildcards.series]))
-
-
 def report_outputs():
     """Each file takes time to plan, so of a job's files only one is asked for, and any that has gone."""
     ends = ["report.html", f"exports/{EXPORTS[0]}", f"exports/{MESHES[0]}", f"tables/{TABLES[0]}.csv"]

@@ -43,17 +43,21 @@ class Analysed:
 def analysed(experiment: Experiment, sample: Sample) -> Analysed:
     """The workflow's stages, in its order."""
     from ..model.predict import predict
+    from ..result.earlier import earlier_crystal
     from ..solve.choose import keep_best
     from ..solve.fitting import Fitting
     from ..solve.policy import fit_half, refit, run_epochs, search
 
     geometry = measure_geometry(experiment, sample.grid)
     fitting = Fitting(geometry, sample.solver, sample.seed, sample.device, substrate=sample.substrate)
-    starts = {number: search(experiment, sample, number, fitting) for number in sample.starts}
+    earlier = earlier_crystal(sample.start_from, experiment, geometry) if sample.start_from else None
+    starts = {
+        number: search(experiment, sample, number, fitting, earlier=earlier) for number in sample.starts
+    }
     start = keep_best(experiment, list(starts.values()))
     fit = run_epochs(experiment, start, sample.plan, fitting)
     result = finish(experiment, geometry, fit, sample.twin)
-    halves = [fit_half(experiment, n, start, fit, sample, fitting, starts.get(n)) for n in (1, 2)]
+    halves = [fit_half(experiment, n, start, fit, sample, fitting, starts.get(n), earlier) for n in (1, 2)]
     uncertainty = measure_uncertainty(result, experiment, fit, halves, sample.seed, sample.device)
     again = partial(refit, epochs=sample.plan[1:] or sample.plan, fitting=fitting)
     as_fitted = finish(experiment, geometry, fit) if sample.twin else result
