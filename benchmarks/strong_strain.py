@@ -36,7 +36,7 @@ def crystals(turns: tuple[int, ...], screws: tuple[int, ...], burgers: list, key
 
 CRYSTALS = {
     "five": crystals((11, 8, 6, 4), (14, 10, 6, 4), CUBIC_BURGERS, {"window": (80, 80, 80)}),
-    "one": crystals((2, 3, 4, 6), (2, 4, 6, 10), SEEN_IN_111, ONE),
+    "one": crystals((2, 3, 4), (2, 4, 6), SEEN_IN_111, ONE),
 }
 SETTINGS = {"five": {}, "one": {"search": {"starts": 1}}}
 

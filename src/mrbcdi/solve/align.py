@@ -10,6 +10,7 @@ from ..body import level
 from ..data import BOX, voxel_centres
 
 EMPTY, FULL = 0.33, 0.9  # tuned; the magnitudes, relative to the body's, that give density 0 and 1
+TIGHT_EMPTY, TIGHT_FULL = 0.5, 0.75  # tuned; the same, for a sharper surface
 THINNEST = 0.5  # relative to the body's, the least magnitude that an uneven crystal keeps whole
 EDGE_BLUR = 8  # tuned; in voxels squared, of the filter that brings out a surface
 FINER = 3  # steps of a shift in each voxel
@@ -17,6 +18,11 @@ FINER = 3  # steps of a shift in each voxel
 
 def solid(magnitude: Tensor) -> Tensor:
     return ((magnitude / level(magnitude) - EMPTY) / (FULL - EMPTY)).clamp(0, 1)
+
+
+def tight(magnitude: Tensor) -> Tensor:
+    """Like `solid`, but with less room to explain the counts by a wrong phase and a dimmer part."""
+    return ((magnitude / level(magnitude) - TIGHT_EMPTY) / (TIGHT_FULL - TIGHT_EMPTY)).clamp(0, 1)
 
 
 def graded(magnitude: Tensor) -> Tensor:

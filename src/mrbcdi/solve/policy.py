@@ -38,7 +38,7 @@ from .following import as_searched, calibrated, carried, flickering, keeps_up, l
 from .grid import touches
 from .hand import better_image, with_hand
 from .photons import photon_half
-from .projections import DOMAIN_RESTARTS, DOMAINS, EVEN, LONG, RESTARTS, UNEVEN
+from .projections import DOMAIN_RESTARTS, DOMAINS, EVEN, RESTARTS, SLOW, UNEVEN
 from .published import published_epoch, published_start
 from .selection import offers_a_choice, with_chosen_terms, with_optional_terms
 from .steep import MOST_KINKS, count_kinks
@@ -63,15 +63,14 @@ SEVERAL_REFLECTIONS = (
 )
 # Attempts can agree on a mixture of the crystal and its inverted image, so only many of them show it up.
 ONE_REFLECTION = (
-    *[Strategy(EVEN)] * 7,
-    Strategy(LONG, alone=COARSE),
-    *[Strategy(UNEVEN, alone=COARSE)] * 2,
+    *[Strategy(EVEN)] * 6,
+    *[Strategy(SLOW, alone=COARSE), Strategy(UNEVEN, alone=COARSE)] * 2,
     Strategy(UNEVEN, alone=COARSE, agreed=inf),
-    Strategy(LONG, alone=COARSE, agreed=inf),
+    Strategy(SLOW, alone=COARSE, agreed=inf),
 )
 STRONGLY_STRAINED = {
     SEVERAL_REFLECTIONS: (Strategy(RESTARTS, alone=TOLERATED), *SEVERAL_REFLECTIONS[1:]),
-    ONE_REFLECTION: (*[Strategy(RESTARTS)] * 7, *ONE_REFLECTION[7:]),
+    ONE_REFLECTION: (*[Strategy(RESTARTS)] * 6, *ONE_REFLECTION[6:]),
 }
 LONG_TRIAL = Epoch(resolution="medium", iterations=72, step_phase=0.06)
 COARSE_EPOCH = Epoch(resolution="coarse", iterations=45, step_phase=0.06)

@@ -4,16 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from torch import Tensor
 
 from ..data import BOX, Fit, voxel_centres
 from ..model.terms.offset import Offset
-from .align import graded, solid
+from .align import graded, solid, tight
 from .domains import find_domains
 from .grid import with_waves
 from .lift import displacement_for
 from .problem import Problem
 from .restarts import InCommonShape, InOtherShapes
-from .rounds import Run
+from .rounds import MEMORY, SMOOTHING, Run
 from .tuning import ROOM
 
 
@@ -34,8 +35,15 @@ class Schedule:
     iterations: int = 30  # in a round
     between: Callable[[Run], Callable[[float], bool]] = aligning  # gives what is done, and whether to go on
     blur: float = 0  # of the magnitudes, or a reflection that outweighs the rest could grow a chequerboard
-    uneven: bool = False  # whether the density is left as it is, or pushed towards one level
+    body: Callable[[Tensor], Tensor] = solid  # the density, from the magnitudes
     room: float = ROOM  # more where strain or a dense core hides a part of the autocorrelation
+    memory: float = MEMORY
+    smoothing: float = SMOOTHING
+
+    @property
+    def uneven(self) -> bool:
+        """Whether the density is left as it is, and not pushed towards one level."""
+        return self.body is graded
 
     @property
     def domains(self) -> bool:
@@ -43,15 +51,16 @@ class Schedule:
 
 
 EVEN = Schedule("even", (0,) * 4)
-LONG = Schedule("even", (0,) * 10)
-UNEVEN = Schedule("uneven", (0,) * 8, uneven=True, room=1.5)
+# Where the phase is steep, a shape that follows the magnitudes quickly shrinks onto the gentler part.
+SLOW = Schedule("slowly", (0,) * 6, 100, blur=0.2, body=tight, room=1.5, memory=0.015, smoothing=0.1)
+UNEVEN = Schedule("uneven", (0,) * 8, body=graded, room=1.5)
 DOMAINS = Schedule("with domains", (0.9,) * 4 + (0.6,) * 2)
 RESTARTS = Schedule("with restarts", (0,) * 28, 50, InCommonShape, blur=0.1, room=1.35)
 DOMAIN_RESTARTS = Schedule("with domains and restarts", (0.9,) * 11, 100, InOtherShapes)
 
 
 def project(problem: Problem, blank: Fit, g: np.ndarray, schedule: Schedule, rng: np.random.Generator) -> Run:
-    run = Run(problem, blank, g, rng, graded if schedule.uneven else solid)
+    run = Run(problem, blank, g, rng, schedule.body, schedule.memory, schedule.smoothing)
     goes_on = schedule.between(run)
     for number, own in enumerate(schedule.rounds):
         if number and not goes_on(own):

@@ -36,7 +36,7 @@ SMOOTHING = 0.15  # weight of each of the six neighbours in a voxel's phase
 class Run:
     """The reflections' waves and mean magnitudes, from round to round.
 
-    `body` makes a density of the mean magnitude.
+    `body` makes a density of the mean magnitude. `memory` and `smoothing` are as the constants above.
     """
 
     def __init__(
@@ -46,8 +46,11 @@ class Run:
         g: np.ndarray,
         rng: np.random.Generator,
         body: Callable[[Tensor], Tensor],
+        memory: float = MEMORY,
+        smoothing: float = SMOOTHING,
     ) -> None:
         self.problem, self.g, self.rng, self.body = problem, g, rng, body
+        self.memory, self.smoothing = memory, smoothing
         self.guide(np.ones((1, len(g))))
         self.magnitudes = problem.tensor(blank.density).repeat(len(g), 1, 1, 1)
         self.waves = torch.polar(self.magnitudes, self.random_phases())
@@ -84,10 +87,10 @@ class Run:
             pulled = [step(wave, iteration == 0) for step, wave in zip(self.steps, waves, strict=True)]
             parts = torch.view_as_real(torch.stack(pulled)).movedim(4, 0).contiguous().mul_(envelope)
             plain = _modulus(parts)
-            smooth = _modulus(_blur(parts, SMOOTHING))
+            smooth = _modulus(_blur(parts, self.smoothing))
             # A reflection that sets its density alone could grow a chequerboard, which lies beyond the band.
             plain = _blur(plain, blur) if blur else plain
-            magnitudes.lerp_(plain.lerp_(smooth, 0.5) if own else plain, MEMORY)
+            magnitudes.lerp_(plain.lerp_(smooth, 0.5) if own else plain, self.memory)
             density = self.shape(own)
             phasors = parts.div_(smooth)
             waves = torch.complex(*(phasors * density))
