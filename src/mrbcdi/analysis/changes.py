@@ -18,7 +18,7 @@ from .states import Seen
 SIGNIFICANT = 3  # standard errors; the error bars themselves are good to a factor of 2
 CHANGED = 0.02  # of the common interior; error bars that are too small by half leave less than this
 HELD_BY_PRIORS = 2  # the variance of a fit over what its halves show, if more photons only bring finer detail
-SMALLEST_PIECE = 12  # voxels; tuned. A corner of one crystal comes out differently in up to half as many
+SMALLEST_PIECE = 12  # voxels; a judgement of what is more than a corner that came out differently
 STEADY = 1e-5  # a judgement; the share by which the energy and the crystal's place in the beam drift
 
 

@@ -15,7 +15,7 @@ from .states import Seen
 from .surface import Facet, volume_sd
 
 SIZE = 0.002  # of a length, in measured scans, where the detector's distance and the steps are fitted
-UNSHARED = 0.25  # tuned; of the errors of the surface's place and of a facet's strain, in a pair
+UNSHARED = 0.25  # tuned; of the error of the surface's place, in a pair
 SAME_FACET_DEG = 8
 STILL_VOXELS = 1.5  # a line is traced no better than this
 SAME_BURGERS = 0.15  # of the cell's axes
@@ -98,9 +98,7 @@ class Tracker:
         for facet in seen.state.surface.facets:
             face = self._face(seen, facet)
             face.areas[self.count] = _Value(facet.area_nm2, facet.area_sd_nm2)
-            value, sd, _ = _facet_strain(seen, facet, self.directions @ face.normal)
-            is_paired = sd and seen.is_pair_of(self.first)
-            face.strains[self.count] = _Value(value, sd, np.sqrt(2) * UNSHARED * sd if is_paired else None)
+            face.strains[self.count] = _facet_strain(seen, facet, self.directions @ face.normal)
         self._follow_dislocations(seen)
         self.count += 1
 
