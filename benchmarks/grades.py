@@ -2,8 +2,8 @@
 
     python benchmarks/grades.py [--first 1] [--count 40] [--keep FOLDER]
 
-Prints Markdown tables. Exits 1 unless 19 of 20 shapes and strains graded good hold, and 3 of 4 right
-crystals are graded good. Thresholds were set on the crystals from 101 to 136, so do not report on those.
+Prints Markdown tables. Exits 1 unless 19 of 20 good grades of each kind hold, and 3 of 4 right crystals
+are graded good. Thresholds were set on crystals 101 to 136, so report on others.
 """
 
 import argparse
@@ -65,7 +65,7 @@ def outcome(number: int, folder: Path | None) -> Outcome:
     uncertainty = measure_uncertainty(result, experiment, fit, drawn.halves, drawn.sample.seed)
     errors, surface = uncertainty.errors, measure_surface(result, uncertainty.errors)
     judged = full_verdict(result, experiment, geometry, fit, uncertainty, surface)
-    trust = grades(judged, result, experiment, errors)
+    trust = grades(judged, result, experiment, uncertainty)
 
     crystal = make_crystal(simulated, experiment.lattice)
     true, (points, step), [along] = compare_result(crystal, result), crystal.points(), result.directions
@@ -76,7 +76,7 @@ def outcome(number: int, folder: Path | None) -> Outcome:
     volume_error = abs(result.support.sum() * result.voxel_nm**3 - len(points) * step**3)
     holds = {
         "shape": true.overlap >= LEAST_OVERLAP,
-        "size": volume_error <= 2 * volume_sd(surface, result.voxel_nm, result.size_sd),
+        "size": volume_error <= 2 * volume_sd(surface, result.voxel_nm, uncertainty.size_sd(result)),
         "strain": min(claims) >= 0.5,
         "hand": true.twin > 0,
     }
@@ -99,12 +99,11 @@ def summarised(outcomes: list[Outcome]) -> bool:
     print("|---" * 5 + "|")
     met = True
     for key in GRADED:
-        good, held = (
-            sum(each.good[key] and (each.holds[key] or any_) for each in outcomes) for any_ in (1, 0)
-        )
+        held = sum(each.good[key] and each.holds[key] for each in outcomes)
         of_right, of_wrong = (sum(each.good[key] for each in kind) for kind in (right, wrong))
+        good = of_right + of_wrong
         print(f"| {key} | {good} | {held} | {of_right} | {of_wrong} |")
-        met &= key in ("size", "hand") or (held >= 0.95 * good and of_right >= 0.75 * len(right))
+        met &= held >= 0.95 * good and (key == "hand" or of_right >= 0.75 * len(right))
     at_first = [sum(each.converged_at_first for each in kind) for kind in (right, wrong)]
     print("\nConverged before the halves: {} right ones and {} wrong ones.".format(*at_first))
     claims = np.array([each.claims for each in outcomes if each.good["strain"]]).reshape(-1, 2)
@@ -112,6 +111,7 @@ def summarised(outcomes: list[Outcome]) -> bool:
         if own.size:
             spread = "{:.2f}, {:.2f} and {:.2f}".format(*np.quantile(own, [0, 0.5, 1]))
             print(f"Claimed over true error of {name}, where good: least, median and most are {spread}.")
+            print(f"It is between 0.5 and 2 in {np.sum((own >= 0.5) & (own <= 2))} of {own.size}.")
     return met
 
 

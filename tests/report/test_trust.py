@@ -42,7 +42,7 @@ def graded(misfit=5e-3, agreement=AGREED, reflections=1, rad=0.0, twin=False, **
     errors = estimate_errors(result, as_registered(result), as_registered(result))
     uncertainty = Uncertainty(errors, None, agreement=agreement)
     judged = full_verdict(result, experiment, GEOMETRY, fit, uncertainty, measure_surface(result))
-    trust = grades(judged, result, experiment, errors)
+    trust = grades(judged, result, experiment, uncertainty)
     return SimpleNamespace(**locals(), grades=[each.grade for each in trust.values()])
 
 
@@ -64,6 +64,7 @@ def test_a_measured_particle_whose_starts_agree_may_be_used():
     [
         ({"confirmed": False, "agreement": ASTRAY}, False, "bad"),
         ({"confirmed": False}, False, "good"),  # the halves' searches confirm it
+        ({"confirmed": False, "followed": True}, False, "bad"),
         ({"confirmed": False, "agreement": ASTRAY, "misfit": 3e-3}, True, "bad"),
         ({"agreement": ASTRAY}, True, "doubtful"),
         ({"misfit": 0.02}, True, "doubtful"),
@@ -99,7 +100,7 @@ def test_nothing_may_be_used_if_the_facets_show_the_detector_to_be_mirrored(colu
     surface = SimpleNamespace(facets=[SimpleNamespace(normal=normal) for normal in normals])
     measured = replace(found.experiment, source="measured")
     judged = full_verdict(found.result, measured, GEOMETRY, found.fit, found.uncertainty, surface)
-    shape = grades(judged, found.result, measured, found.errors)["shape"]
+    shape = grades(judged, found.result, measured, found.uncertainty)["shape"]
     assert (shape.grade, judged.converged) == (("good", True) if columns == 1 else ("bad", False))
     assert ("reversing `columns`" in judged.sentence) == (columns == -1) and ". " not in shape.why
 

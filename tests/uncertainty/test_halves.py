@@ -68,6 +68,12 @@ def test_a_half_casts_doubt_on_the_result_if_another_shape_fits_far_better(shift
     assert bool(doubt and "mixture of the crystal and" in doubt.why) == (shift == 1 and misfit == 1e-5)
 
 
+def test_halves_that_are_smaller_widen_the_error_of_the_size():
+    result, smaller = exact_result(CRYSTAL, side=26), exact_fit(CRYSTAL, 4, 26, voxel_nm=12 / 0.9).density
+    agreement = measure_agreement(result, FULL, [FULL, FULL], [smaller, smaller])
+    assert agreement.size_sd == pytest.approx(0.1, abs=0.005) and "overlap" in agreement.doubt(True).why
+
+
 def test_an_ideal_model_of_the_corrected_scans_is_the_fits_model_of_the_true_ones():
     crystal, experiment = simulate(Simulated(size_nm=200, window=(24, 24, 24), oversampling=3, reflections=1))
     rng, ideal = np.random.default_rng(0), replace(exact_fit(crystal, 1, 10), terms=[{}])

@@ -24,7 +24,8 @@ def full_verdict(
     surface: Surface,
 ) -> Verdict:
     agreement = uncertainty.agreement
-    fit = replace(fit, confirmed=fit.confirmed or bool(agreement and agreement.confirms))
+    if agreement and agreement.confirms and not fit.followed:  # a follower's halves make no searches
+        fit = replace(fit, confirmed=True)
     support = np.flip(result.support) if result.twin else result.support
     missing = unmeasured_share(experiment, fit)
     judged = with_doubts(verdict(experiment, geometry, fit), experiment, fit, support, missing)

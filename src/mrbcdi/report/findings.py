@@ -43,7 +43,7 @@ class Findings:
 
     @cached_property
     def trust(self) -> Trust:
-        return grades(self.verdict, self.reconstruction, self.experiment, self.uncertainty.errors)
+        return grades(self.verdict, self.reconstruction, self.experiment, self.uncertainty)
 
 
 def load_findings(paths: Mapping[str, str]) -> Findings:

@@ -38,7 +38,7 @@ def summarise(found: Findings) -> dict[str, Any]:
     result, uncertainty, left_out = found.reconstruction, found.uncertainty, found.leave_one_out
     errors, resolution = uncertainty.errors, uncertainty.resolution
     x = voxel_centres(result.support.shape, result.voxel_nm)[result.support]
-    size_nm = np.ptp(x, axis=0) + result.voxel_nm
+    size_nm, size_sd = np.ptp(x, axis=0) + result.voxel_nm, uncertainty.size_sd(result)
     on, effects = set().union(*found.fit.terms), found.fit.effects
     return {
         "format_version": FORMAT_VERSION,
@@ -51,9 +51,9 @@ def summarise(found: Findings) -> dict[str, Any]:
         "warnings": result.warnings + uncertainty.warnings + (left_out.warnings if left_out else []),
         "source": found.experiment.source,
         "size_nm": plain(size_nm),
-        "size_sd_nm": plain(np.hypot(result.size_sd * size_nm, result.voxel_nm / 2)),
+        "size_sd_nm": plain(np.hypot(size_sd * size_nm, result.voxel_nm / 2)),
         "volume_nm3": len(x) * result.voxel_nm**3,
-        "volume_sd_nm3": volume_sd(found.surface, result.voxel_nm, result.size_sd),
+        "volume_sd_nm3": volume_sd(found.surface, result.voxel_nm, size_sd),
         "resolution_nm": resolution.nm,
         "resolution_is_bound": resolution.is_bound,
         "fsc_nm": resolution.fsc_nm,

@@ -15,6 +15,7 @@ from ..solve.tuning import SURE_SIGMA
 from ..solve.verdict import EVERYTHING, Verdict
 from ..solve.verdict import Quantity as Quantity
 from ..uncertainty.error_bars import ErrorBars
+from ..uncertainty.halves import Uncertainty
 from .numbers import shown
 from .prose import listing
 
@@ -34,17 +35,15 @@ class Graded(NamedTuple):
 Trust = dict[Quantity, Graded]
 
 
-def grades(judged: Verdict, result: Reconstruction, experiment: Experiment, errors: ErrorBars) -> Trust:
+def grades(
+    judged: Verdict, result: Reconstruction, experiment: Experiment, uncertainty: Uncertainty
+) -> Trust:
     found = "The fit explains the counts" if judged.explained else "Independent starts find the same crystal"
-    scale = (
-        f"within {result.size_sd:.1%} if the detector's distance and the rocking step are as given"
-        if result.size_sd
-        else "on the scale that the scans give"
-    )
+    scale = "if the detector's distance and the rocking step are as given"
     trust: Trust = {
         "shape": Graded("good", f"{found}, and each half of the photons gives this shape again."),
-        "size": Graded("good", f"The size follows from the shape, {scale}."),
-        "strain": _strain(result, errors),
+        "size": Graded("good", f"All lengths share an error of {uncertainty.size_sd(result):.1%}, {scale}."),
+        "strain": _strain(result, uncertainty.errors),
         "mean_strain": _mean_strain(result, experiment),
         "hand": _hand(result),
     }

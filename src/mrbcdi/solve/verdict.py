@@ -70,9 +70,9 @@ def _search(experiment: Experiment, fit: Fit) -> Doubt | None:
     if is_explained(fit) or (fit.confirmed and is_explained(fit, TOLERATED)):
         return None
     if fit.confirmed:
-        grade = "doubtful" if experiment.reflections == 1 and is_explained(fit, MOST_ALONE) else "bad"
+        usable = experiment.reflections == 1 and is_explained(fit, MOST_ALONE)
         why = "Independent starts agree, but leave more misfit than the error bars are known to allow for."
-        return Doubt(grade, EVERYTHING, why)
+        return Doubt("doubtful" if usable else "bad", EVERYTHING, why)
     unconfirmed = f"no two of {len(fit.attempts)} attempts agree"
     if len(fit.attempts) <= 1:
         unconfirmed = "no second start was made to confirm the crystal"

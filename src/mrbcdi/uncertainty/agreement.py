@@ -24,6 +24,7 @@ class Agreement:
     overlap: float  # the least between any two of the three shapes
     likeness: float  # the correlation of the less alike half's waves with the result's
     outdone: bool  # whether a half found another shape, which fits far better
+    size_sd: float = 0  # the rms share by which the halves' lengths differ from the result's
 
     @property
     def confirms(self) -> bool:
@@ -56,4 +57,5 @@ def measure_agreement(
         min(overlap(*pair) for pair in combinations((full, *bodies), 2)),
         min(likeness(fit, half, result.g) for half in halves),
         any(is_clearly_worse(fit, half) and overlap(full, body) < SAME_SHAPE for half, body in pairs),
+        float(np.sqrt(np.mean([(np.cbrt(body.sum() / full.sum()) - 1) ** 2 for body in bodies]))),
     )

@@ -26,6 +26,10 @@ class Uncertainty:
     warnings: list[str] = field(default_factory=list)  # only in stores that have no `agreement`
     agreement: Agreement | None = None
 
+    def size_sd(self, result: Reconstruction) -> float:
+        """The relative error that all lengths share: the calibration's, and what the halves show."""
+        return float(np.hypot(result.size_sd, self.agreement.size_sd if self.agreement else 0))
+
 
 def measure_uncertainty(
     result: Reconstruction,
