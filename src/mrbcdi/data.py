@@ -208,6 +208,7 @@ class Geometry:
     warnings: list[str] = field(default_factory=list)
     box_voxels: int | None = None  # the side of the paper's cube, if the config gives it
     strongly_strained: bool = False  # whether several peaks are wider than the shape can make them
+    voxel_is_given: bool = False  # whether the config sets the fine one
 
 
 @dataclass(frozen=True)

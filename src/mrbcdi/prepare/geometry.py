@@ -79,7 +79,9 @@ def measure_geometry(experiment: Experiment, grid: Grid, each: Callable = map) -
     fringes = np.sort(bands)[::-1] * thickness  # a second crystal widens a peak too, but only one
     steep = bool(len(scans) > 1 and fringes[0] > SHAPE_FRINGES and fringes[1] > SHAPE_FRINGES - 1)
     voxels = float(max(coarse, fine)), float(fine)
-    return Geometry(sampling, span, ellipsoid, size, *voxels, warnings, grid.box_voxels, steep)
+    return Geometry(
+        sampling, span, ellipsoid, size, *voxels, warnings, grid.box_voxels, steep, bool(grid.voxel_nm)
+    )
 
 
 def _profile(scan: Scan) -> Profile:

@@ -32,7 +32,7 @@ from .corrections import (
     with_choices,
     with_corrections,
 )
-from .epoch import descended, is_fine
+from .epoch import descended, is_fine, on_finer_voxels
 from .fitting import Fitting
 from .following import as_searched, calibrated, carried, flickering, keeps_up, long_epoch, without_flicker
 from .grid import touches
@@ -185,6 +185,13 @@ def converge(
         else:
             break
         fit = descended(experiment, replace(fit, losses=losses), epoch, fitting, stage, margins)
+    if (
+        experiment.reflections == 1
+        and (finer := on_finer_voxels(epoch, fitting))
+        and count_kinks(fit, experiment.g)
+    ):
+        log.info("once more on finer voxels, since the phase is steep and no other reflection holds u there")
+        fit = descended(experiment, replace(fit, losses=losses), finer, fitting, stage, margins)
     return fit
 
 
