@@ -19,14 +19,6 @@ def is_fine(epoch: Epoch, fitting: Fitting) -> bool:
     return voxel_for(epoch, fitting.geometry) <= fitting.geometry.fine_voxel_nm
 
 
-def on_finer_voxels(epoch: Epoch, fitting: Fitting) -> Epoch | None:
-    """With twice as many voxels and iterations. None unless its own are the finest, and not the user's."""
-    if epoch.resolution != "fine" or fitting.geometry.voxel_is_given:
-        return None
-    voxel_nm = fitting.geometry.fine_voxel_nm / 2 ** (1 / 3)
-    return epoch.model_copy(update={"resolution": voxel_nm, "iterations": 2 * epoch.iterations})
-
-
 def descended(
     experiment: Experiment, fit: Fit, epoch: Epoch, fitting: Fitting, stage: str, margins: int
 ) -> Fit:

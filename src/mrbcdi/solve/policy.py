@@ -32,7 +32,7 @@ from .corrections import (
     with_choices,
     with_corrections,
 )
-from .epoch import descended, is_fine, on_finer_voxels
+from .epoch import descended, is_fine
 from .fitting import Fitting
 from .following import as_searched, calibrated, carried, flickering, keeps_up, long_epoch, without_flicker
 from .grid import touches
@@ -41,7 +41,7 @@ from .photons import photon_half
 from .projections import DOMAIN_RESTARTS, DOMAINS, EVEN, RESTARTS, SLOW, UNEVEN
 from .published import published_epoch, published_start
 from .selection import offers_a_choice, with_chosen_terms, with_optional_terms
-from .steep import MOST_KINKS, count_kinks
+from .steep import MOST_KINKS, count_kinks, for_steep_phase, is_steep
 from .strengths import with_chosen_priors
 from .trial import Trial
 from .tuning import COARSE, FOUND, MOST_REPEATS, MOST_ROOM, ROOM, TOLERATED
@@ -185,13 +185,10 @@ def converge(
         else:
             break
         fit = descended(experiment, replace(fit, losses=losses), epoch, fitting, stage, margins)
-    if (
-        experiment.reflections == 1
-        and (finer := on_finer_voxels(epoch, fitting))
-        and count_kinks(fit, experiment.g)
-    ):
-        log.info("once more on finer voxels, since the phase is steep and no other reflection holds u there")
-        fit = descended(experiment, replace(fit, losses=losses), finer, fitting, stage, margins)
+    if experiment.reflections == 1 and epoch.resolution == "fine" and is_steep(fit, experiment.g):
+        log.info("once more, at length, since a steep phase settles slowly in one reflection")
+        closing = for_steep_phase(fit, experiment.g, fitting.geometry)
+        fit = descended(experiment, replace(fit, losses=losses), closing, fitting, stage, margins)
     return fit
 
 

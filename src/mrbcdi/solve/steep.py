@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..body import kinks, normalised, phase_steps
-from ..data import BOX, Fit
+from ..config.solver import Epoch
+from ..data import BOX, Fit, Geometry
 
 # All tuned.
 REACH = 2  # voxels over which a slope is averaged
@@ -37,6 +38,20 @@ def count_kinks(fit: Fit, g: np.ndarray) -> int:
     """The voxels that are kinked where a phase is steep."""
     waves = np.exp(2j * np.pi * np.tensordot(g, fit.u, 1))
     return int(steep_kinks(waves, normalised(fit.density) > 0.5).sum())
+
+
+def is_steep(fit: Fit, g: np.ndarray) -> bool:
+    """Whether it is kinked anywhere, or its phase spreads so far that the wave's mean is under a half."""
+    waves = np.exp(2j * np.pi * g @ fit.u[:, normalised(fit.density) > 0.5])
+    return bool(np.abs(waves.mean(1)).min() < 0.5 or count_kinks(fit, g))
+
+
+def for_steep_phase(fit: Fit, g: np.ndarray, geometry: Geometry) -> Epoch:
+    """A long epoch. Kinks call for twice as many voxels, unless the user has set their size."""
+    finer = count_kinks(fit, g) and not geometry.voxel_is_given
+    return Epoch(
+        resolution=geometry.fine_voxel_nm / np.cbrt(1 + bool(finer)), iterations=150, step_phase=0.06
+    )
 
 
 def steep_kinks(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:
