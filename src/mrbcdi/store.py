@@ -21,7 +21,7 @@ import zarr.codecs
 from .errors import MrbcdiError
 from .provenance import versions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ATTRIBUTE_LIMIT = 256  # arrays up to this size are kept as JSON: each Zarr array costs milliseconds
 CHUNK_BYTES = 2**24  # a larger stack of fields is split along its first axis, such as a series' states
 

@@ -46,14 +46,12 @@ def analysed(experiment: Experiment, sample: Sample) -> Analysed:
     from ..result.earlier import earlier_crystal
     from ..solve.choose import keep_best
     from ..solve.fitting import Fitting
-    from ..solve.policy import fit_half, refit, run_epochs, search
+    from ..solve.policy import all_starts, fit_half, refit, run_epochs
 
     geometry = measure_geometry(experiment, sample.grid)
     fitting = Fitting(geometry, sample.solver, sample.seed, sample.device, substrate=sample.substrate)
     earlier = earlier_crystal(sample.start_from, experiment, geometry) if sample.start_from else None
-    starts = {
-        number: search(experiment, sample, number, fitting, earlier=earlier) for number in sample.starts
-    }
+    starts = dict(enumerate(all_starts(experiment, sample, fitting, earlier), 1))
     start = keep_best(experiment, list(starts.values()))
     fit = run_epochs(experiment, start, sample.plan, fitting)
     result = finish(experiment, geometry, fit, sample.twin)

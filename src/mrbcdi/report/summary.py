@@ -109,7 +109,7 @@ def _dislocation(line: Dislocation) -> dict[str, Any]:
 
 def _scan(found: Findings, index: int) -> dict[str, Any]:
     scan, sampling, fit = found.experiment.scans[index], found.geometry.sampling[index], found.fit
-    values = fit.terms[index]
+    values, left = fit.terms[index], found.patterns.scans[index].leftover
     terms = [{key: kind.report(scan, 0 * kind.blank(scan))[key] for key in kind.headings} for kind in TERMS]
     terms += [kind.report(scan, values[kind.name]) for kind in TERMS if kind.name in values]
     return {
@@ -121,6 +121,7 @@ def _scan(found: Findings, index: int) -> dict[str, Any]:
         "mutual_orthogonality": sampling.mutual_orthogonality,
         "misfit": fit.misfit[index],
         "noise": fit.noise[index],
+        "residual_cause": left and left.cause,
         "prtf_nm": found.uncertainty.resolution.prtf_nm[index],
     } | {key: value for report in terms for key, value in report.items()}
 

@@ -48,13 +48,13 @@ class Reconstruction:
     twin: bool
     """Whether this is the inverted image of the crystal that the solver found."""
     converged: bool
-    """Whether the fields and their error bars can be trusted."""
+    """Whether the shape and the strain may be used. The target `all` may revise that."""
     verdict: str
     """That finding, as a sentence."""
     warnings: list[str]
     """The warnings of every stage."""
     unexplained: bool = False
-    """Whether a crystal is found, but a doubt remains. The verdict names it."""
+    """Whether a converged fit leaves a misfit above the noise, or a doubt. The verdict names it."""
     hand_sigma: float | None = None
     """The standard errors by which the solver's hand leads; 3 decide it. None if nothing can tell."""
     inclusions: list[Inclusion] = field(default_factory=list)

@@ -79,8 +79,17 @@ COARSE_EPOCH = Epoch(resolution="coarse", iterations=45, step_phase=0.06)
 def solve(experiment: Experiment, geometry: Geometry, settings: Settings, earlier: Fit | None = None) -> Fit:
     """A whole plan in one process. The workflow takes the same steps, each as a job."""
     fitting = Fitting(geometry, settings.solver, settings.seed, settings.device, substrate=settings.substrate)
-    starts = [search(experiment, settings, number, fitting, earlier=earlier) for number in settings.starts]
+    starts = all_starts(experiment, settings, fitting, earlier)
     return run_epochs(experiment, keep_best(experiment, starts), settings.plan, fitting)
+
+
+def all_starts(
+    experiment: Experiment, settings: Settings, fitting: Fitting, earlier: Fit | None
+) -> list[Fit]:
+    """Only the first tries an `earlier` fit, since starts that confirm each other must be independent."""
+    return [
+        search(experiment, settings, n, fitting, None, earlier if n == 1 else None) for n in settings.starts
+    ]
 
 
 def search(
@@ -217,7 +226,8 @@ def fit_half(
 ) -> Fit:
     """To half of the photons, from a search of its own. `own` is that search, if a start saw only this half.
 
-    One that ends inverted, or clearly worse than the `full` fit, is no sample of the noise and begins again.
+    One that ends inverted, or clearly worse than the `full` fit, is no sample of the noise and begins again,
+    and only then tries the `earlier` fit.
     """
     photons, (first, *later), g = photon_half(experiment, half, fitting.seed), settings.plan, experiment.g
     tries = []
@@ -226,9 +236,8 @@ def fit_half(
     usable = sees_half(experiment, first, half, fitting.geometry) and not has_second_crystal(experiment, full)
     for number in range(MOST_REPEATS):
         if number or not (own and usable and is_as_good(own, start, g)):
-            own = search(
-                corrected(photons, full), settings, 1000 + half + 2 * number, fitting, start, earlier
-            )
+            key, lead = 1000 + half + 2 * number, earlier if number else None
+            own = search(corrected(photons, full), settings, key, fitting, start, lead)
         fit = refit(photons, with_choices(in_hand_of(start, own, g), full), later, fitting, for_fault=1)
         tries.append((is_inverted(full, fit, g), fit.excess, number, fit))
         if first.published or not (tries[-1][0] or is_clearly_worse(fit, full)):
