@@ -47,7 +47,7 @@ def results(tmp_path_factory):
 
 def test_the_series_names_what_changed_once_and_its_film_follows_the_slider_and_the_links(results, open_page):
     page = open_page((results / "pt" / "report.html").read_text("utf-8"))
-    assert "The local strain differs: 0.3 V to 0.4 V." in page.inner_text("#verdict")
+    assert "The local strain differs: 0.3\xa0V to 0.4\xa0V." in page.inner_text("#verdict")
     assert page.inner_text("#failing").splitlines()[1:] == [
         "pt-12: The starts <differ>.",
         "pt-13 failed, and is left out. No <peak>.",
@@ -55,7 +55,7 @@ def test_the_series_names_what_changed_once_and_its_film_follows_the_slider_and_
     last = page.get_attribute("#film img", "src")
     page.fill("#state", "1")
     assert (
-        page.inner_text("#caption").startswith("0.2 V, pt-9")
+        page.inner_text("#caption").startswith("0.2\xa0V, pt-9")
         and page.get_attribute("#film img", "src") != last
     )
     page.click("#play")

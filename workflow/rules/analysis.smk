@@ -121,7 +121,7 @@ rule patterns:
     log:
         f"{LOGS}/patterns.log",
     group:
-        "report"
+        with_report
     conda:
         ENVIRONMENT
     resources:
@@ -142,7 +142,7 @@ rule compare:
     log:
         f"{LOGS}/compare.log",
     group:
-        "report"
+        with_report
     conda:
         ENVIRONMENT
     resources:

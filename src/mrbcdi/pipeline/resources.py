@@ -10,7 +10,7 @@ from ..config.sample import Sample
 from ..config.solver import Epoch
 
 MOST_THREADS = 8
-GPU_THREADS = STATE_THREADS = 2
+GPU_THREADS = 2
 SNAKEMAKE_MB = 400  # on a cluster, Snakemake itself runs inside each job
 CUDA_MB = 3000  # of the host, for CUDA's libraries
 FIGURE_MB = 3e-3  # times the square of the dpi, for the pixels of two figures at once
@@ -64,7 +64,7 @@ class Estimates:
         """Two refits, or a series' states, run side by side: processes share cores better than threads do."""
         states = self._beside.get(wildcards.sample)
         if self.workflow.remote_exec or not self.workflow.local_exec:
-            return STATE_THREADS if states else self.threads(wildcards)
+            return 1 if states else self.threads(wildcards)
         cores = self.workflow.resource_settings.cores or 1
         return min(self.threads(wildcards), max(cores // (states or 2), 1))
 

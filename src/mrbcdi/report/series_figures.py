@@ -94,7 +94,7 @@ def change_figure(series: Series, maps: Maps, failing: list[bool]) -> Figure:
     pitch = wide + 1, high + int(np.ceil(1.6 * size / 72 / inches))
     tiles, bodies = np.full((2, columns * pitch[0], rows * pitch[1]), np.nan)
     figure = Figure(
-        (inches * len(tiles) + 1.1, max(inches * tiles.shape[1], 1.5) + 0.4), layout="constrained"
+        (inches * len(tiles) + 1.1, max(inches * tiles.shape[1], 1.5) + 0.75), layout="constrained"
     )
     axes = figure.add_subplot()
     for index, (tile, body) in enumerate(zip(values, density, strict=True)):
@@ -107,6 +107,7 @@ def change_figure(series: Series, maps: Maps, failing: list[bool]) -> Figure:
     image = axes.imshow(tiles.T, sheet.colours.with_extremes(bad="none"), sheet.norm, origin="lower")
     axes.contour(np.nan_to_num(bodies.T), [np.nanmax(bodies) / 2.5], colors="0.3", linewidths=0.4)
     axes.set_axis_off()
+    axes.set_ylim(bottom=-0.35 / inches)  # room for the scale bar
     axes.set_title(f"From {_name(series, 0)}, at {maps.places[0]}", size=10)
     figure.colorbar(image, label=sheet.title, fraction=0.12 / (inches * len(tiles)), aspect=40, pad=0.02)
     scale_bar(axes, 1.5 * wide * series.voxel_nm, unit_length=series.voxel_nm)
@@ -120,7 +121,9 @@ def place_of(series: Series, state: int) -> str:
     span = (max(values) - min(values)) or np.inf
     digits = int(np.clip(np.ceil(np.log10(1 + max(map(abs, values)) / span * len(values))) + 1, 3, 12))
     value = shown(int(values[state]) if values[state] % 1 == 0 else values[state], digits)
-    return f"{value} {series.axis_unit}" if series.axis_unit else f"{series.axis_name} {value}"
+    return (
+        f"{value}\N{NO-BREAK SPACE}{series.axis_unit}" if series.axis_unit else f"{series.axis_name} {value}"
+    )
 
 
 def _draw(axes: Axes, x: np.ndarray, track: Track, unit: float, look: dict, band: bool = True) -> None:
