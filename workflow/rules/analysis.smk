@@ -7,6 +7,7 @@ rule half:
         geometry=f"{STAGES}/geometry.zarr",
         start=f"{STAGES}/epoch_1.zarr",
         own=own_start,
+        earlier=earlier_start,
         fit=lambda wildcards: planned_fit(wildcards.sample),
     output:
         fit=directory(f"{STAGES}/half_{{half}}.zarr"),
@@ -31,7 +32,6 @@ rule half:
             "seed",
             "device",
             half=lambda _, wildcards: int(wildcards.half),
-            start_from=PLANNER.start_from,
         ),
     script:
         "../scripts/half.py"

@@ -38,6 +38,10 @@ def last_epoch(wildcards):
     return f"results/{name}/stages/followed.zarr" if name in PLANNER.references else planned_fit(name)
 
 
+def earlier_start(wildcards):
+    return [f"{STAGES}/earlier.zarr"] * bool(SAMPLES[wildcards.sample].start_from)
+
+
 def reference_of(wildcards):
     """Of a state that goes on from another sample's fit."""
     reference = PLANNER.references.get(wildcards.sample)

@@ -1,8 +1,29 @@
+rule earlier:
+    input:
+        PLANNER.earlier,
+        experiment=f"{STAGES}/experiment.zarr",
+        geometry=f"{STAGES}/geometry.zarr",
+    output:
+        fit=directory(f"{STAGES}/earlier.zarr"),
+    log:
+        f"{LOGS}/earlier.log",
+    priority: FITTING
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(2000, per_megavoxel=40),
+        runtime=minutes(5, per_megavoxel=0.1),
+    params:
+        job=job("earlier", start_from=PLANNER.start_from),
+    script:
+        "../scripts/earlier.py"
+
+
 rule start:
     input:
         experiment=f"{STAGES}/experiment.zarr",
         geometry=f"{STAGES}/geometry.zarr",
-        earlier=PLANNER.earlier,
+        earlier=earlier_start,
     output:
         fit=directory(f"{STAGES}/start_{{start}}.zarr"),
     log:
@@ -26,7 +47,6 @@ rule start:
             plan=lambda sample, _: sample.plan[:1],
             attempts=lambda sample, _: sample.search.attempts,
             start=lambda _, wildcards: int(wildcards.start),
-            start_from=PLANNER.start_from,
         ),
     script:
         "../scripts/start.py"

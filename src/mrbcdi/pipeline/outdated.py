@@ -27,7 +27,7 @@ FROM_THE_FIT = (*REPORT, *EXPORTS, MESHES, SERIES)
 MADE_FROM = {
     **dict.fromkeys(("crop", "orient", "geometry"), (*FROM_THE_FIT, PHASED)),
     **dict.fromkeys(("start", "keep_best", "epoch", "finish", "half", "uncertainty"), FROM_THE_FIT),
-    **dict.fromkeys(("follow", "follow_half"), FROM_THE_FIT),
+    **dict.fromkeys(("earlier", "follow", "follow_half"), FROM_THE_FIT),
     **dict.fromkeys(("patterns", "flattening", "compare", "series"), REPORT),
     "surface": (*REPORT, MESHES, SERIES),
     "stress": (*REPORT, *EXPORTS),
