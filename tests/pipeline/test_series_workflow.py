@@ -89,7 +89,9 @@ def test_a_new_state_reruns_only_itself_and_the_comparison(done, monkeypatch):
 def test_a_start_from_a_result_of_this_run_waits_for_it_and_cannot_be_its_own(done, monkeypatch):
     again = done.config["samples"]["a"] | {"start_from": "results/a"}
     monkeypatch.setitem(done.config["samples"], "c", again)
-    assert "results/a/reconstruction.zarr" in done.planned("reconstruct")["c/earlier"]["input"]
+    jobs = done.planned("reconstruct")
+    assert "results/a/reconstruction.zarr" in jobs["c/earlier"]["input"]
+    assert ["earlier" in jobs[f"c/start_{n}"]["input"] for n in (1, 2)] == [True, False]
     monkeypatch.setitem(done.config["samples"], "a", again)
     assert "Give the sample a new name" in done.run("--dry-run", fails=True)
 

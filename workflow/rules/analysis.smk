@@ -133,6 +133,25 @@ rule patterns:
         "../scripts/patterns.py"
 
 
+rule whitefields:
+    input:
+        experiment=f"{STAGES}/experiment.zarr",
+        fit=last_epoch,
+    output:
+        folder=directory(f"{RESULTS}/whitefields"),
+    log:
+        f"{LOGS}/whitefields.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(500, per_megavoxel=20),
+        runtime=minutes(5),
+    params:
+        job=job("whitefields"),
+    script:
+        "../scripts/whitefields.py"
+
+
 rule compare:
     input:
         truth=f"{STAGES}/truth.zarr",

@@ -39,7 +39,9 @@ def last_epoch(wildcards):
 
 
 def earlier_start(wildcards):
-    return [f"{STAGES}/earlier.zarr"] * bool(SAMPLES[wildcards.sample].start_from)
+    """Of the starts, only the first takes it; see `solve.policy.all_starts`."""
+    is_used = SAMPLES[wildcards.sample].start_from and wildcards.get("start", "1") == "1"
+    return [f"{STAGES}/earlier.zarr"] * bool(is_used)
 
 
 def reference_of(wildcards):

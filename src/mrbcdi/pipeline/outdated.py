@@ -23,7 +23,7 @@ PHASED = "figures/phase_retrieval.png"
 SERIES = "series.zarr"
 WHOLE_OVERVIEW = ".logs/overview.whole"  # in results/; it is absent beside an overview with failed samples
 
-FROM_THE_FIT = (*REPORT, *EXPORTS, MESHES, SERIES)
+FROM_THE_FIT = (*REPORT, *EXPORTS, MESHES, "whitefields/*.tif", SERIES)
 MADE_FROM = {
     **dict.fromkeys(("crop", "orient", "geometry"), (*FROM_THE_FIT, PHASED)),
     **dict.fromkeys(("start", "keep_best", "epoch", "finish", "half", "uncertainty"), FROM_THE_FIT),
