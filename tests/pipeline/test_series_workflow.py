@@ -87,7 +87,7 @@ def test_a_new_state_reruns_only_itself_and_the_comparison(done, monkeypatch):
 
 
 def test_a_start_from_a_result_of_this_run_waits_for_it_and_cannot_be_its_own(done, monkeypatch):
-    again = done.config["samples"]["a"] | {"start_from": "results/a"}
+    again = done.config["samples"]["a"] | {"start_from": "results/a", "search": {"starts": 2}}
     monkeypatch.setitem(done.config["samples"], "c", again)
     jobs = done.planned("reconstruct")
     assert "results/a/reconstruction.zarr" in jobs["c/earlier"]["input"]

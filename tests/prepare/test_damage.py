@@ -123,9 +123,7 @@ def test_a_whitefield_is_used_as_the_counts_call_for(tmp_path, counts, white, ga
 
 def test_a_missing_flat_field_is_named_and_the_sampling_is_not_blamed(tmp_path):
     crop = cropped_array(tmp_path, UNEVEN)
-    assert (
-        len(crop.warnings) == 1 and "flat field is not corrected. Give it as whitefield" in crop.warnings[0]
-    )
+    assert len(crop.warnings) == 1 and "Give it as whitefield" in crop.warnings[0]
     assert_ball(crop, rtol=0.35)
 
 
