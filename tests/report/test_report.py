@@ -54,6 +54,7 @@ FIGURES = (
     "flattening",
     "patterns",
     "frames",
+    "residual",
     "convergence",
     "reflection",
     "histograms",
