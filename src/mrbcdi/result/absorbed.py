@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from ..body import kinks
 from ..data import Experiment, Fit
-from ..solve.assess import leftover
+from ..solve.assess import counting_noise, leftover
 from .support import MARGIN_VOXELS, depth, inner_part, neighbour_pairs
 
 # The rms error over that of an even spread, since a flaw's pattern resembles the crystal's. Both are tuned:
@@ -29,7 +29,9 @@ def absorbed(experiment: Experiment, fit: Fit, support: np.ndarray) -> Absorbed:
     """`support` is in the fit's hand."""
     volume = support.sum() * fit.voxel_nm**3
     filled = np.array([volume * abs(np.linalg.det(scan.steps)) for scan in experiment.scans])
-    spread = float(np.sqrt(np.mean(filled * leftover(fit).clip(0))))
+    # In dim scans much of this is the priors' pull, which one reflection's halves understate.
+    misfit = leftover(fit) if experiment.spare else np.subtract(fit.misfit, counting_noise(fit))
+    spread = float(np.sqrt(np.mean(filled * misfit.clip(0))))
     if experiment.spare or not spread:
         return Absorbed(GATHERED * spread, 0)
     where = _clear(experiment, fit, support)
