@@ -19,6 +19,7 @@ from mrbcdi.model import forward
 from mrbcdi.model.predict import set_up, wave_of
 from mrbcdi.model.sampling import Sampling
 from mrbcdi.model.terms import TERMS, Turn
+from mrbcdi.model.terms.frames import without_common_drift
 from mrbcdi.model.view import EDGE_RIM
 from mrbcdi.prepare.diffractometer import Pose, curvature, incident_beam, reciprocal_steps, scattering_vector
 from mrbcdi.simulate.crystal import make_crystal
@@ -215,3 +216,14 @@ def test_paths_through_the_voxels_are_those_through_the_facets(shape, seed):
     found, deep = path_nm(np.clip(depth / 11 + 0.5, 0, 1), 11.0, incident, diffracted), depth > 22
     exact = true.path(x[deep], -incident) + true.path(x[deep], diffracted)
     assert np.sqrt(np.mean((found[deep] - exact) ** 2)) < 0.015 * exact.mean()
+
+
+@pytest.mark.parametrize(("scatter", "share"), [(0, 1), (0.01 * 2**0.5, 0.5), (0.1, 0.02)])
+def test_a_drift_that_all_scans_share_is_the_detectors_unless_the_particle_wanders(scatter, share):
+    scan = replace(scan_of(beamline()), counts=np.full(WINDOW, 1e3, np.float32))
+    places = scan.axes[0] - scan.axes[0].mean() + 1e-6
+    drifts = 0.02 + scatter * np.array([1, -1, 0]) * 1.5**0.5
+    terms = [{"angle": drift * places, "detector": np.zeros(2)} for drift in drifts]
+    fit = without_common_drift(replace(crystal(0), terms=terms, frame_excess=[places] * 3), [scan] * 3)
+    assert fit.terms[0]["detector"][0] == pytest.approx(0.02 * share, rel=0.03)
+    np.testing.assert_allclose(fit.terms[2]["angle"], 0.02 * (1 - share) * places, atol=0.002)

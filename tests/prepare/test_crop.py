@@ -6,8 +6,11 @@ import tifffile
 from beamtime import CENTRE, SHAPE, cropped, cropped_array, noisy, pattern, place, typed, write_scan
 
 from mrbcdi.config.measured import Measured
+from mrbcdi.config.simulated import Simulated
 from mrbcdi.config.window import Window
 from mrbcdi.errors import MrbcdiError
+from mrbcdi.prepare.peak import strongest, survey_frame
+from mrbcdi.simulate.scans import simulate
 
 
 def test_a_clean_scan_keeps_its_counts_and_has_its_axes_at_the_peak(tmp_path):
@@ -233,3 +236,20 @@ def test_a_scans_crop_replaces_only_the_keys_that_it_gives(tmp_path):
 def test_what_cannot_be_cropped_is_named(tmp_path, counts, keys, message):
     with pytest.raises(MrbcdiError, match=f"counts.npy.*{message}"):
         cropped_array(tmp_path, counts, **keys)
+
+
+@pytest.mark.parametrize("oversampling", [2.5, 7])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"phase_turns": 5},
+        {"shape": "plate"},
+        {"shape": "rod", "phase_turns": 2},
+        {"dislocations": [{"burgers": (0.5, 0.5, 0)}] * 2},
+        {"inclusions": [{"radius_nm": 90, "at_nm": (0, 0, 0), "strain": 2e-3}]},
+    ],
+)
+def test_a_crystals_own_lobes_and_flares_are_no_rivals(keys, oversampling):
+    keys = keys | {"reflections": [(1, 1, 1)], "window": (64, 64, 64), "oversampling": oversampling}
+    counts = simulate(Simulated(**keys))[1].scans[0].counts
+    assert not strongest(np.array([survey_frame(frame, 4) for frame in counts]))[1]

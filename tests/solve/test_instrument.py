@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
 import mrbcdi
@@ -19,7 +20,7 @@ from mrbcdi.prepare.geometry import measure_geometry
 from mrbcdi.result.finish import finish
 from mrbcdi.simulate.crystal import make_crystal
 from mrbcdi.simulate.flaws import make_sensor
-from mrbcdi.simulate.raw import CHIP
+from mrbcdi.simulate.raw import CHIP, write_raw
 from mrbcdi.solve.fitting import Fitting
 from mrbcdi.solve.policy import fit_half, run_epochs, select, solve
 from mrbcdi.uncertainty.halves import measure_uncertainty
@@ -218,6 +219,22 @@ def test_a_strong_second_crystal_leaves_no_kinks_and_a_search_alone_says_that_it
         mrbcdi.reconstruct(
             both, plan=[{"resolution": "coarse", "iterations": 9}], search={"starts": 1, "attempts": 1}
         )
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("shift", "share"), [((-13, 15, 14), 0.3), ((14, -16, 3), 0.8)])
+def test_a_second_crystal_in_the_raw_frames_changes_neither_the_voxels_nor_u(tmp_path, shift, share):
+    sample = write_raw(tmp_path, Simulated(**SMALL))
+    paths = sorted(tmp_path.glob("frames/*S0002/*.tif"))
+    counts = np.array([tifffile.imread(path) for path in paths])
+    white = tifffile.imread(tmp_path / "whitefield.tif")[:44, :44]
+    dark = tifffile.imread(tmp_path / "dark.tif")[:44, :44]
+    second = share * ndimage.shift((counts - dark) / white, shift, order=0) * white
+    for path, frame in zip(paths, counts + second, strict=True):
+        tifffile.imwrite(path, frame.astype(np.int32))
+    run = fitted(mrbcdi.load_scans(sample), without=PLAIN)
+    assert run.result.converged and run.error.u_pm < 0.3 and "second crystal" in " ".join(run.result.warnings)
+    assert run.geometry.fine_voxel_nm > 0.85 * measure_geometry(scans(), Grid()).fine_voxel_nm
 
 
 @pytest.mark.long

@@ -128,10 +128,10 @@ def crop_repeat(files: ExitStack, scan: ScanSettings, instrument: Instrument, pr
 
     numbers = frames.numbers[kept[0]]
     outliers = mask_outliers(counts, gain)
-    for (frame, *pixel), height in rivals:
+    for (frame, *pixel), share in rivals:
         places = [along[read[0]], np.array(read[1]), np.array(read[2])]
         steps = reciprocal_steps(instrument, pose_at(start)) * binning
-        spoilt = under_skirt(places, steps, start, np.array([along[frame], *pixel]), height)
+        spoilt = under_skirt(places, steps, start, np.array([along[frame], *pixel]), share)
         counts[spoilt], gain[spoilt] = 0, 0
     progress.frames, progress.read, progress.usable = frames, read, gain > 0
     on_chip = about(counts.shape, tuple(np.subtract(rough, [span.start for span in read])), NEAR)

@@ -11,15 +11,15 @@ from .signal import filled, flat_background
 
 SURVEY_VOXELS = 2**23  # 32 MB
 REACH = 5  # standard deviations, within which the centre of mass is taken: all lobes, and no other peak
-SMOOTHING, LEAST = (9, 5, 5), (4, 2, 2)  # in frames and blocks of the survey; the second is a peak's reach
-RIVAL = 0.2  # of the peak's height, which none of a crystal's own fringes reach
+VALLEY = 0.02  # of the peak's height. Smoothed over a fringe, the lobes of one crystal are joined above this
+RIVAL = 0.1  # of its photons; more than the flare of any facet holds beyond that valley
 
 
 class Rival(NamedTuple):
     """Another crystal's peak."""
 
     place: np.ndarray
-    height: float  # over that of the strongest
+    share: float  # its photons over those of the strongest
 
 
 @dataclass(frozen=True)
@@ -63,18 +63,19 @@ def strongest(survey: np.ndarray) -> tuple[Peak, list[Rival]]:
     padded = np.pad(survey, ((1, 1), (0, 0), (0, 0)))
     survey = np.minimum(survey, 10 * np.maximum(padded[:-2], padded[2:]))
     smooth = ndimage.uniform_filter(
-        ndimage.uniform_filter(survey, SMOOTHING, mode="constant"), mode="constant"
+        ndimage.uniform_filter(survey, (9, 5, 5), mode="constant"), mode="constant"
     )
     axes = [np.arange(n, dtype=float) for n in survey.shape]
+    local = ndimage.uniform_filter(survey, mode="constant")
+    local -= np.median(local)
+    islands, count = ndimage.label(local > VALLEY * local.max(), np.ones((3, 3, 3)))
+    photons = ndimage.sum_labels(local, islands, np.arange(count + 1)) * (np.arange(count + 1) > 0)
     start = np.array(np.unravel_index(smooth.argmax(), smooth.shape))
-    peak = centre_of_mass(survey, np.ones_like(survey), axes, start, LEAST)
-
-    floor = np.median(smooth)
-    heights = (smooth - floor) / max(smooth.max() - floor, 1e-30)
-    tops = np.argwhere((heights > RIVAL) & (smooth == ndimage.maximum_filter(smooth, SMOOTHING)))
-    reach = np.maximum(REACH * peak.sd, LEAST)
-    apart = tops[np.linalg.norm((tops - peak.centre) / reach, axis=1) > 2]  # nearer ones may be its own lobes
-    return peak, [Rival(top, float(heights[*top])) for top in apart]
+    own = photons[islands[*start]] or np.inf
+    others = [n for n in np.flatnonzero(photons > RIVAL * own) if n != islands[*start]]
+    rivals = [Rival(np.array(ndimage.center_of_mass(local, islands, n)), photons[n] / own) for n in others]
+    alone = survey * ~np.isin(islands, others)
+    return centre_of_mass(alone, np.ones_like(survey), axes, start, (4, 2, 2)), rivals
 
 
 def centre_of_mass(
