@@ -80,6 +80,12 @@ def test_a_dislocation_is_followed_until_it_leaves(cold):
     assert [line.fate for line in series.dislocations] == ["first", "still", "moved", "gone"]
 
 
+def test_a_dislocation_in_a_state_that_has_not_converged_does_not_leave_in_the_next(cold):
+    spurious = state(crystal_with({"burgers": (0.5, 0.5, 0)}, **SIZE), converged=False)
+    series = compare_states({"a": cold, "b": spurious, "c": cold})
+    assert [(line.state, line.fate) for line in series.dislocations] == [(1, "new")]
+
+
 def test_a_crystal_that_turned_is_turned_back():
     def turned(degrees):
         turn = Rotation.from_rotvec([0, 0, degrees], degrees=True).as_matrix()

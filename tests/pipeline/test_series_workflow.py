@@ -92,8 +92,9 @@ def test_a_start_from_a_result_of_this_run_waits_for_it_and_cannot_be_its_own(do
     jobs = done.planned("reconstruct")
     assert "results/a/reconstruction.zarr" in jobs["c/earlier"]["input"]
     assert ["earlier" in jobs[f"c/start_{n}"]["input"] for n in (1, 2)] == [True, False]
-    monkeypatch.setitem(done.config["samples"], "a", again)
-    assert "Give the sample a new name" in done.run("--dry-run", fails=True)
+    for start in ("results/a", "results/b"):  # b goes on from a
+        monkeypatch.setitem(done.config["samples"], "a", again | {"start_from": start})
+        assert "Give the sample a new name" in done.run("--dry-run", fails=True)
 
 
 def test_a_notebook_gets_what_the_workflow_wrote(done):

@@ -10,10 +10,10 @@ from mrbcdi.config.load import validate
 from mrbcdi.errors import MrbcdiError
 from mrbcdi.inspection.describe import describe
 from mrbcdi.pipeline.blocks import Blocks
-from mrbcdi.pipeline.states import references
+from mrbcdi.pipeline.states import references, without_reports
 from mrbcdi.prepare.beamtime import expanded, take
 
-COUNTS = noisy(pattern((30, 8, 8), (15, 4, 4)))
+COUNTS = noisy(pattern((201, 8, 8), (15, 4, 4)))
 
 
 class Beamtime:
@@ -67,6 +67,39 @@ def test_a_range_takes_the_finished_rocking_curves_and_a_single_number_is_taken_
     assert list(numbers(beamtime.config([2, 3, 5, 7, 9]))) == ["au-2", "au-3", "au-5"]
 
 
+def test_one_long_scan_does_not_displace_the_usual_ones(beamtime):
+    beamtime.scan(1, 61), beamtime.scan(2, 41), beamtime.scan(3, 201)
+    assert take("au", beamtime.config("1-")).left_out == {"too short": "2"}
+
+
+def test_what_is_absent_repeated_or_aborted_at_the_end_is_named(beamtime):
+    beamtime.scan(1)
+    beamtime.spec.write_text(beamtime.spec.read_text() + spec_scan(2, 10))
+    beamtime.scan(2), beamtime.scan(3, 20, planned=30)
+    os.utime(beamtime.spec, (0, 0))
+    assert take("au", beamtime.config("1-3, 7, 50-60")).left_out == {
+        "only the earlier scans of that number": "2",
+        "aborted": "3",
+        "not in the file, which has 1-3": "7, 50",
+    }
+    assert list(numbers(beamtime.config(3))) == ["au-3"]
+
+
+def test_a_series_follows_a_drifting_reflection_and_takes_no_other_for_it(beamtime):
+    for number, phi in enumerate((0, 0, 60, 4, 120, 60, 8, 12), 1):
+        beamtime.scan(number, phi=phi)
+    assert take("au", beamtime.config("1-")).left_out == {"another reflection": "3, 5-6"}
+    assert numbers(beamtime.config("1-", scans=[{}, {}])) == {"au-2": [2, 3], "au-4": [4, 6]}
+    assert len(numbers(beamtime.config("1-", "particles"))) == 8
+
+
+def test_states_follow_the_first_when_it_starts_from_an_earlier_result(beamtime):
+    beamtime.scan(1), beamtime.scan(2)
+    whole = expanded(beamtime.config("1-", start_from=beamtime.folder))
+    assert references(whole.series, whole.samples) == {"au-1": "au-1", "au-2": "au-1"}
+    assert whole.samples["au-1"].start_from == beamtime.folder
+
+
 def test_the_last_scan_waits_for_its_last_frame_but_not_for_ever(beamtime):
     beamtime.scan(1), beamtime.scan(2)
     last = max(beamtime.folder.glob("frames/*2/*"))
@@ -106,7 +139,11 @@ def test_scans_that_were_taken_stay_when_their_files_are_archived(beamtime, monk
         ({"numbers": "5-1"}, "series.au.numbers: list the scans upwards"),
         ({"numbers": "1-3, 2"}, "each once"),
         ({"axis": {"name": "T"}}, "series.au.axis: give exactly one of reading and values"),
-        ({"axis": {"values": [1, 2]}}, "2 values, so numbers must list just the 2 scans"),
+        ({"axis": {"values": [1, 2]}}, "2 values, for 2 scans, but numbers has no end"),
+        ({"numbers": "1-3", "axis": {"values": [1, 2]}}, "but numbers lists 3"),
+        ({"numbers": 2.5}, "series.au.numbers: '2.5' is no scan number"),
+        ({"key": "particles", "axis": {}}, "particles.au.axis: unknown key. It belongs under .*series"),
+        ({"states": ["a", "b"]}, "series.au.lattice: unknown key. A series has either states"),
         ({"axis": {"reading": "Tmp"}}, "scan 1 has no reading Tmp. It has: .*Temp"),
         ({"folow": False}, "series.au.folow: unknown key. Did you mean follow"),
     ],
@@ -126,6 +163,12 @@ def test_each_state_has_one_reference_that_follows_none_but_itself():
     }
     config = validate({"samples": samples, "series": series})
     assert references(config.series, config.samples) == dict.fromkeys("abc", "a")
+
+
+def test_a_state_keeps_its_report_if_one_of_its_series_needs_it():
+    series = {name: {"states": list(name), "full_reports": False} for name in ("abc", "bc")}
+    config = validate({"samples": {name: {"simulated": {}} for name in "abc"}, "series": series})
+    assert without_reports(config.series) == {"c"}
 
 
 def drafted(path):

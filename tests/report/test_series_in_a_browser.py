@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from exact import FCC, crystal_with, exact_result
 
-from mrbcdi.analysis.series import State, compare_states
+from mrbcdi import store
+from mrbcdi.analysis.series import Series, State, compare_states
 from mrbcdi.analysis.surface import measure_surface
 from mrbcdi.config.series import Axis
 from mrbcdi.report.overview import DEFECTS, NUMBERS, write_overview
-from mrbcdi.report.series import write_series_report
+from mrbcdi.report.series import findings, write_series_report
 from mrbcdi.result.fields import save_reconstruction
 from mrbcdi.result.interior import find_interior
 from mrbcdi.solve.verdict import EVERYTHING
@@ -40,7 +41,8 @@ def results(tmp_path_factory):
         (folder / name / "summary.json").write_text(json.dumps(summary))
     (folder / "pt").mkdir()
     axis, failed = Axis(name="potential", unit="V", values=[0.1, 0.2, 0.3, 0.4, 0.5]), {"pt-13": "No <peak>."}
-    write_series_report(folder / "pt", compare_states(states, axis), failed)
+    store.save(folder / "pt/series.zarr", series := compare_states(states, axis), {})
+    write_series_report(folder / "pt", series, failed)
     write_overview(folder, ["pt-13", *NAMES], {"pt": NAMES}, failed)
     return folder
 
@@ -64,6 +66,13 @@ def test_the_series_names_what_changed_once_and_its_film_follows_the_slider_and_
     page.wait_for_function("() => caption.textContent.includes('pt-10') && play.textContent == 'Play'")
     page.set_viewport_size({"width": 390, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_states_are_named_where_the_axis_turns_back(results):
+    cycle = replace(store.load(results / "pt/series.zarr", Series), axis_values=[0.1, 0.2, 0.3, 0.2, 0.1])
+    assert (
+        findings(cycle, [False] * 5)[0] == "The local strain differs: 0.3\xa0V (pt-10) to 0.1\xa0V (pt-12)."
+    )
 
 
 def test_the_overview_sorts_by_value_with_the_failed_last(results, open_page):

@@ -122,9 +122,8 @@ def _placed(state: State, base: State) -> tuple[Placement, str | None]:
     (own, as_it_is), (other, inverted) = placements(result, first)
     if min(first.hand_sigma or 0, result.hand_sigma or 0) >= SURE_SIGMA and first.twin == result.twin:
         return as_it_is, AGAINST if own > CLEARLY * other else None
-    return as_it_is if own <= other else inverted, EITHER if max(own, other) < CLEARLY * min(
-        own, other
-    ) else None
+    is_close = max(own, other) < CLEARLY * min(own, other)
+    return as_it_is if own <= other else inverted, EITHER if is_close else None
 
 
 def _doubts(own: Seen, first: Seen) -> list[str]:

@@ -39,7 +39,7 @@ class Track:
 
 @dataclass(frozen=True)
 class Line:
-    """A dislocation in one state, against the state before."""
+    """A dislocation in one state, against the last state before it that has converged."""
 
     state: int
     burgers: list[float] | None
@@ -157,7 +157,8 @@ class Tracker:
             fate = ("still" if still else "moved") if i in moved else "new" if self.count else "first"
             self.lines.append(_line(self.count, line, fate, moved.get(i)))
         self.lines += [_line(self.count, self._before[j][0], "gone", None) for j in sorted(left)]
-        self._before = lines
+        if seen.state.result.converged or not self.first.state.result.converged:
+            self._before = lines
 
 
 def component(names: list[str], i: int, j: int) -> str:

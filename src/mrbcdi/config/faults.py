@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from .sample import Config, Sample
+from .sample import Config, Sample, Scanned
 
 NO_VALUE = "has no value. Give one ({} for all defaults), or leave the key out"
 SOURCES = ("simulated", "prepared", "measured")
@@ -113,8 +113,11 @@ def _advice(place: Place) -> str:
         here = [inner for field in fields for inner in sections(field.annotation)] or here
     keys = list(dict.fromkeys(key for model in here for key in model.model_fields))
     key = str(place[-1])
+    if Scanned in here and key in Scanned.model_fields:
+        return "A series has either states, or numbers and the keys of a sample."
     homes = [home for home, model in _all_sections(Config, "") if key in model.model_fields]
-    homes = [home for home in homes if home not in KEYS_FROM] or homes  # they have all of a sample's keys
+    if key in Sample.model_fields:  # series and particles have all of a sample's keys
+        homes = [home for home in homes if home not in ("series", "particles")]
     if close := difflib.get_close_matches(key.lower(), keys, 1, 0.8 if homes else 0.6):
         return f"Did you mean {close[0]}?"
     if homes:

@@ -25,7 +25,7 @@ from .prepared import Prepared
 from .series import Beamtime, Course, States
 from .simulated import Simulated
 from .solver import DEFAULT_PLAN, Epoch, Plan, Search, Solver
-from .typed import cell, ranges_in, scan_ranges
+from .typed import ENDLESS, cell, ranges_in, scan_ranges
 from .window import Window
 
 OVERVIEW = ("index.html", "samples.csv")  # in results/
@@ -153,6 +153,11 @@ class Particles(Sample):
     def ranges(self) -> list[range]:
         return ranges_in(self.numbers)
 
+    @property
+    def singles(self) -> set[int]:
+        """The numbers that are listed by themselves."""
+        return {each.start for each in self.ranges if len(each) == 1}
+
 
 class Scanned(Particles, Course):
     """The states of one crystal, from a beamtime's scans. Each becomes the sample `<name>-<number>`."""
@@ -164,11 +169,9 @@ class Scanned(Particles, Course):
     def _has_a_value_for_each_state(self) -> Self:
         if self.axis and self.axis.values is not None:
             values, scans = len(self.axis.values), sum(map(len, self.ranges))
-            if values * len(self.measured.reflections) != scans:
-                raise ValueError(
-                    f"axis.values has {values} values, so numbers must list just the "
-                    f"{values * len(self.measured.reflections)} scans of those states"
-                )
+            if (wanted := values * len(self.measured.reflections)) != scans:
+                given = "has no end" if self.ranges[-1].stop > ENDLESS else f"lists {scans}"
+                raise ValueError(f"axis.values has {values} values, for {wanted} scans, but numbers {given}")
         return self
 
 
@@ -210,7 +213,7 @@ class Config(Settings):
         for key in ("samples", "series", "particles"):
             for name in getattr(self, key):
                 if name.casefold() in taken or (key != "samples" and name.partition("-")[0] == "paper"):
-                    raise ValueError(f"{key}.{name}: results/ needs that folder's name; choose another")
+                    raise ValueError(f"{key}.{name}: the folder results/{name} has another use; rename it")
             taken |= set(map(str.casefold, getattr(self, key)))
         return self
 

@@ -19,7 +19,7 @@ class Axis(Section):
     """For the labels, such as `temperature`. Left out, that of `reading`."""
     unit: Annotated[str, Field(max_length=30)] = ""
     """For the labels, such as `K`."""
-    reading: str | None = None
+    reading: Annotated[str, Field(min_length=1)] | None = None
     """A motor or counter in the headers. A state has its mean over the state's scans."""
     values: tuple[float, ...] | None = None
     """In place of `reading`: one for each state."""

@@ -74,7 +74,7 @@ def numbers(value: object) -> object:
 
 def scan_ranges(value: object) -> object:
     """Text such as `12-40, 43, 50-`, from that or from a list. The last range may have no end."""
-    if not isinstance(value, int | str | list | tuple):
+    if value is None:
         return value
     text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     runs = ranges_in(text)
@@ -84,7 +84,7 @@ def scan_ranges(value: object) -> object:
 
 
 def ranges_in(text: str) -> list[range]:
-    closed = re.sub(r"[-\N{EN DASH}][\s)\]]*$", f"-{ENDLESS}", text)
+    closed = re.sub(r"(?<=\d)\s*[-\N{EN DASH}][\s)\]]*$", f"-{ENDLESS}", text)
     return [range(first, last + 1) for first, last in _runs(closed, "scan number")]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config.instrument import Instrument
 from ..errors import MrbcdiError
-from ..prepare.beamtime import SHORT, is_aborted, pointing
+from ..prepare.beamtime import is_aborted, least_points, pointing
 from ..readers.header import Entry
 
 SAME_PLACE_UM = 5  # a judgement; centring a particle again moves it by less, and the next one lies further
@@ -28,7 +28,8 @@ def blocks(rocking: Sequence[Entry], instrument: Instrument) -> list[Block]:
     scans = [
         entry for entry in {each.number: each for each in rocking}.values() if not is_aborted(entry.header)
     ]
-    scans = [each for each in scans if each.header.points >= SHORT * max(s.header.points for s in scans)]
+    least = least_points(each.header for each in scans)
+    scans = [each for each in scans if each.header.points >= least]
     try:
         q = {scan.number: pointing(scan.header, instrument) for scan in scans}
     except MrbcdiError:
@@ -81,8 +82,7 @@ def _series(scans: list[Entry], reflections: int, instrument: Instrument) -> Blo
     firsts = [scan.header for scan in scans[::reflections]]
     others = [name for name in firsts[0].motors if name not in instrument.readings]
     values = {name: tuple(header.motors.get(name) for header in firsts) for name in others}
-    changing = {
-        each: name for name, each in values.items() if len(set(each)) > 1
-    }  # once, if it has two names
+    # A motor that has two names is listed once.
+    changing = {each: name for name, each in values.items() if len(set(each)) > 1}
     ranked = sorted(changing, key=lambda each: -len(set(each)))[:MOST_NAMED]
     return Block("series", [scan.number for scan in scans], reflections, [changing[each] for each in ranked])

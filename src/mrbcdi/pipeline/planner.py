@@ -178,11 +178,11 @@ class Planner:
         if not (start and start.is_relative_to(results := Path("results").resolve()) and start != results):
             return []
         name = start.relative_to(results).parts[0]
-        if name == wildcards.sample:
+        if wildcards.sample in (name, self.references.get(name)):
             with _stopping():
                 raise MrbcdiError(
-                    f"{name}: start_from is in results/{name}, which the new fit would replace. "
-                    f"Give the sample a new name, such as {name}-2."
+                    f"{wildcards.sample}: start_from is in results/{name}, which the new fit would replace. "
+                    "Give the sample a new name, or start from a copy of that folder."
                 )
         is_result = start.name in (name, "reconstruction.zarr")
         return [f"results/{name}/reconstruction.zarr"] * (name in self.listed and is_result)

@@ -37,4 +37,6 @@ def with_own_seeds(samples: Mapping[str, Sample], following: Mapping[str, str]) 
 
 
 def without_reports(series: Mapping[str, States]) -> set[str]:
-    return {state for each in series.values() if not each.full_reports for state in each.states[1:]}
+    """The states whose own report none of their series asks for."""
+    asked = {state for each in series.values() for state in each.states[: None if each.full_reports else 1]}
+    return {state for each in series.values() for state in each.states} - asked

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,7 +22,9 @@ from .rocking import MIN_FRAMES, NO_KEYS, energies, motor_angles
 from .trajectory import trajectory
 
 SHORT = 1 / 3  # of the longest rocking curve's points; one with fewer is an alignment
-QUIET_SECONDS = 120  # after which a scan whose command does not give its length counts as finished
+NEVER_SHORT = 60  # points; a judgement, so that one long scan does not displace the usual ones
+SAME_REFLECTION = 0.1  # of the scattering vector's length, or 6 degrees from one state to the next
+QUIET_SECONDS = 120  # after which a scan that lacks points, or whose length is unknown, counts as ended
 UNFINISHED = "still being written"
 
 
@@ -68,8 +70,12 @@ def expanded(config: Config, taking: Take = take) -> Config:
         axis = given.axis if isinstance(given, States | Scanned) else None
         taken = taking(name, config) if name in config.blocks or (axis and axis.reading) else Taken()
         own = _samples(name, given, taken) if isinstance(given, Particles) else {}
-        if shared := {each.casefold() for each in (*samples, *config.series)} & set(map(str.casefold, own)):
-            raise MrbcdiError(f"{name}: its sample {min(shared)} has the name of another; choose another")
+        others = {each.casefold() for each in (*samples, *config.series)}
+        if shared := [each for each in own if each.casefold() in others]:
+            raise MrbcdiError(
+                f"{name}: its numbers make the sample {shared[0]}, but a sample or series has that name. "
+                "Rename one of them."
+            )
         samples |= own
         if isinstance(given, States | Scanned):
             states = given.states if isinstance(given, States) else tuple(own)
@@ -107,29 +113,31 @@ def is_aborted(header: Header) -> bool:
     return header.points < (header.planned or 0)
 
 
+def least_points(rocking: Iterable[Header]) -> float:
+    """Those of these rocking curves that have fewer are alignments."""
+    return min(SHORT * max((header.points for header in rocking), default=0), NEVER_SHORT)
+
+
 def _usable(block: Particles, known: Collection[int], causes: dict[str, list[int]]) -> list[_Scan]:
     """A number that is listed by itself is taken whatever it is, once it has been written."""
-    measured, ranges = block.measured, block.ranges
-    single, found = {each.start for each in ranges if len(each) == 1}, []
-    *earlier, last = _listing(block)
-    for scan in {each.number: each for each in (*earlier, last)}.values():
-        if any(scan.number in each for each in ranges):
-            settings = _settings(block, scan)
-            if (
-                scan is last
-                and scan.number not in known
-                and not _is_written(scan, settings, measured.beamline)
-            ):
-                causes[UNFINISHED].append(scan.number)
-            elif scan.number not in single and (flaw := _flaw(scan, settings, measured.beamline, known)):
-                causes[flaw].append(scan.number)
-            else:
-                found.append(scan)
-    least = SHORT * max((scan.header.points for scan in found), default=0)
+    beamline, ranges, single, found = block.measured.beamline, block.ranges, block.singles, []
+    listing = list(_listing(block))
+    latest = {scan.number: scan for scan in listing}
+    for scan in (each for each in latest.values() if any(each.number in run for run in ranges)):
+        settings = _settings(block, scan)
+        if scan.occurrence and settings.occurrence == scan.occurrence:
+            causes["only the earlier scans of that number"].append(scan.number)
+        if scan is listing[-1] and scan.number not in known and not _is_written(scan, settings, beamline):
+            causes[UNFINISHED].append(scan.number)
+        elif scan.number not in single and (flaw := _flaw(scan, settings, beamline, known)):
+            causes[flaw].append(scan.number)
+        else:
+            found.append(scan)
+    least = least_points(scan.header for scan in found)
     if short := [s.number for s in found if s.header.points < least and s.number not in single]:
         causes["too short"] = short
-    if absent := single - {scan.number for scan in (*earlier, last)}:
-        causes["not in the file"] = list(absent)
+    if absent := [run.start for run in ranges if not any(number in run for number in latest)]:
+        causes[f"not in the file, which has {listed(latest)}"] = absent
     return sorted((scan for scan in found if scan.number not in short), key=lambda scan: scan.number)
 
 
@@ -154,7 +162,7 @@ def _settings(block: Particles, scan: _Scan) -> RawScan:
 def _is_written(scan: _Scan, settings: RawScan, instrument: Instrument) -> bool:
     """Of the file's last scan: whether it has all its points, and its last frame can be read."""
     header, quiet = scan.header, time.time() - _headers(settings)[1].stat().st_mtime > QUIET_SECONDS
-    if is_aborted(header) or not (header.planned or quiet):
+    if not quiet and (is_aborted(header) or not header.planned):
         return False
     if header.points and not rocks(header, instrument, settings):
         return True
@@ -185,12 +193,9 @@ def _flaw(scan: _Scan, settings: RawScan, instrument: Instrument, known: Collect
 def _dealt(block: Particles, scans: list[_Scan], causes: dict[str, list[int]]) -> list[list[_Scan]]:
     """Each sample's scans. Particles take them in turn, and a state one of each of the first's peaks."""
     count = len(block.measured.reflections)
-    places = [index % count for index in range(len(scans))]
-    if isinstance(block, Scanned) and 1 < count < len(scans):
-        q = np.array([pointing(s.header, block.measured.beamline, _settings(block, s)) for s in scans])
-        places = np.linalg.norm(q[:, None] - q[:count], axis=2).argmin(1).tolist()
+    in_turn = ((index % count, scan) for index, scan in enumerate(scans))
     groups: list[dict[int, _Scan]] = []
-    for place, scan in zip(places, scans, strict=True):
+    for place, scan in _by_reflection(block, scans, causes) if isinstance(block, Scanned) else in_turn:
         if not groups or place in groups[-1]:
             groups.append({})
         groups[-1][place] = scan
@@ -199,15 +204,41 @@ def _dealt(block: Particles, scans: list[_Scan], causes: dict[str, list[int]]) -
     return [[group[place] for place in range(count)] for group in groups if len(group) == count]
 
 
+def _by_reflection(
+    block: Scanned, scans: list[_Scan], causes: dict[str, list[int]]
+) -> Iterator[tuple[int, _Scan]]:
+    """Each scan with the index of its reflection. Those are the first that differ, and they may drift."""
+    count, single, latest = len(block.measured.reflections), block.singles, list[np.ndarray]()
+    for scan in scans:
+        try:
+            q = pointing(scan.header, block.measured.beamline, _settings(block, scan))
+        except MrbcdiError:
+            if count > 1:
+                raise
+            yield 0, scan  # its job says what is wrong
+            continue
+        apart = [np.linalg.norm(q - each) for each in latest]
+        if min(apart, default=np.inf) <= SAME_REFLECTION * np.linalg.norm(q):
+            latest[place := int(np.argmin(apart))] = q
+            yield place, scan
+        elif len(latest) < count:
+            latest.append(q)
+            yield len(latest) - 1, scan
+        elif scan.number in single:
+            yield int(np.argmin(apart)), scan
+        else:
+            causes["another reflection"].append(scan.number)
+
+
 def _samples(name: str, block: Particles, taken: Taken) -> dict[str, Sample]:
-    keys, measured = {key: getattr(block, key) for key in Sample.model_fields}, block.measured
-    return {
-        f"{name}-{min(group)[0]}": Sample.model_construct(
-            None,
-            **keys | {"measured": measured.of([measured.scan(i, *scan) for i, scan in enumerate(group)])},
-        )
-        for group in taken.scans
-    }
+    """Of states that follow the first, only that takes `start_from`: the rest have its fit to start from."""
+    keys, measured, samples = {key: getattr(block, key) for key in Sample.model_fields}, block.measured, {}
+    for group in taken.scans:
+        keys["measured"] = measured.of([measured.scan(index, *scan) for index, scan in enumerate(group)])
+        samples[f"{name}-{min(group)[0]}"] = Sample.model_construct(None, **keys)
+        if isinstance(block, Scanned) and block.follow:
+            keys["start_from"] = None
+    return samples
 
 
 def _mean_reading(name: str, reading: str, sample: Sample) -> float:

@@ -8,6 +8,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..analysis.series import Series
 from ..config.analysis import Report
 from ..errors import abridged
@@ -125,8 +127,14 @@ def _kind(quantity: str) -> str:
 
 
 def _spans(series: Series, states: Iterable[int]) -> str:
-    """With runs joined."""
+    """With runs joined. On an axis that turns back or stands still, only its name tells a state."""
+    steps = np.diff(series.axis_values or [])
+    is_one_way = (steps > 0).all() or (steps < 0).all()
+
+    def said(state: int) -> str:
+        return place_of(series, state) + f" ({series.states[state]})" * (not is_one_way)
+
     pairs = enumerate(sorted(states))
     runs = [[state for _, state in run] for _, run in groupby(pairs, lambda pair: pair[1] - pair[0])]
-    ends = [dict.fromkeys(place_of(series, state) for state in (run[0], run[-1])) for run in runs]
+    ends = [dict.fromkeys(said(state) for state in (run[0], run[-1])) for run in runs]
     return abridged([" to ".join(each) for each in ends], 8)
