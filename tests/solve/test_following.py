@@ -165,11 +165,20 @@ def test_an_earlier_result_keeps_its_hand(reference, tmp_path):
     assert len(fit.attempts) == 1 and x @ y > 0 and result.converged
 
 
+def test_the_unit_of_another_programs_amplitude_does_not_matter(reference, tmp_path):
+    found = []
+    for level in (1, 1e30):
+        np.save(tmp_path / "support.npy", np.full((6, 7, 8), level))
+        found.append(earlier_crystal(tmp_path, reference[0], reference[2].geometry).density)
+    np.testing.assert_allclose(*found, atol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
         ("flat.npy", np.ones((4, 4)), "three dimensions"),
         ("none.npy", np.zeros((4, 4, 4)), "is empty"),
+        ("speck.npy", np.ones((1, 1, 1)), "under 8 voxels"),
         ("S1_post_processed_data.npy", np.ones((4, 4, 4)), "regridded"),
     ],
 )

@@ -14,6 +14,7 @@ IN_NPZ = ("obj", "support", "mask")
 IN_HDF5 = ("entry_last/image_1/data", "entry_1/image_1/data", "entry_1/data_1/data")
 REGRIDDED = ("post_processed", "postprocessed", "structural_properties")  # in the names of cdiutils' files
 MOST_BYTES = 16 * 512**3
+LEAST_VOXELS = 8  # two along each axis
 
 
 def earlier_file(path: Path) -> Path:
@@ -26,7 +27,7 @@ def earlier_file(path: Path) -> Path:
 
 
 def read_object(path: Path) -> np.ndarray:
-    """Complex, or real for a support. Of several modes it is the first."""
+    """Complex, or real for a support, with amplitudes up to 1. Of several modes it is the first."""
     if any(word in path.name for word in REGRIDDED):
         raise MrbcdiError(
             f"start_from: {path} was regridded. Give the mode or the run that it was made from."
@@ -48,6 +49,6 @@ def read_object(path: Path) -> np.ndarray:
         if found.nbytes > MOST_BYTES:
             raise MrbcdiError(f"start_from: {path} is larger than the limit of {MOST_BYTES >> 30} GB")
         values = np.nan_to_num(found[0] if found.ndim == 4 else found[...], posinf=0, neginf=0)
-    if not values.any():
-        raise MrbcdiError(f"start_from: {path} is empty")
-    return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)
+    if np.count_nonzero(values) < LEAST_VOXELS:
+        raise MrbcdiError(f"start_from: {path} is empty, or has under {LEAST_VOXELS} voxels of crystal")
+    return (values / abs(values).max()).astype(np.complex64 if np.iscomplexobj(values) else np.float32)
