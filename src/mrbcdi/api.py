@@ -21,6 +21,7 @@ from .result.dislocations import Dislocation as Dislocation
 from .result.dislocations import find_dislocations as find_dislocations
 from .result.fields import load_reconstruction, save_reconstruction
 from .result.reconstruction import Reconstruction
+from .result.revised import current_summary, revised
 from .result.voids import find_voids as find_voids
 from .simulate.scans import simulate
 
@@ -130,14 +131,17 @@ def analyse(config: str | Path | Mapping[str, Any], sample: str | None = None) -
         found = stored
     else:
         raise MrbcdiError(f"{config}: has no error bars for its result. Make the target `all` first.")
-    _announce(found)
+    _announced(found.result)
     return found
 
 
 def open_result(path: str | Path) -> Reconstruction:
-    """Read a `reconstruction.zarr`, or the one in a sample's folder. Warns if its fit did not converge."""
-    inner = Path(path, "reconstruction.zarr")
-    return _announced(load_reconstruction(inner if inner.is_dir() else path))
+    """Read a `reconstruction.zarr`, or the one in a sample's folder. Warns if its fit did not converge.
+
+    After the target `all`, it has the verdict of the sample's summary.
+    """
+    stored = inner if (inner := Path(path, "reconstruction.zarr")).is_dir() else Path(path)
+    return _announced(revised(load_reconstruction(stored), current_summary(stored) or {}))
 
 
 def save_result(path: str | Path, result: "Source") -> None:
@@ -186,8 +190,10 @@ def compare_states(folders: "Mapping[str, Source]") -> "Series":
             raise MrbcdiError(
                 f"{name} has no error bars. Give its `analyse`, or its folder after the target `all`."
             )
-        own = State(found.result, found.errors, found.surface)
-        states[name] = stored_state(Path(folder)) if isinstance(folder, str | Path) else own
+        if isinstance(folder, str | Path):
+            states[name] = stored_state(Path(folder))._replace(result=found.result)
+        else:
+            states[name] = State(found.result, found.errors, found.surface)
     return series.compare_states(states)
 
 
@@ -266,10 +272,7 @@ def _opened(source: "Source") -> "tuple[Reconstruction, Analysed | None]":
     if isinstance(source, Analysed):
         return source.result, source
     found = read_analysed(Path(source))
-    if not found:
-        return open_result(source), None
-    _announce(found)
-    return found.result, found
+    return (_announced(found.result), found) if found else (open_result(source), None)
 
 
 def _scene(source: "Source", cmap: Any = None, limits: Any = None, **settings: Any) -> "Scene":
@@ -289,9 +292,3 @@ def _announced(result: Reconstruction) -> Reconstruction:
     if not result.converged:
         warnings.warn(result.verdict, stacklevel=3)
     return result
-
-
-def _announce(found: "Analysed") -> None:
-    """The error bars may have revised the fit's own verdict."""
-    if not found.summary["converged"]:
-        warnings.warn(found.summary["verdict"], stacklevel=3)

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 import yaml
 
+import mrbcdi
+from mrbcdi import store
 from mrbcdi.analysis.stress import measure_stress
 from mrbcdi.analysis.surface import measure_surface
 from mrbcdi.checkpoint import Checkpoint
@@ -20,16 +22,18 @@ from mrbcdi.config.simulated import Simulated
 from mrbcdi.config.solver import Epoch
 from mrbcdi.model.predict import predict
 from mrbcdi.prepare.geometry import measure_geometry
+from mrbcdi.provenance import checksum
 from mrbcdi.report.figures import write_figures
 from mrbcdi.report.findings import Findings
+from mrbcdi.report.frames import frames_figure
 from mrbcdi.report.methods import methods_text
 from mrbcdi.report.numbers import Measured, by_column, shown, with_error
 from mrbcdi.report.page import render_page
+from mrbcdi.report.quality import patterns_figure
 from mrbcdi.report.scene import Scene
 from mrbcdi.report.summary import summarise
 from mrbcdi.report.viewer import viewer
 from mrbcdi.result.finish import finish
-from mrbcdi.result.names import direction_names
 from mrbcdi.simulate.scans import simulate
 from mrbcdi.solve.fitting import Fitting, Journal
 from mrbcdi.solve.photons import photon_half
@@ -60,7 +64,6 @@ FIGURES = (
     "histograms",
     "surface_strain",
     "projections",
-    "residual",
 )
 WHOLE = (4, True)  # scans, and whether the fit converged
 AWKWARD = r"<script>alert(1)</script> & $\frac$ {{ 1 }}"
@@ -159,7 +162,7 @@ def test_leaving_one_out_needs_four_scans(run):
     assert check.scans == [] and "four or more" in check.warnings[0]
 
 
-@pytest.fixture(scope="module", params=[WHOLE, pytest.param((1, False), marks=pytest.mark.long)])
+@pytest.fixture(scope="module", params=[WHOLE, (1, False), pytest.param((2, True), marks=pytest.mark.long)])
 def made(request, run, tmp_path_factory):
     (scans, converged), tmp_path = request.param, tmp_path_factory.mktemp("report")
     experiment, fit = with_scans(run.experiment, run.fit, list(range(scans)))
@@ -186,9 +189,7 @@ def made(request, run, tmp_path_factory):
     details, config = {"scans": [{"file": AWKWARD}], "orientation": {"note": AWKWARD}}, {"path": AWKWARD}
     view = viewer(Scene(result, errors=errors, stress=stress, surface=surface))
     methods = methods_text(summary, details, SETTINGS.model_dump(), "1.2")
-    html = render_page(
-        AWKWARD, summary, paths, details, config, {"mrbcdi": "1.2"}, view, methods, direction_names(result)
-    )
+    html = render_page(AWKWARD, summary, paths, details, config, {"mrbcdi": "1.2"}, view, methods)
 
     return SimpleNamespace(**locals())
 
@@ -196,20 +197,80 @@ def made(request, run, tmp_path_factory):
 def test_the_page_is_whole_offline_and_honest(made):
     html, scans, summary, config = made.html, made.scans, made.summary, made.config
     page = Page(html := html.replace(made.view["library"], ""))
-    assert page.tags.count("img") == len(FIGURES) - (scans == 1) and page.tags.count("script") == 3
+    assert page.tags.count("img") == len(FIGURES) - (scans < 3) and page.tags.count("script") == 3
     assert all(link.startswith(("data:", "#")) for link in page.links) and not re.search(
         r"url\(|@import", html
     )
-    assert page.text.count(AWKWARD) == scans + 8 + bool(summary["facets"])
+    assert page.text.count(AWKWARD) == scans + 8
     assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in made.paths.values())
     assert ("Not converged" in made.methods) != made.converged and "arXiv:2208.00970" in made.methods
     assert yaml.safe_load(page.text[page.text.index("samples:") :]) == {"samples": {AWKWARD: config}}
     assert page.text.strip().startswith(AWKWARD if made.converged else "Not converged")
     assert "hand is undetermined" in page.text and "table depends on the hand" in page.text
     assert "direction 1" not in page.text and "`" not in page.text
-    assert ("displacement is undetermined" in page.text) == (scans == 1)
-    assert (summary["mean_strain"][0][0] is None) == (scans == 1)
+    assert ("displacement is undetermined" in page.text) == (scans < 3)
+    assert (summary["mean_strain"][0][0] is None) == (scans < 3)
     assert summary["dislocations"] == [] and summary["resolution_nm"] >= 2 * made.result.voxel_nm
+
+
+@pytest.mark.parametrize("made", [WHOLE], indirect=True)
+def test_the_page_calls_the_hand_known_only_where_it_is_graded_good(made):
+    def text(grade):
+        trust = made.summary["trust"] | {"hand": {"grade": grade, "why": "For a reason."}}
+        summary = made.summary | {"hand_sigma": 9.0, "hand_basis": "refraction", "trust": trust}
+        details = {"scans": [{"scan": 1, "also_moving": None}]}
+        view = {"data": "", "library": ""}
+        return Page(render_page("a", summary, made.paths, details, {}, {}, view, "")).text
+
+    assert "hand is known. For a reason." in text("good")
+    assert "hand is in doubt. For a reason." in (said := text("bad")) and "hand is known" not in said
+    assert "also moving" not in said and made.summary["trust"]["strain"]["why"] in said[: said.index("Size")]
+
+
+@pytest.mark.parametrize("made", [WHOLE], indirect=True)
+def test_the_methods_say_what_the_fit_began_from_and_name_its_direction(made):
+    def said(config, **changes):
+        return methods_text(made.summary | changes, {}, SETTINGS.model_dump() | config, "1.2")
+
+    assert said({}).startswith("Simulated scans of") and "began from random starts" in said({})
+    assert "began from an earlier result" in said({"start_from": "results/gold"})
+    assert "random starts" not in said({}, followed=True)
+    one = said({}, scans=made.summary["scans"][:1], direction_names=["[002]"])
+    assert one.startswith("A simulated scan of") and "only along [002]." in one and "component" not in one
+
+
+@pytest.mark.parametrize("made", [WHOLE], indirect=True)
+def test_the_figures_of_the_fit_name_their_cuts_and_show_only_what_was_fitted(made):
+    labels, scans = list("abcd"), made.experiment.scans
+    for rocking_axis in (0, 2):
+        first = patterns_figure(made.patterns, rocking_axis, labels).axes[0]
+        assert first.get_title() == "measured\nin one frame"
+        cut = first.images[0].get_array().filled(np.nan)
+        np.testing.assert_array_equal(cut, made.patterns.scans[0].measured[rocking_axis])
+    fit = replace(made.fit, terms=[{"flux": np.full(len(scan.frames), 0.1)} for scan in scans])
+    panels = frames_figure(scans, fit, made.patterns, labels).axes
+    assert len(panels) == 3 * len(scans) and panels[0].get_title() == "Flux"
+    assert np.nanmean(panels[0].lines[1].get_ydata()) == pytest.approx(np.exp(0.1))
+
+
+@pytest.mark.parametrize("made", [WHOLE], indirect=True)
+def test_a_folder_has_the_verdict_of_its_summary_while_that_is_current(made, tmp_path):
+    stored, sheared = tmp_path / "reconstruction.zarr", "Not converged. The crystal is sheared."
+    mrbcdi.save_result(stored, made.result)
+    for name in ("uncertainty", "surface", "stress"):
+        made_from = {"inputs": {str(stored): checksum(stored)}}
+        store.save(tmp_path / "stages" / f"{name}.zarr", getattr(made, name), made_from)
+    (tmp_path / "summary.json").write_text(
+        json.dumps(made.summary | {"converged": False, "verdict": sheared})
+    )
+    for path in (tmp_path, stored):
+        with pytest.warns(UserWarning, match="sheared"):
+            assert not mrbcdi.open_result(path).converged
+    with pytest.warns(UserWarning, match="sheared"):
+        found = mrbcdi.analyse(tmp_path)
+    assert found.result.verdict == sheared and sheared in mrbcdi.view_crystal(found)
+    mrbcdi.save_result(stored, replace(made.result, density=made.result.density**2))
+    assert mrbcdi.open_result(tmp_path).converged
 
 
 @pytest.mark.parametrize("made", [WHOLE], indirect=True)

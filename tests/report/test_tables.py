@@ -3,7 +3,10 @@ import csv
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mrbcdi.config.simulated import Simulated
+from mrbcdi.model.terms import TERMS
 from mrbcdi.report.tables import write_table
+from mrbcdi.simulate.scans import simulate
 
 
 def read(path):
@@ -19,6 +22,14 @@ def test_names_stay_text_and_numbers_stay_exact(tmp_path_factory, start, rest, n
     [row] = read(path)
     assert row["name"] in (name, f"'{name}") and row["value"] == number
     assert not row["name"].lstrip(" ").startswith(tuple("=+-@\t\r"))
+
+
+def test_no_term_gives_a_column_for_each_frame(tmp_path):
+    [scan] = simulate(Simulated(window=(16, 16, 16), reflections=1))[1].scans
+    reports = [kind.report(scan, 0 * kind.blank(scan)) for kind in TERMS]
+    write_table(tmp_path / "t.csv", [{key: value for each in reports for key, value in each.items()}])
+    [row] = read(tmp_path / "t.csv")
+    assert "turn_sd_pixels" in row and not [name for name in row if name.startswith("frame_")]
 
 
 def test_lists_become_columns_and_what_is_unknown_stays_empty(tmp_path):

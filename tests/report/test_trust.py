@@ -122,6 +122,7 @@ def test_the_ripple_is_that_of_the_density():
 def test_the_dislocations_that_would_be_invisible_are_named(reflections, words):
     said = invisible_defects(exact_result(CRYSTAL, FCC[:reflections], side=26), 31.2)
     assert "31 nm" in said and (words in said if words else "dislocation" not in said)
+    assert ("Inclusions are listed only" in said) == bool(words)
 
 
 def test_the_error_bars_of_one_reflection_cover_a_neighbour_that_the_crystal_absorbs():

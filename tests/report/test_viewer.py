@@ -42,7 +42,7 @@ def test_large_figures_are_shrunk_until_the_page_is_under_15_mb(tmp_path):
     assert b64decode(both["b"]) == (tmp_path / "b.png").read_bytes()  # shrinking the larger is enough
     assert sum(map(len, both.values())) < 2e5 * 4 / 3
     small = len(mrbcdi.view_crystal(RESULT).encode())
-    assert small + viewer.MOST_BYTES + page.IMAGE_BYTES * 4 / 3 < 14.5e6
+    assert small + viewer.MOST_BYTES < page.MOST_BYTES - 5e6  # which is left for the figures
 
 
 def test_a_pdf_that_finds_no_room_is_linked_to(tmp_path):

@@ -11,7 +11,6 @@ from mrbcdi.report.page import render_page
 from mrbcdi.report.scene import Scene
 from mrbcdi.report.viewer import viewer
 from mrbcdi.result.fields import load_reconstruction
-from mrbcdi.result.names import direction_names
 from mrbcdi.uncertainty.halves import Uncertainty
 
 
@@ -28,17 +27,7 @@ def main(job: Job) -> None:
     view = viewer(scene, config["analysis"].get("spacings"))
     methods = methods_text(summary, details, config, versions["mrbcdi"])
     figures = {Path(path).stem: path for path in job.input.figures}
-    page = render_page(
-        job.wildcards.sample,
-        summary,
-        figures,
-        details,
-        config,
-        versions,
-        view,
-        methods,
-        direction_names(result),
-    )
+    page = render_page(job.wildcards.sample, summary, figures, details, config, versions, view, methods)
     Path(job.output.page).write_text(page, encoding="utf-8")
     Path(job.output.methods).write_text(methods, encoding="utf-8")
     log.info("the report is %s", job.output.page)

@@ -102,7 +102,7 @@ class Maps:
 
     def _phase(self) -> list[Map]:
         turns = np.tensordot(self.result.directions @ self.result.g[0], self.result.projected_displacement, 1)
-        return [Map("phase", f"of {index_text(self.first)}", self.inside(-2 * np.pi * turns), "rad")]
+        return [Map("phase", f"of ({index_text(self.first)})", self.inside(-2 * np.pi * turns), "rad")]
 
     def _displacement(self) -> list[Map]:
         return self._vector("displacement", 1e3 * self.result.projected_displacement, "pm")

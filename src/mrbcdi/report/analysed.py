@@ -1,6 +1,5 @@
 """All that the target `all` finds about a sample, for a notebook: made in this process, or read back."""
 
-import json
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,10 +11,10 @@ from ..analysis.surface import Surface, measure_surface
 from ..config.sample import Sample
 from ..data import Experiment
 from ..prepare.geometry import measure_geometry
-from ..provenance import checksum, stored_provenance
 from ..result.fields import load_reconstruction
 from ..result.finish import finish
 from ..result.reconstruction import Reconstruction
+from ..result.revised import current_summary, revised
 from ..uncertainty.error_bars import ErrorBars
 from ..uncertainty.flattening import measure_flattening
 from ..uncertainty.halves import Uncertainty, measure_uncertainty
@@ -73,17 +72,19 @@ def analysed(experiment: Experiment, sample: Sample) -> Analysed:
         if sample.analysis.leave_one_out
         else None,
     )
-    return Analysed(result, uncertainty.errors, found.surface, found.stress, summarise(found))
+    summary = summarise(found)
+    return Analysed(revised(result, summary), uncertainty.errors, found.surface, found.stress, summary)
 
 
 def read_analysed(folder: Path) -> Analysed | None:
     """None unless the target `all` has been made since the result was."""
-    stages = [folder / "stages" / f"{name}.zarr" for name in ("uncertainty", "surface", "stress")]
-    result, summary = folder / "reconstruction.zarr", folder / "summary.json"
-    made_from = [(stored_provenance(path) or {}).get("inputs", {}).values() for path in stages]
-    if not (summary.exists() and all(checksum(result) in inputs for inputs in made_from)):
+    result, stages = folder / "reconstruction.zarr", folder / "stages"
+    if not (result.is_dir() and (summary := current_summary(result))):
         return None
-    errors = store.load(stages[0], Uncertainty).errors
-    surface, stress = store.load(stages[1], Surface), store.load(stages[2], Stress)
-    numbers = json.loads(summary.read_bytes())
-    return Analysed(load_reconstruction(result), errors, surface, stress, numbers)
+    return Analysed(
+        revised(load_reconstruction(result), summary),
+        store.load(stages / "uncertainty.zarr", Uncertainty).errors,
+        store.load(stages / "surface.zarr", Surface),
+        store.load(stages / "stress.zarr", Stress),
+        summary,
+    )

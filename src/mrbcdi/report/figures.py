@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ..analysis.conventional import Retrieval
 from ..config.analysis import Report
 from ..result.dislocations import find_dislocations
+from ..result.names import index_text
 from .conventional import conventional_figure
 from .facets import depth_figure, facets_figure
 from .findings import Findings
@@ -37,10 +38,8 @@ def write_figures(
     """Write the figures that `paths` names, as PNG and beside that as PDF."""
     result, uncertainty = found.reconstruction, found.uncertainty
     scene = Scene(result, settings, uncertainty.errors, found.stress, found.surface)
-    labels = [
-        f"{shortened(s.name)} ({' '.join(map(str, np.rint(s.hkl).astype(int)))})"
-        for s in found.experiment.scans
-    ]
+    scans = found.experiment.scans
+    labels = [f"scan {shortened(s.name)} ({index_text(np.rint(s.hkl).astype(int).tolist())})" for s in scans]
     makers: dict[str, Callable[[], Figure]] = {
         "displacement": lambda: sheet_of(scene, "density", "domains", "faults", "displacement"),
         "strain": lambda: sheet_of(scene, "strain"),
@@ -57,9 +56,9 @@ def write_figures(
         "flattening": lambda: flattening_figure(found.flattening, result.voxel_nm),
         "conventional": lambda: conventional_figure(scene, retrieval, labels),
         "projections": lambda: projections_figure(found.experiment, found.fit, labels),
-        "patterns": lambda: patterns_figure(found.patterns, labels),
+        "patterns": lambda: patterns_figure(found.patterns, scans[0].rocking_axis, labels),
         "residual": lambda: residual_figure(found.patterns, labels),
-        "frames": lambda: frames_figure(found.experiment.scans, found.fit, found.patterns, labels),
+        "frames": lambda: frames_figure(scans, found.fit, found.patterns, labels),
         "convergence": lambda: convergence_figure(found.fit, labels),
     }
     for name, path in paths.items():

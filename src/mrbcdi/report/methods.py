@@ -31,13 +31,20 @@ def _fit(summary: dict[str, Any], details: dict[str, Any], config: dict[str, Any
     energies = sorted({f"{s['energy_kev']:.4g}" for s in details.get("scans", []) if "energy_kev" in s})
     terms = [term["title"][0].lower() + term["title"][1:] for term in summary["terms"] if term["kept"]]
     strengths, epochs = summary["strengths"], len(config["plan"])
+    several, kind = len(summary["scans"]) > 1, "simulated " * (summary["source"] == "simulated")
+    began = (
+        "an earlier result and from " * bool(config.get("start_from"))
+        + f"random starts (seed {config['seed']}), and ran in {epochs} epoch{'s' * (epochs > 1)}"
+    )
     return [
-        f"{'Simulated scans' if summary['source'] == 'simulated' else 'Scans'} of the {listing(reflections)} "
-        f"reflection{'s' * (len(reflections) > 1)}{f' at {listing(energies)} keV' * bool(energies)} were "
-        f"fitted with mrbcdi {version}, which optimises one differentiable kinematic model of density and "
-        f"displacement against all counts [1], on cubic voxels of {shown(summary['voxel_nm'])} nm.",
-        f"The fit began from random starts (seed {config['seed']}) and ran in {epochs} "
-        f"epoch{'s' * (epochs > 1)}.",
+        (f"{kind}scans" if several else f"a {kind}scan").capitalize() + f" of the {listing(reflections)} "
+        f"reflection{'s' * (len(reflections) > 1)}{f' at {listing(energies)} keV' * bool(energies)} "
+        f"{'were' if several else 'was'} fitted with mrbcdi {version}, which optimises one differentiable "
+        "kinematic model of density and displacement against all counts [1], on cubic voxels of "
+        f"{shown(summary['voxel_nm'])} nm.",
+        "The fit went on from that of the series' first state."
+        if summary["followed"]
+        else f"The fit began from {began}.",
         f"The model also held: {'; '.join(terms)}." * bool(terms),
         strengths
         and f"The prior on the displacement's smoothness had a strength of {shown(strengths['smoothness'])}"
@@ -46,13 +53,14 @@ def _fit(summary: dict[str, Any], details: dict[str, Any], config: dict[str, Any
 
 
 def _errors(summary: dict[str, Any]) -> list[str]:
-    count = len(summary["directions"])
+    names = summary["direction_names"]
+    each = "a component of the" if len(names) > 1 else "the"
     return [
-        f"The displacement is determined along only {count} direction{'s' * (count > 1)}." * (count < 3),
+        f"The displacement is determined only along {listing(names)}." * (len(names) < 3),
         summary["trust"]["hand"]["why"] * summary["converged"],
         "Standard errors come from separate fits to two random halves of the photons and from the residual. "
-        f"In the interior they are {shown(summary['displacement_sd_pm'], 2)} pm for a component of the "
-        f"displacement and {shown(summary['strain_sd'], 2)} for one of the strain.",
+        f"In the interior they are {shown(summary['displacement_sd_pm'], 2)} pm for {each} "
+        f"displacement and {shown(summary['strain_sd'], 2)} for {each} strain.",
         f"The resolution is {shown(summary['resolution_nm'], 2)} nm (full period)"
         + (
             " or better, the limit of the grid."

@@ -19,8 +19,8 @@ from PIL import Image
 
 from .numbers import Measured, by_column, indices, shown, with_error, with_sds
 
-IMAGE_BYTES = 3.4e6  # with the 3D view and its library, that keeps the page under `MOST_BYTES`
 MOST_BYTES = 14.5e6
+IMAGE_SHARE = 0.8  # at most, of what the 3D view leaves; PDFs fill the rest
 FRAME = 'sandbox="allow-scripts allow-downloads" allow="clipboard-write" width="100%" height="900"'
 
 
@@ -33,23 +33,16 @@ def render_page(
     versions: dict[str, str],
     view: dict[str, str],
     methods: str,
-    names: list[str],
 ) -> str:
-    """`details` is the experiment's, `config` the sample's with its defaults, and `names` the directions'."""
+    """`details` is the experiment's, and `config` the sample's with its defaults."""
     look: dict = {"sort_keys": False, "default_flow_style": None, "allow_unicode": True, "width": 100}
     text = yaml.safe_dump({"samples": {name: config}}, **look)
-    own: dict[str, Any] = {
-        "name": name,
-        "details": details,
-        "versions": versions,
-        "methods": methods,
-        "names": names,
-    }
+    own: dict[str, Any] = {"name": name, "details": details, "versions": versions, "methods": methods}
     own["retrieved"] = bool(config.get("analysis", {}).get("phase_retrieval"))
     room = (MOST_BYTES - sum(map(len, view.values()))) * 3 / 4
     page = template(Path(__file__).with_name("page.html"))
     return page.render(
-        summary | embedded(figures, IMAGE_BYTES, room) | own, view=view, config=Markup.escape(text)
+        summary | embedded(figures, IMAGE_SHARE * room, room) | own, view=view, config=Markup.escape(text)
     )
 
 

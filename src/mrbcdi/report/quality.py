@@ -12,23 +12,26 @@ from ..uncertainty.edge import FWHM_OVER_SIGMA
 from ..uncertainty.flattening import STRAINS, Flattening
 from ..uncertainty.patterns import Patterns
 from ..uncertainty.resolution import PRTF_THRESHOLD, Resolution
-from .style import COUNTS, GUIDE, OUTSIDE, WIDTH_INCHES, colour_bar, literal, panel_grid, scale_bar
+from .style import COUNTS, GUIDE, OUTSIDE, WIDTH_INCHES, colour_bar, label_row, literal, panel_grid, scale_bar
 
 
-def patterns_figure(patterns: Patterns, labels: list[str]) -> Figure:
+def patterns_figure(patterns: Patterns, rocking_axis: int, labels: list[str]) -> Figure:
     """A row for each scan: measured and fitted counts in the three planes of its window through the peak."""
     figure, grid = panel_grid(len(patterns.scans), 6, WIDTH_INCHES, title_lines=2)
     norm = SymLogNorm(1, linscale=0.5, vmin=0, vmax=max(np.nanmax(scan.fitted[0]) for scan in patterns.scans))
+    order = [rocking_axis, *np.delete(range(3), rocking_axis)]
     half = max(max(scan.half_widths) for scan in patterns.scans)
     for row, scan, label in zip(grid, patterns.scans, labels, strict=True):
-        for across, pair in enumerate(row.reshape(3, 2)):
+        for across, pair in zip(order, row.reshape(3, 2), strict=True):
             up, right = np.delete(scan.half_widths, across)
             for axes, cuts in zip(pair, (scan.measured, scan.fitted), strict=True):
                 image = axes.imshow(cuts[across], COUNTS, norm, extent=(-right, right, -up, up))
                 axes.set(xlim=(-half, half), ylim=(-half, half), facecolor=OUTSIDE)
-        row[0].set_ylabel(literal("\n(".join(label.rsplit(" (", 1))), size=9)
+        label_row(row[0], label)
     for index, axes in enumerate(grid[0]):
-        axes.set_title(f"{('measured', 'fitted')[index % 2]}\nacross axis {index // 2}", size=10)
+        axes.set_title(
+            f"{('measured', 'fitted')[index % 2]}\nin one {('frame', 'row', 'column')[index // 2]}", size=10
+        )
     scale_bar(grid[-1, 0], 2 * half, "/nm", backed=True)
     colour_bar(grid[-1, 1:-1], image, "photons")
     return figure

@@ -36,6 +36,7 @@ RC: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "mathtext.default": "regular",
+    "pdf.compression": 3,
     "pdf.fonttype": 42,  # text that can be edited
 }
 
@@ -56,8 +57,12 @@ def save_figure(
         if engine := figure.get_layout_engine():  # once, or each file would be drawn twice
             engine.execute(figure)
             figure.set_layout_engine(None)
+        images = [(axes, image) for axes in figure.axes for image in axes.images]
+        for axes, image in images:  # smoothing is slow, swells the file, and is needed only to shrink
+            if max(image.get_size()) <= axes.bbox.width * dpi / figure.dpi:
+                image.set_interpolation("nearest")
         figure.savefig(png, pil_kwargs={"compress_level": 3}, **look)
-        for image in (image for axes in figure.axes for image in axes.images):
+        for _, image in images:
             image.set_interpolation("none")  # a PDF then holds the voxels themselves
         figure.savefig(Path(png).with_suffix(".pdf"), metadata={"CreationDate": None}, **look)
 
@@ -129,6 +134,11 @@ def numbered(count: int) -> Colormap:
 def literal(text: str) -> str:
     """A user's text, safe from matplotlib's reading of dollar signs as mathematics."""
     return text.replace("$", r"\$")
+
+
+def label_row(axes: Axes, label: str) -> None:
+    """With a scan's name, and its indices below that."""
+    axes.set_ylabel(literal("\n(".join(label.rsplit(" (", 1))), size=9)
 
 
 def shortened(name: str, most: int = 14) -> str:

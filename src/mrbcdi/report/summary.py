@@ -10,6 +10,7 @@ from ..data import voxel_centres
 from ..model.terms import TERMS
 from ..result.dislocations import Dislocation, find_dislocations
 from ..result.fields import attributes, plain
+from ..result.names import direction_names
 from ..result.voids import find_voids
 from ..store import FORMAT_VERSION
 from ..validate import Comparison
@@ -49,6 +50,8 @@ def summarise(found: Findings) -> dict[str, Any]:
         "unexplained": found.verdict.unexplained,
         **{key: attributes(result)[key] for key in AS_STORED},
         "warnings": result.warnings + uncertainty.warnings + (left_out.warnings if left_out else []),
+        "direction_names": direction_names(result),
+        "followed": found.fit.followed,
         "source": found.experiment.source,
         "size_nm": plain(size_nm),
         "size_sd_nm": plain(np.hypot(size_sd * size_nm, result.voxel_nm / 2)),

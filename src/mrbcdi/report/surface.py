@@ -48,7 +48,7 @@ def surface_figure(scene: Scene, lines_nm: list[np.ndarray]) -> Figure:
     for column, (title, coat) in zip(grid.T, coats.items(), strict=True):
         _draw_views(column, scene, views, coat, lines_nm)
         column[0].set_title(title)
-    for axes, side, view in zip(grid[:, 0], ("front", "back"), views, strict=True):
+    for axes, side, view in zip(grid[:, 0], OBLIQUE, views, strict=True):
         axes.set_ylabel(side)
         _annotate(axes, scene, view)
     labelled(colour_bar(grid[-1, 1:], scale, ""), group)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-TOO_LONG = ("points_nm", "frame_angle_steps", "frame_flux")  # for one row
+TOO_LONG = ("points_nm", "frame_angle_steps", "frame_flux", "frame_turn_pixels")  # for one row
 
 
 def write_table(path: str | Path, records: list[Mapping[str, Any]]) -> None:
