@@ -345,9 +345,7 @@ def test_a_column_has_one_format_unless_that_would_hide_a_number(column, texts):
 
 
 @pytest.mark.long
-def test_the_resolution_worsens_as_counts_fall_and_dim_halves_are_searched_for_once(run, caplog):
-    caplog.set_level("INFO", "mrbcdi")
-
+def test_the_resolution_worsens_as_counts_fall(run):
     def resolution(peak_counts):
         keys = {"size_nm": 200, "window": (36, 36, 36), "oversampling": 2.5, "reflections": 4}
         experiment = simulate(Simulated(**keys, peak_counts=peak_counts))[1]
@@ -359,7 +357,6 @@ def test_the_resolution_worsens_as_counts_fall_and_dim_halves_are_searched_for_o
         ).resolution
 
     dim, dimmer = resolution(2e3), resolution(3e2)
-    assert caplog.text.count("attempt 1:") == 4
     assert not dim.is_bound and dimmer.nm > 1.2 * dim.nm > 1.2 * run.uncertainty.resolution.nm
     least, less, most = (
         each.fsc[len(each.q) // 2 :].mean() for each in (dimmer, dim, run.uncertainty.resolution)

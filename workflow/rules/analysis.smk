@@ -294,6 +294,7 @@ rule export:
         reconstruction=RECONSTRUCTION,
         uncertainty=f"{STAGES}/uncertainty.zarr",
         stress=f"{STAGES}/stress.zarr",
+        summary=f"{RESULTS}/summary.json",
     output:
         hdf5=f"{RESULTS}/exports/reconstruction.h5",
         image=f"{RESULTS}/exports/reconstruction.vti",

@@ -16,22 +16,21 @@ OUTDATED = "outdated"
 PAGE = ("report.html", "methods.txt")
 TABLES = ("tables/*.csv",)
 FIGURES = ("figures/*.png", "figures/*.pdf")
-REPORT = (*PAGE, *TABLES, "summary.json", *FIGURES)
 EXPORTS = ("exports/reconstruction.*", "exports/dislocations.vtp")
+REPORT = (*PAGE, *TABLES, *EXPORTS, "summary.json", *FIGURES)
 MESHES = "exports/surface.*"
 PHASED = "figures/phase_retrieval.png"
 SERIES = "series.zarr"
 WHOLE_OVERVIEW = ".logs/overview.whole"  # in results/; it is absent beside an overview with failed samples
 
-FROM_THE_FIT = (*REPORT, *EXPORTS, MESHES, "whitefields/*.tif", SERIES)
+FROM_THE_FIT = (*REPORT, MESHES, "whitefields/*.tif", SERIES)
 MADE_FROM = {
     **dict.fromkeys(("crop", "orient", "geometry"), (*FROM_THE_FIT, PHASED)),
     **dict.fromkeys(("start", "keep_best", "epoch", "finish", "half", "uncertainty"), FROM_THE_FIT),
     **dict.fromkeys(("earlier", "follow", "follow_half"), FROM_THE_FIT),
-    **dict.fromkeys(("patterns", "flattening", "compare", "series"), REPORT),
+    **dict.fromkeys(("patterns", "flattening", "compare", "stress", "series"), REPORT),
     "surface": (*REPORT, MESHES, SERIES),
-    "stress": (*REPORT, *EXPORTS),
-    "summary": (*PAGE, *TABLES),
+    "summary": (*PAGE, *TABLES, *EXPORTS),
     "figures": PAGE,
     "phase_retrieval": (*PAGE, *FIGURES, PHASED),
 }
