@@ -41,7 +41,7 @@ from .photons import photon_half
 from .projections import DOMAIN_RESTARTS, DOMAINS, EVEN, RESTARTS, SLOW, UNEVEN
 from .published import published_epoch, published_start
 from .selection import offers_a_choice, with_chosen_terms, with_optional_terms
-from .steep import MOST_KINKS, count_kinks, for_steep_phase, is_steep
+from .steep import MOST_KINKS, count_kinks, for_steep_phase
 from .strengths import with_chosen_priors
 from .trial import Trial
 from .tuning import COARSE, FOUND, MOST_REPEATS, MOST_ROOM, ROOM, TOLERATED
@@ -194,9 +194,9 @@ def converge(
         else:
             break
         fit = descended(experiment, replace(fit, losses=losses), epoch, fitting, stage, margins)
-    if experiment.reflections == 1 and epoch.resolution == "fine" and is_steep(fit, experiment.g):
+    slow = experiment.reflections == 1 and epoch.resolution == "fine"
+    if slow and (closing := for_steep_phase(fit, experiment.g, fitting.geometry)):
         log.info("once more, at length, since a steep phase settles slowly in one reflection")
-        closing = for_steep_phase(fit, experiment.g, fitting.geometry)
         fit = descended(experiment, replace(fit, losses=losses), closing, fitting, stage, margins)
     return fit
 

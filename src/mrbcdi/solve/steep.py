@@ -40,18 +40,16 @@ def count_kinks(fit: Fit, g: np.ndarray) -> int:
     return int(steep_kinks(waves, normalised(fit.density) > 0.5).sum())
 
 
-def is_steep(fit: Fit, g: np.ndarray) -> bool:
-    """Whether it is kinked anywhere, or its phase spreads so far that the wave's mean is under a half."""
-    waves = np.exp(2j * np.pi * g @ fit.u[:, normalised(fit.density) > 0.5])
-    return bool(np.abs(waves.mean(1)).min() < 0.5 or count_kinks(fit, g))
+def for_steep_phase(fit: Fit, g: np.ndarray, geometry: Geometry) -> Epoch | None:
+    """A long epoch, if the fit is kinked or its phase spreads so far that the wave's mean is under a half.
 
-
-def for_steep_phase(fit: Fit, g: np.ndarray, geometry: Geometry) -> Epoch:
-    """A long epoch. Kinks call for twice as many voxels, unless the user has set their size."""
-    finer = count_kinks(fit, g) and not geometry.voxel_is_given
-    return Epoch(
-        resolution=geometry.fine_voxel_nm / np.cbrt(1 + bool(finer)), iterations=150, step_phase=0.06
-    )
+    Kinks call for twice as many voxels, unless the user has set their size.
+    """
+    waves, kinked = np.exp(2j * np.pi * g @ fit.u[:, normalised(fit.density) > 0.5]), count_kinks(fit, g) > 0
+    if not (kinked or np.abs(waves.mean(1)).min() < 0.5):
+        return None
+    voxels = 2 if kinked and not geometry.voxel_is_given else 1
+    return Epoch(resolution=geometry.fine_voxel_nm / np.cbrt(voxels), iterations=150, step_phase=0.06)
 
 
 def steep_kinks(waves: np.ndarray, solid: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ...data import Fit, Scan
@@ -27,14 +26,13 @@ class DeadTime(Term):
     def __init__(self, view: View, fit: Fit, start: np.ndarray) -> None:
         loss = max(float(start), 1e-3)  # within a descent, all losses change in proportion
         self.losses = view.tensor(_losses(view.window.counts, view.scan, loss) / loss)
-        self.one = view.g.new_ones(())
 
     @classmethod
     def absorbed(cls, value: np.ndarray, scan: Scan) -> Scan:
         return replace(scan, gain=scan.gain * (1 - _losses(scan.counts, scan, float(value))))
 
     def on_pattern(self, value: Tensor, recording: Recording) -> Recording:
-        return recording.times(torch.addcmul(self.one, self.losses, -value))
+        return recording.times(1 - value * self.losses)
 
     def step(self) -> float:
         return 0.02
